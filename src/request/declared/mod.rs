@@ -1,0 +1,128 @@
+//! Whether a User-Agent string declares a program, and of what kind.
+//!
+//! The string's [`Form`] says how much its words can be trusted: a phone or an
+//! app may be called anything, so there it takes more to name a program.
+
+mod common;
+mod contact;
+mod desktop;
+mod form;
+mod lexicon;
+mod matcher;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use contact::Contact;
+use form::{Form, Forms, Outline};
+use lexicon::{Findings, Lexicon};
+
+/// Only this much of a string is read, which bounds the work per request.
+const MAX_BYTES: usize = 512;
+
+/// What a program is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Category {
+    Tool,
+    Scraper,
+    Headless,
+    AiCrawler,
+    Search,
+    Preview,
+    Feed,
+    Monitor,
+}
+
+impl Category {
+    const ALL: [Self; 8] = [
+        Self::Tool,
+        Self::Scraper,
+        Self::Headless,
+        Self::AiCrawler,
+        Self::Search,
+        Self::Preview,
+        Self::Feed,
+        Self::Monitor,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Tool => "tool",
+            Self::Scraper => "scraper",
+            Self::Headless => "headless",
+            Self::AiCrawler => "ai-crawler",
+            Self::Search => "search",
+            Self::Preview => "preview",
+            Self::Feed => "feed",
+            Self::Monitor => "monitor",
+        }
+    }
+}
+
+/// Why a string is taken for a program's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Basis {
+    /// It uses a word or mark that only programs use (bot, crawler, curl, a contact URL...).
+    Named,
+    /// It merely is not shaped like any browser's string.
+    Shape,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Declared {
+    pub category: Category,
+    pub basis: Basis,
+}
+
+pub struct Classifier {
+    forms: Forms,
+    lexicon: Lexicon,
+}
+
+impl Classifier {
+    /// Fails only if a built-in word list is malformed.
+    pub fn new() -> Result<Self, String> {
+        Ok(Self {
+            forms: Forms::new()?,
+            lexicon: Lexicon::new()?,
+        })
+    }
+
+    /// `None` for an empty string and for what may well be a person's browser.
+    pub fn classify(&self, user_agent: &str) -> Option<Declared> {
+        let ua = text::before(user_agent.as_bytes(), MAX_BYTES).trim_ascii();
+        if ua.is_empty() || common::is_stock_browser(ua) {
+            return None;
+        }
+        let mut buffer = [0; MAX_BYTES];
+        let ua = text::lowercase_into(ua, &mut buffer);
+        let outline = self.forms.outline(ua);
+        let found = self.lexicon.scan(ua, &outline);
+        let basis = basis(&outline, &found, contact::strongest(ua, outline.form))?;
+        let category = found.category.unwrap_or(Category::Scraper);
+        Some(Declared { category, basis })
+    }
+}
+
+fn basis(outline: &Outline, found: &Findings, contact: Contact) -> Option<Basis> {
+    let address = contact >= Contact::Address;
+    let clues = u8::from(found.word) + u8::from(address) + u8::from(outline.poses);
+    let named = match outline.form {
+        Form::Foreign | Form::Desktop => found.name || found.word || address,
+        // One clue could be the name of a device, an app or a toolbar.
+        Form::Native | Form::Device => found.name || clues >= 2 || contact == Contact::Signed,
+        // A crawler's maker may also ship an app under the same name.
+        Form::App if found.name => clues >= 2 || found.category == Some(Category::Headless),
+        Form::App => outline.poses && clues >= 2,
+    };
+    if named {
+        return Some(Basis::Named);
+    }
+    let doubtful = match outline.form {
+        Form::Foreign | Form::Native => true,
+        Form::Desktop | Form::Device => found.word || found.hint || contact > Contact::None,
+        Form::App => found.name || address,
+    };
+    (doubtful || outline.poses || outline.odd).then_some(Basis::Shape)
+}
