@@ -25,15 +25,13 @@ const BROWSERS: [(&str, &str); 6] = [
 
 /// Whether `ua` is exactly what a current mainstream browser sends.
 pub fn is_stock_browser(ua: &[u8]) -> bool {
-    strip(ua, "Mozilla/5.0 (")
-        .and_then(|rest| PLATFORMS.iter().find_map(|platform| strip(rest, platform)))
-        .is_some_and(|rest| {
+    strip(ua, "Mozilla/5.0 (").and_then(|rest| PLATFORMS.iter().find_map(|platform| strip(rest, platform))).is_some_and(
+        |rest| {
             BROWSERS.iter().any(|(engine, product)| {
-                strip(rest, engine)
-                    .and_then(|rest| strip(rest, product))
-                    .is_some_and(<[u8]>::is_empty)
+                strip(rest, engine).and_then(|rest| strip(rest, product)).is_some_and(<[u8]>::is_empty)
             })
-        })
+        },
+    )
 }
 
 /// What is left of `text` after `template`, if it starts that way.

@@ -83,7 +83,5 @@ fn of_token(token: &[u8]) -> Contact {
 
 /// A further dot means an app's identifier, such as "jp.co.example".
 fn ends_domain(tail: &[u8]) -> bool {
-    text::words(tail)
-        .next()
-        .is_some_and(|word| ENDINGS.contains(&word) && tail.get(word.len()) != Some(&b'.'))
+    text::words(tail).next().is_some_and(|word| ENDINGS.contains(&word) && tail.get(word.len()) != Some(&b'.'))
 }

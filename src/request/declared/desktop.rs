@@ -10,9 +10,7 @@ pub struct Vocabulary(Vec<&'static [u8]>);
 
 impl Vocabulary {
     pub fn new() -> Self {
-        let mut words: Vec<_> = text::entries(include_str!("desktop.txt"))
-            .map(|(_, word)| word.as_bytes())
-            .collect();
+        let mut words: Vec<_> = text::entries(include_str!("desktop.txt")).map(|(_, word)| word.as_bytes()).collect();
         words.sort_unstable();
         Self(words)
     }

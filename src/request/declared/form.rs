@@ -100,10 +100,7 @@ pub struct Forms {
 
 impl Forms {
     pub fn new() -> Result<Self, String> {
-        Ok(Self {
-            markers: Matcher::new(include_str!("markers.txt"), marker)?,
-            desktop: Vocabulary::new(),
-        })
+        Ok(Self { markers: Matcher::new(include_str!("markers.txt"), marker)?, desktop: Vocabulary::new() })
     }
 
     pub fn outline(&self, ua: &[u8]) -> Outline {

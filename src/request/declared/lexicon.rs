@@ -75,9 +75,7 @@ fn excused<T>(hit: &Hit<T>, ua: &[u8], outline: &Outline) -> bool {
     // An app that puts its name before a browser's string is showing a page to someone.
     let prefix = hit.anchored && outline.renders;
     prefix
-        || LOOKALIKES.iter().any(|(word, offset)| {
-            text::after(ua, hit.start.saturating_sub(*offset)).starts_with(word)
-        })
+        || LOOKALIKES.iter().any(|(word, offset)| text::after(ua, hit.start.saturating_sub(*offset)).starts_with(word))
 }
 
 fn meaning(heading: &str) -> Option<(Category, Strength)> {

@@ -59,12 +59,7 @@ impl<T: Copy> Matcher<T> {
             let misplaced = (entry.opens_string && start > 0)
                 || (entry.opens_word && is_letter(text::before(ua, start).last()))
                 || (entry.closes_word && is_letter(ua.get(found.end())));
-            (!misplaced).then_some(Hit {
-                value: entry.value,
-                rank,
-                start,
-                anchored: entry.opens_string,
-            })
+            (!misplaced).then_some(Hit { value: entry.value, rank, start, anchored: entry.opens_string })
         })
     }
 }

@@ -83,10 +83,7 @@ pub struct Classifier {
 impl Classifier {
     /// Fails only if a built-in word list is malformed.
     pub fn new() -> Result<Self, String> {
-        Ok(Self {
-            forms: Forms::new()?,
-            lexicon: Lexicon::new()?,
-        })
+        Ok(Self { forms: Forms::new()?, lexicon: Lexicon::new()? })
     }
 
     /// `None` for an empty string and for what may well be a person's browser.

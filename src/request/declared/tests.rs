@@ -5,15 +5,11 @@ use super::*;
 const BLINK: &str = "AppleWebKit/537.36 (KHTML, like Gecko)";
 
 fn desktop(extra: &str) -> String {
-    format!(
-        "Mozilla/5.0 (Windows NT 10.0; Win64; x64) {BLINK} Chrome/141.0.1.2 Safari/537.36 {extra}"
-    )
+    format!("Mozilla/5.0 (Windows NT 10.0; Win64; x64) {BLINK} Chrome/141.0.1.2 Safari/537.36 {extra}")
 }
 
 fn android(model: &str, extra: &str) -> String {
-    format!(
-        "Mozilla/5.0 (Linux; Android 14; {model}) {BLINK} Chrome/141.0.1.2 Mobile Safari/537.36 {extra}"
-    )
+    format!("Mozilla/5.0 (Linux; Android 14; {model}) {BLINK} Chrome/141.0.1.2 Mobile Safari/537.36 {extra}")
 }
 
 fn iphone(extra: &str) -> String {
@@ -166,11 +162,7 @@ fn lookalikes_are_people() {
 
 #[test]
 fn only_the_start_of_a_string_is_read() {
-    assert_people(&[
-        "",
-        "  ",
-        &android("K", &("é".repeat(MAX_BYTES) + " GPTBot")),
-    ]);
+    assert_people(&["", "  ", &android("K", &("é".repeat(MAX_BYTES) + " GPTBot"))]);
 }
 
 #[test]
@@ -196,12 +188,9 @@ fn names_match_the_serialised_form() {
 
 #[test]
 fn lists_are_in_lower_case() {
-    for list in [
-        include_str!("names.txt"),
-        include_str!("words.txt"),
-        include_str!("markers.txt"),
-        include_str!("desktop.txt"),
-    ] {
+    for list in
+        [include_str!("names.txt"), include_str!("words.txt"), include_str!("markers.txt"), include_str!("desktop.txt")]
+    {
         for (_, entry) in text::entries(list) {
             assert_eq!(entry, entry.to_ascii_lowercase());
         }

@@ -35,8 +35,7 @@ pub fn first_comment(text: &[u8]) -> Option<Range<usize>> {
 
 /// The runs of letters in `text`.
 pub fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split(|byte| !byte.is_ascii_alphabetic())
-        .filter(|word| !word.is_empty())
+    text.split(|byte| !byte.is_ascii_alphabetic()).filter(|word| !word.is_empty())
 }
 
 /// The entries of a word list, which commas or line ends separate, each with

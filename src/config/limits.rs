@@ -1,0 +1,86 @@
+//! Allowances, budgets and the other numbers that bound a client.
+
+use serde::Deserialize;
+
+use super::ConfigError;
+use super::error::within;
+use crate::time::DAY;
+
+const MAX_COUNT: u32 = 1_000_000_000;
+
+/// Declares a section of whole numbers, each with its default and its range.
+macro_rules! numbers {
+    ($(#[$doc:meta])* $name:ident $path:literal { $($(#[$field_doc:meta])* $field:ident = $default:expr, $range:expr;)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name { $($(#[$field_doc])* pub $field: u32,)* }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($field: $default,)* }
+            }
+        }
+
+        impl $name {
+            pub fn check(self) -> Result<Self, ConfigError> {
+                $(within(concat!($path, ".", stringify!($field)), self.$field, $range)?;)*
+                Ok(self)
+            }
+        }
+    };
+}
+
+numbers! {
+    /// What an address may have in `protect` without a pass.
+    Allowance "allowance" {
+        pages = 10, 0..=MAX_COUNT;
+        requests = 2000, 0..=MAX_COUNT;
+        /// Pages for the agents in `welcome`.
+        agent_pages = 60, 0..=MAX_COUNT;
+        window_seconds = 600, 1..=DAY;
+    }
+}
+
+numbers! {
+    /// The most that an address may ask without a pass, challenged requests included.
+    RateLimit "rate_limit" {
+        requests = 1200, 1..=MAX_COUNT;
+        window_seconds = 60, 1..=DAY;
+        /// For an address that goes on to three times the limit; 0 never bans.
+        ban_seconds = 600, 0..=30 * DAY;
+    }
+}
+
+numbers! {
+    /// When `protect` acts as `gate`.
+    Surge "surge" {
+        /// Page views in one window that no proof followed; 0 turns detection off.
+        pages = 600, 0..=MAX_COUNT;
+        /// Their least share of all page views without a pass.
+        percent = 80, 1..=100;
+        window_seconds = 60, 1..=3600;
+        hold_seconds = 300, 1..=DAY;
+    }
+}
+
+numbers! {
+    /// Lifetimes and budgets of passes.
+    Passes "pass" {
+        limited_seconds = 1800, 1..=365 * DAY;
+        /// In the pass's whole life.
+        limited_pages = 30, 1..=MAX_COUNT;
+        browser_seconds = DAY, 1..=365 * DAY;
+        /// In the pass's whole life.
+        browser_pages = 40, 1..=MAX_COUNT;
+        human_seconds = 7 * DAY, 1..=365 * DAY;
+        /// In ten minutes.
+        human_pages = 300, 1..=MAX_COUNT;
+        requests_per_minute = 2400, 1..=MAX_COUNT;
+        /// In ten minutes.
+        networks = 8, 1..=32;
+        /// Passes that one address may earn in ten minutes.
+        per_address = 600, 1..=MAX_COUNT;
+        limited_per_address = 10, 1..=MAX_COUNT;
+    }
+}

@@ -1,0 +1,176 @@
+//! JSON to a validated, compiled policy.
+
+mod brand;
+mod challenge;
+mod cookie;
+mod crawlers;
+mod error;
+mod json;
+pub mod limits;
+mod networks;
+mod pattern;
+mod protobuf;
+mod routes;
+mod rules;
+mod scoring;
+mod secret;
+mod target;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+pub use brand::Brand;
+pub use cookie::Cookie;
+pub use crawlers::Claim;
+pub use error::ConfigError;
+pub use networks::Networks;
+pub use routes::Mode;
+pub use rules::{Effect, Rule, RuleAction};
+pub use scoring::Scoring;
+
+use crate::challenge::Keys;
+use crate::request::address::Proxies;
+use crate::request::declared::Category;
+use secret::Secret;
+
+const MAX_PREVIOUS_SECRETS: usize = 4;
+
+/// Looks up an environment variable.
+pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
+
+pub struct Policy {
+    pub keys: Keys,
+    pub routes: routes::Routes,
+    pub open_paths: bool,
+    pub proxies: Proxies,
+    pub allow: Networks,
+    pub deny: Networks,
+    pub rules: Vec<Rule>,
+    pub welcome: Vec<Category>,
+    pub crawlers: crawlers::Crawlers,
+    pub scoring: Scoring,
+    pub allowance: limits::Allowance,
+    pub rate_limit: limits::RateLimit,
+    pub surge: limits::Surge,
+    pub challenge: challenge::Challenges,
+    pub pass: limits::Passes,
+    pub cookie: Cookie,
+    pub brand: Brand,
+    /// Starts and ends with a slash.
+    pub url_prefix: String,
+    pub log: Logging,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Logging {
+    pub decisions: LoggedDecisions,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LoggedDecisions {
+    None,
+    /// Everything but a plain pass.
+    #[default]
+    Notable,
+    All,
+}
+
+/// The configuration as written.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Document {
+    secret: Option<Secret>,
+    previous_secrets: Vec<Secret>,
+    mode: Mode,
+    routes: Vec<routes::RouteSpec>,
+    open_paths: Option<bool>,
+    trusted_proxies: Vec<String>,
+    client_address_header: Option<String>,
+    allow: Vec<String>,
+    deny: Vec<String>,
+    rules: Vec<rules::RuleSpec>,
+    welcome: Option<Vec<Category>>,
+    crawlers: BTreeMap<String, crawlers::CrawlerSpec>,
+    scoring: scoring::ScoringSpec,
+    allowance: limits::Allowance,
+    rate_limit: limits::RateLimit,
+    surge: limits::Surge,
+    challenge: challenge::Challenges,
+    pass: limits::Passes,
+    cookie: Cookie,
+    brand: brand::BrandSpec,
+    url_prefix: Option<String>,
+    log: Logging,
+}
+
+impl Policy {
+    pub fn from_json(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
+        let document: Document = json::parse(bytes, environment)?;
+        let readers = || vec![Category::Search, Category::Preview, Category::Feed, Category::Monitor];
+        Ok(Self {
+            keys: document.keys(environment)?,
+            proxies: document.proxies()?,
+            routes: routes::Routes::compile(&document.routes, document.mode)?,
+            open_paths: document.open_paths.unwrap_or(true),
+            allow: Networks::parse("allow", &document.allow)?,
+            deny: Networks::parse("deny", &document.deny)?,
+            rules: rules::compile(&document.rules)?,
+            welcome: document.welcome.unwrap_or_else(readers),
+            crawlers: crawlers::Crawlers::compile(&document.crawlers)?,
+            scoring: document.scoring.compile()?,
+            allowance: document.allowance.check()?,
+            rate_limit: document.rate_limit.check()?,
+            surge: document.surge.check()?,
+            challenge: document.challenge.check()?,
+            pass: document.pass.check()?,
+            cookie: document.cookie.check()?,
+            brand: document.brand.compile()?,
+            url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
+            log: document.log,
+        })
+    }
+}
+
+impl Document {
+    fn keys(&self, environment: Environment<'_>) -> Result<Keys, ConfigError> {
+        let missing = || ConfigError::new("secret", "this key is required; `openssl rand -hex 32` makes one");
+        let current = self.secret.as_ref().ok_or_else(missing)?.resolve("secret", environment)?;
+        error::at_most("previous_secrets", self.previous_secrets.len(), MAX_PREVIOUS_SECRETS)?;
+        let previous = self.previous_secrets.iter().enumerate();
+        let previous =
+            previous.map(|(index, secret)| secret.resolve(&format!("previous_secrets[{index}]"), environment));
+        Ok(Keys::new(&current, &previous.collect::<Result<Vec<_>, _>>()?))
+    }
+
+    fn proxies(&self) -> Result<Proxies, ConfigError> {
+        let trusted = Networks::parse("trusted_proxies", &self.trusted_proxies)?;
+        let header = self.client_address_header.as_deref().map(str::to_ascii_lowercase);
+        if let Some(name) = &header {
+            let refuse = |problem| Err(ConfigError::new("client_address_header", problem));
+            if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-') {
+                return refuse("expected a header name such as CF-Connecting-IP");
+            }
+            if trusted.is_empty() {
+                return refuse("is believed only from `trusted_proxies`, which is empty");
+            }
+        }
+        Ok(Proxies { trusted, header: header.filter(|name| name != "x-forwarded-for") })
+    }
+}
+
+fn url_prefix(text: &str) -> Result<String, ConfigError> {
+    let inner = text.strip_prefix('/').map(|rest| rest.strip_suffix('/').unwrap_or(rest));
+    let is_segment = |segment: &str| {
+        !matches!(segment, "" | "." | "..")
+            && segment.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte))
+    };
+    match inner {
+        Some(inner) if inner.len() <= 200 && inner.split('/').all(is_segment) => Ok(format!("/{inner}/")),
+        _ => Err(ConfigError::new("url_prefix", "expected a plain path such as /.stile/ or /shop/.stile/")),
+    }
+}

@@ -1,0 +1,128 @@
+//! The operator's own rules.
+
+use std::collections::BTreeMap;
+
+use regex::bytes::Regex;
+use serde::Deserialize;
+
+use super::error::{at_most, within};
+use super::pattern::{self, Case};
+use super::target::{Target, TargetSpec};
+use super::{ConfigError, Networks};
+use crate::request::Request;
+use crate::signals::Signal;
+
+const MAX_RULES: usize = 1000;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RuleSpec {
+    name: Option<String>,
+    user_agent: Option<String>,
+    #[serde(default)]
+    headers: BTreeMap<String, String>,
+    host: Option<String>,
+    path_prefix: Option<String>,
+    path_regex: Option<String>,
+    #[serde(default)]
+    methods: Vec<String>,
+    addresses: Option<Vec<String>>,
+    points: Option<f32>,
+    action: Option<RuleAction>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RuleAction {
+    Allow,
+    Challenge,
+    Block,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Effect {
+    Points(f32),
+    Decide(RuleAction),
+}
+
+pub struct Rule {
+    /// Listed among the signals when the rule matches.
+    pub name: String,
+    pub effect: Effect,
+    pub target: Target,
+    headers: Vec<(String, Regex)>,
+    addresses: Option<Networks>,
+}
+
+pub fn compile(specs: &[RuleSpec]) -> Result<Vec<Rule>, ConfigError> {
+    at_most("rules", specs.len(), MAX_RULES)?;
+    specs.iter().enumerate().map(|(index, spec)| Rule::compile(index, spec)).collect()
+}
+
+/// Refuses a name that could not stand in `x-stile-signals` or would be mistaken there.
+pub fn check_signal_name(at: &str, name: &str) -> Result<(), ConfigError> {
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    if !plain || !(1..=40).contains(&name.len()) {
+        return Err(ConfigError::new(at, "a name has 1 to 40 letters, digits, - or _"));
+    }
+    match Signal::from_id(name) {
+        Some(_) => Err(ConfigError::new(at, format!("`{name}` is the id of a built-in signal"))),
+        None => Ok(()),
+    }
+}
+
+impl Rule {
+    fn compile(index: usize, spec: &RuleSpec) -> Result<Self, ConfigError> {
+        let at = format!("rules[{index}]");
+        let name = spec.name.clone().unwrap_or_else(|| format!("rule-{index}"));
+        check_signal_name(&format!("{at}.name"), &name)?;
+        let effect = match (spec.points, spec.action) {
+            (Some(points), None) => Effect::Points(within(&format!("{at}.points"), points, -100.0..=100.0)?),
+            (None, Some(action)) => Effect::Decide(action),
+            _ => return Err(ConfigError::new(at, "needs either `points` or `action`, and not both")),
+        };
+        let mut headers = Vec::new();
+        if let Some(text) = &spec.user_agent {
+            let regex = pattern::compile(&format!("{at}.user_agent"), text, Case::Ignored)?;
+            headers.push(("user-agent".into(), regex));
+        }
+        for (header, text) in &spec.headers {
+            let regex = pattern::compile(&format!("{at}.headers.{header}"), text, Case::Exact)?;
+            headers.push((header.to_ascii_lowercase(), regex));
+        }
+        let addresses = spec.addresses.as_ref().map(|list| Networks::parse(&format!("{at}.addresses"), list));
+        let target = TargetSpec {
+            host: spec.host.as_deref(),
+            methods: &spec.methods,
+            path_prefix: spec.path_prefix.as_deref(),
+            path_regex: spec.path_regex.as_deref(),
+        };
+        let rule =
+            Self { name, effect, headers, target: Target::compile(&at, target)?, addresses: addresses.transpose()? };
+        if rule.headers.is_empty() && rule.addresses.is_none() && rule.target.is_empty() {
+            return Err(ConfigError::new(at, "has no condition, so it would match every request"));
+        }
+        Ok(rule)
+    }
+
+    pub fn matches(&self, request: &Request<'_>) -> bool {
+        let header_fits = |(name, regex): &(String, Regex)| {
+            let mut values = request.headers.all(name).peekable();
+            // An absent header reads as empty, so that `^$` can ask for absence.
+            if values.peek().is_none() { regex.is_match(b"") } else { values.any(|value| regex.is_match(value)) }
+        };
+        self.addresses.as_ref().is_none_or(|networks| networks.contains(request.address.ip()))
+            && self.matches_target(request)
+            && self.headers.iter().all(header_fits)
+    }
+
+    /// A favour needs every reading of the path to match; one is enough for anything else.
+    fn matches_target(&self, request: &Request<'_>) -> bool {
+        let is_favour = match self.effect {
+            Effect::Points(points) => points < 0.0,
+            Effect::Decide(action) => action == RuleAction::Allow,
+        };
+        let mut matches = request.path.readings().map(|reading| self.target.matches(request, reading));
+        if is_favour { matches.all(|fits| fits) } else { matches.any(|fits| fits) }
+    }
+}

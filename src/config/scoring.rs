@@ -1,0 +1,159 @@
+//! The numbers of the score formula: the catalogue's defaults under the operator's changes.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+use super::ConfigError;
+use super::error::{at_most, within};
+use crate::signals::{Group, Signal};
+
+const MAX_GROUPS: usize = 32;
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ScoringSpec {
+    challenge_at: u8,
+    block_at: u8,
+    normalize: bool,
+    /// When false, only the signals and groups listed here count.
+    defaults: bool,
+    signals: BTreeMap<String, f32>,
+    groups: BTreeMap<String, GroupSpec>,
+    instant: Vec<String>,
+}
+
+impl Default for ScoringSpec {
+    fn default() -> Self {
+        Self {
+            challenge_at: 30,
+            block_at: 80,
+            normalize: false,
+            defaults: true,
+            signals: BTreeMap::new(),
+            groups: BTreeMap::new(),
+            instant: Vec::new(),
+        }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct GroupSpec {
+    weight: Option<f32>,
+    cap: Option<f32>,
+    /// Signals moved into this group. A new group needs some.
+    signals: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Scoring {
+    pub challenge_at: u8,
+    pub block_at: u8,
+    pub normalize: bool,
+    /// Indexed by `Signal`.
+    signals: Vec<SignalTerms>,
+    pub groups: Vec<GroupTerms>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SignalTerms {
+    pub points: f32,
+    /// An index into `Scoring::groups`.
+    pub group: usize,
+    pub instant: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct GroupTerms {
+    pub weight: f32,
+    pub cap: f32,
+}
+
+impl Scoring {
+    pub fn terms(&self, signal: Signal) -> SignalTerms {
+        self.signals.get(signal as usize).copied().unwrap_or_default()
+    }
+
+    fn change(&mut self, at: &str, id: &str, change: impl FnOnce(&mut SignalTerms)) -> Result<(), ConfigError> {
+        let terms = Signal::from_id(id).and_then(|signal| self.signals.get_mut(signal as usize));
+        let known = Signal::ALL.iter().map(|signal| signal.entry().id);
+        terms.map(change).ok_or_else(|| ConfigError::unknown(at, "signal", id, known))
+    }
+}
+
+impl SignalTerms {
+    pub fn is_on(self) -> bool {
+        self.points != 0.0 || self.instant
+    }
+}
+
+impl ScoringSpec {
+    pub fn compile(&self) -> Result<Scoring, ConfigError> {
+        let mut scoring = self.starting_point()?;
+        for (id, &points) in &self.signals {
+            let at = format!("scoring.signals.{id}");
+            within(&at, points, -100.0..=100.0)?;
+            scoring.change(&at, id, |terms| terms.points = points)?;
+        }
+        for (index, id) in self.instant.iter().enumerate() {
+            scoring.change(&format!("scoring.instant[{index}]"), id, |terms| terms.instant = true)?;
+        }
+        at_most("scoring.groups", self.groups.len(), MAX_GROUPS)?;
+        for (name, spec) in &self.groups {
+            spec.apply(name, &mut scoring)?;
+        }
+        Ok(scoring)
+    }
+
+    fn starting_point(&self) -> Result<Scoring, ConfigError> {
+        let challenge_at = within("scoring.challenge_at", self.challenge_at, 1..=100)?;
+        let block_at = within("scoring.block_at", self.block_at, 1..=100)?;
+        if challenge_at > block_at {
+            let problem = format!("is {challenge_at}, above scoring.block_at ({block_at}); it must not be higher");
+            return Err(ConfigError::new("scoring.challenge_at", problem));
+        }
+        let signal = |signal: &Signal| SignalTerms {
+            points: if self.defaults { signal.entry().points } else { 0.0 },
+            group: signal.entry().group as usize,
+            instant: false,
+        };
+        let group =
+            |group: &Group| GroupTerms { weight: 1.0, cap: if self.defaults { group.cap() } else { f32::INFINITY } };
+        Ok(Scoring {
+            challenge_at,
+            block_at,
+            normalize: self.normalize,
+            signals: Signal::ALL.iter().map(signal).collect(),
+            groups: Group::ALL.iter().map(group).collect(),
+        })
+    }
+}
+
+impl GroupSpec {
+    fn apply(&self, name: &str, scoring: &mut Scoring) -> Result<(), ConfigError> {
+        let at = format!("scoring.groups.{name}");
+        let index = match Group::ALL.iter().position(|group| group.name() == name) {
+            Some(index) => index,
+            None if self.signals.is_empty() => {
+                return Err(ConfigError::unknown(at, "group", name, Group::ALL.iter().map(|group| group.name())));
+            }
+            None => {
+                scoring.groups.push(GroupTerms { weight: 1.0, cap: f32::INFINITY });
+                scoring.groups.len() - 1
+            }
+        };
+        if let Some(group) = scoring.groups.get_mut(index) {
+            if let Some(weight) = self.weight {
+                group.weight = within(&format!("{at}.weight"), weight, 0.0..=10.0)?;
+            }
+            if let Some(cap) = self.cap {
+                group.cap = within(&format!("{at}.cap"), cap, 0.0..=1000.0)?;
+            }
+        }
+        for (position, id) in self.signals.iter().enumerate() {
+            scoring.change(&format!("{at}.signals[{position}]"), id, |terms| terms.group = index)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! The part of a route or rule that says which requests it is about: host, path and method.
+
+use regex::bytes::Regex;
+
+use super::ConfigError;
+use super::pattern::{self, Case};
+use crate::request::Request;
+use crate::request::path::{self, Reading};
+
+pub struct Target {
+    host: Option<String>,
+    methods: Vec<String>,
+    prefix: Option<Vec<u8>>,
+    /// As written, and ignoring case.
+    regex: Option<(Regex, Regex)>,
+}
+
+pub struct TargetSpec<'a> {
+    pub host: Option<&'a str>,
+    pub methods: &'a [String],
+    pub path_prefix: Option<&'a str>,
+    pub path_regex: Option<&'a str>,
+}
+
+impl Target {
+    pub fn compile(at: &str, spec: TargetSpec<'_>) -> Result<Self, ConfigError> {
+        let regex = |text, case| pattern::compile(&format!("{at}.path_regex"), text, case);
+        Ok(Self {
+            host: spec.host.map(|host| host_name(at, host)).transpose()?,
+            methods: methods(at, spec.methods)?,
+            prefix: spec.path_prefix.map(|text| prefix(at, text)).transpose()?,
+            regex: match spec.path_regex {
+                Some(text) => Some((regex(text, Case::Exact)?, regex(text, Case::Ignored)?)),
+                None => None,
+            },
+        })
+    }
+
+    pub fn matches(&self, request: &Request<'_>, reading: Reading<'_>) -> bool {
+        self.matches_host(&request.host)
+            && (self.methods.is_empty() || self.methods.iter().any(|m| m.eq_ignore_ascii_case(request.method)))
+            && self.matches_path(reading)
+    }
+
+    pub fn names_a_path(&self) -> bool {
+        self.prefix.is_some() || self.regex.is_some()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.host.is_none() && self.methods.is_empty() && !self.names_a_path()
+    }
+
+    /// Whether every request that `narrower` matches would be taken by `self` first.
+    pub fn hides(&self, narrower: &Self) -> bool {
+        let prefix_covers = match (&self.prefix, &narrower.prefix) {
+            (Some(wide), Some(narrow)) => narrow.starts_with(wide),
+            (Some(wide), None) => wide == b"/",
+            (None, _) => true,
+        };
+        let methods_cover = self.methods.is_empty()
+            || (!narrower.methods.is_empty() && narrower.methods.iter().all(|m| self.methods.contains(m)));
+        let host_covers = self.host.is_none() || narrower.host.as_ref().is_some_and(|h| self.matches_host(h));
+        prefix_covers && methods_cover && host_covers && self.regex.is_none()
+    }
+
+    fn matches_host(&self, host: &str) -> bool {
+        self.host.as_ref().is_none_or(|wanted| match wanted.strip_prefix('*') {
+            Some(suffix) => host.ends_with(suffix),
+            None => host == wanted,
+        })
+    }
+
+    fn matches_path(&self, reading: Reading<'_>) -> bool {
+        let (prefix, regex) = (self.prefix.as_deref(), self.regex.as_ref());
+        match reading {
+            Reading::Exact(path) => {
+                prefix.is_none_or(|prefix| path.starts_with(prefix))
+                    && regex.is_none_or(|(exact, _)| exact.is_match(path))
+            }
+            Reading::Loose(path) => {
+                let bare = path::without_ending(path);
+                let starts = |prefix: &[u8]| {
+                    path.get(..prefix.len()).is_some_and(|head| head.eq_ignore_ascii_case(prefix))
+                        || bare.eq_ignore_ascii_case(path::without_ending(prefix))
+                };
+                let fits = |regex: &Regex| {
+                    regex.is_match(path) || regex.is_match(bare) || regex.is_match(&[bare, b"/"].concat())
+                };
+                prefix.is_none_or(starts) && regex.is_none_or(|(_, loose)| fits(loose))
+            }
+        }
+    }
+}
+
+fn host_name(at: &str, host: &str) -> Result<String, ConfigError> {
+    let name = host.strip_prefix("*.").unwrap_or(host);
+    let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    if name.is_empty() || !(plain || name.starts_with('[') && name.ends_with(']')) {
+        let problem = "expected a name such as shop.example or *.shop.example, with no scheme or port";
+        return Err(ConfigError::new(format!("{at}.host"), problem));
+    }
+    Ok(host.trim_end_matches('.').to_ascii_lowercase())
+}
+
+fn methods(at: &str, given: &[String]) -> Result<Vec<String>, ConfigError> {
+    let is_method = |m: &String| !m.is_empty() && m.bytes().all(|b| b.is_ascii_alphabetic() || b == b'-');
+    if let Some(index) = given.iter().position(|method| !is_method(method)) {
+        return Err(ConfigError::new(format!("{at}.methods[{index}]"), "expected one method, such as GET"));
+    }
+    let mut methods: Vec<_> = given.iter().map(|method| method.to_ascii_uppercase()).collect();
+    // Upstreams answer HEAD with their GET handler.
+    if methods.iter().any(|method| method == "GET") {
+        methods.push("HEAD".into());
+    }
+    Ok(methods)
+}
+
+fn prefix(at: &str, text: &str) -> Result<Vec<u8>, ConfigError> {
+    if !text.starts_with('/') || text.contains(['?', '*']) {
+        let problem = "must start with / and hold no ? or *; it already matches all that follows it";
+        return Err(ConfigError::new(format!("{at}.path_prefix"), problem));
+    }
+    Ok(path::canonical(text.as_bytes()))
+}

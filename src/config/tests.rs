@@ -1,0 +1,95 @@
+use proptest::prelude::*;
+
+use super::Policy;
+use crate::testing::{SECRET, policy};
+
+fn refusal(settings: &str) -> String {
+    policy(settings).err().unwrap_or_else(|| panic!("accepted {settings}")).to_string()
+}
+
+fn load(json: &[u8]) -> Result<Policy, String> {
+    let environment = |name: &str| match name {
+        "SECRET" => Some(SECRET.into()),
+        "POLICY" => Some(r#"{"secret": {"env": "SECRET"}, "url_prefix": "/own"}"#.into()),
+        _ => None,
+    };
+    Policy::from_json(json, &environment).map_err(|error| error.to_string())
+}
+
+#[test]
+fn a_mistake_is_named_by_its_path() {
+    for (settings, message) in [
+        (r#""mdoe": "gate""#, "mdoe: unknown key; did you mean `mode`?"),
+        (r#""routes": [{"pathPrefix": "/"}]"#, "routes[0].pathPrefix: unknown key; did you mean `path_prefix`?"),
+        (r#""mode": "gated""#, "mode: unknown value; did you mean `gate`?"),
+        (r#""log": {"decision": "all"}"#, "log.decision: unknown key; did you mean `decisions`?"),
+        (r#""allowance": {"pages": "10"}"#, "allowance.pages: expected a whole number"),
+        (r#""allowance": {"pages": -1}"#, "allowance.pages: expected a whole number"),
+        (r#""allowance": {"window_seconds": 0}"#, "allowance.window_seconds: must be from 1 to 86400, but is 0"),
+        (r#""allow": "10.0.0.0/8""#, "allow: expected a list, found a string"),
+        (r#""deny": ["10.0.0.1", "10.0.0.0/33"]"#, r#"deny[1]: "10.0.0.0/33" is not an address"#),
+        (
+            r#""rules": [{"user_agent": "(", "points": 1}]"#,
+            r#"rules[0].user_agent: "(" is not a valid regex: unclosed group"#,
+        ),
+        (r#""rules": [{"action": "block"}]"#, "rules[0]: has no condition"),
+        (r#""rules": [{"user_agent": "x"}]"#, "rules[0]: needs either `points` or `action`"),
+        (r#""routes": [{"path_prefix": "admin"}]"#, "routes[0].path_prefix: must start with /"),
+        (r#""routes": [{"host": "a.example:80"}]"#, "routes[0].host: expected a name"),
+        (r#""scoring": {"challenge_at": 90}"#, "scoring.challenge_at: is 90, above scoring.block_at (80)"),
+        (
+            r#""scoring": {"signals": {"declared_bot": 1}}"#,
+            "scoring.signals.declared_bot: unknown signal; did you mean `declared-bot`?",
+        ),
+        (
+            r#""scoring": {"groups": {"header": {"cap": 1}}}"#,
+            "scoring.groups.header: unknown group; did you mean `headers`?",
+        ),
+        (r#""crawlers": {"google": {}}"#, "crawlers.google.ranges: this key is required"),
+        (r#""brand": {"logo": "https://cdn.example/a.png"}"#, "brand.logo: expected a data:image/ URL or a path"),
+        (r#""brand": {"contact": "javascript:alert(1)"}"#, "brand.contact: expected an e-mail address"),
+        (r#""client_address_header": "X-Real-IP""#, "client_address_header: is believed only from `trusted_proxies`"),
+        (r#""url_prefix": "/""#, "url_prefix: expected a plain path"),
+        (r#""mode": "off", "mode": "gate""#, r#"the configuration is not valid JSON: the key "mode" appears twice"#),
+    ] {
+        assert!(refusal(settings).starts_with(message), "{settings} gave: {}", refusal(settings));
+    }
+}
+
+#[test]
+fn a_secret_is_required_long_and_never_repeated() {
+    assert!(load(b"{}").err().unwrap().starts_with("secret: this key is required"));
+    assert!(load(br#"{"secret": {"env": "ABSENT"}}"#).err().unwrap().contains("ABSENT is not set"));
+    for settings in [r#""previous_secrets": ["hunter2"]"#, r#""previous_secrets": "hunter2""#] {
+        assert!(refusal(settings).starts_with("previous_secrets") && !refusal(settings).contains("hunter2"));
+    }
+}
+
+#[test]
+fn a_bom_and_a_structs_doubles_are_accepted() {
+    let json = "\u{feff}{\"secret\": {\"env\": \"SECRET\"},\r\n\"allowance\": {\"pages\": 25.0, \"requests\": 1e+06}}";
+    let allowance = load(json.as_bytes()).unwrap().allowance;
+    assert_eq!((allowance.pages, allowance.requests), (25, 1_000_000));
+}
+
+#[test]
+fn the_whole_policy_may_come_from_the_environment() {
+    assert_eq!(load(br#"{"env": "POLICY"}"#).unwrap().url_prefix, "/own/");
+}
+
+#[test]
+fn another_encoding_is_named() {
+    assert!(load(b"\xff\xfe{\0}\0").err().unwrap().contains("UTF-16"));
+    assert!(load(b"{\n\"brand\": {\"name\": \"Caf\xe9\"}}").err().unwrap().starts_with("line 2 is not UTF-8"));
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded())]
+    #[test]
+    fn an_unknown_key_is_always_refused_by_name(key in "[a-z_]{1,12}x") {
+        prop_assume!(key != "url_prefix");
+        let message = refusal(&format!(r#""{key}": 1"#));
+        let expected = format!("{key}: unknown key; did you mean");
+        prop_assert!(message.starts_with(&expected), "{}", message);
+    }
+}

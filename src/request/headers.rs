@@ -1,0 +1,49 @@
+//! A message's headers, as the bytes that arrived.
+
+/// Names may be in any case and may repeat; pseudo-headers are among them.
+#[derive(Clone, Copy, Debug)]
+pub struct Headers<'a>(pub &'a [(&'a [u8], &'a [u8])]);
+
+impl<'a> Headers<'a> {
+    pub fn all(self, name: &str) -> impl DoubleEndedIterator<Item = &'a [u8]> {
+        let named = move |(key, _): &&(&[u8], &[u8])| key.eq_ignore_ascii_case(name.as_bytes());
+        self.0.iter().filter(named).map(|(_, value)| *value)
+    }
+
+    pub fn get(self, name: &str) -> Option<&'a [u8]> {
+        self.all(name).next()
+    }
+
+    /// The first value; empty if there is none or it is not UTF-8.
+    pub fn text(self, name: &str) -> &'a str {
+        self.get(name).and_then(|value| str::from_utf8(value).ok()).unwrap_or_default()
+    }
+
+    pub fn has(self, name: &str) -> bool {
+        self.get(name).is_some()
+    }
+
+    /// The trimmed items of a comma-separated header, over all its lines.
+    pub fn items(self, name: &str) -> impl DoubleEndedIterator<Item = &'a [u8]> {
+        let items = self.all(name).flat_map(|value| value.split(|&byte| byte == b','));
+        items.map(<[u8]>::trim_ascii).filter(|item| !item.is_empty())
+    }
+
+    /// The values of every cookie called `name`, over all `Cookie` headers.
+    pub fn cookies(self, name: &str) -> impl Iterator<Item = &'a [u8]> {
+        // Some intermediaries join `Cookie` headers with a comma.
+        let pairs = self.all("cookie").flat_map(|value| value.split(|byte| b";,".contains(byte)));
+        pairs.filter_map(move |pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))
+    }
+
+    /// Whether `Content-Type` names an HTML document.
+    pub fn is_html(self) -> bool {
+        matches!(self.media_type().as_str(), "text/html" | "application/xhtml+xml")
+    }
+
+    pub fn media_type(self) -> String {
+        let value = self.get("content-type").unwrap_or_default();
+        let essence = value.split(|&byte| byte == b';').next().unwrap_or_default();
+        String::from_utf8_lossy(essence.trim_ascii()).to_ascii_lowercase()
+    }
+}

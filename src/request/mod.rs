@@ -1,0 +1,106 @@
+//! The request, parsed once.
+
+pub mod address;
+pub mod browser;
+pub mod declared;
+mod headers;
+pub mod path;
+
+use std::borrow::Cow;
+
+pub use headers::Headers;
+
+use address::{Address, Proxies};
+use path::Path;
+
+/// A request as the host reports it, with the host's quirks already undone.
+#[derive(Clone, Copy)]
+pub struct Incoming<'a> {
+    pub peer: Address,
+    /// The host that the client asked for, with or without a port.
+    pub authority: &'a [u8],
+    /// The path and query, undecoded.
+    pub target: &'a [u8],
+    pub headers: Headers<'a>,
+    /// False when the host cut the list of headers short.
+    pub complete: bool,
+}
+
+pub struct Request<'a> {
+    pub method: &'a str,
+    /// In lower case, with no port.
+    pub host: String,
+    pub path: Path<'a>,
+    pub headers: Headers<'a>,
+    pub address: Address,
+    pub user_agent: Cow<'a, str>,
+    /// Whether the visitor's own connection is https.
+    pub secure: bool,
+    pub complete: bool,
+}
+
+impl<'a> Request<'a> {
+    pub fn parse(incoming: Incoming<'a>, proxies: &Proxies) -> Self {
+        let headers = incoming.headers;
+        let forwarded_https = || headers.items("x-forwarded-proto").next() == Some(b"https");
+        Self {
+            method: headers.text(":method"),
+            host: host_name(incoming.authority),
+            path: Path::parse(incoming.target),
+            headers,
+            address: proxies.client(incoming.peer, headers),
+            user_agent: String::from_utf8_lossy(headers.get("user-agent").unwrap_or_default()),
+            secure: headers.text(":scheme") == "https" || proxies.trusts(incoming.peer) && forwarded_https(),
+            complete: incoming.complete,
+        }
+    }
+
+    pub fn is_read(&self) -> bool {
+        matches!(self.method, "GET" | "HEAD")
+    }
+
+    /// Whether the client says that it will show the answer to someone as a page.
+    pub fn is_navigation(&self) -> bool {
+        match self.headers.text("sec-fetch-mode") {
+            "navigate" | "nested-navigate" => true,
+            // A service worker that passes a navigation on keeps only its `Accept`.
+            "" | "same-origin" => self.accepts_html() && !self.is_stream() && !self.is_scripted(),
+            _ => false,
+        }
+    }
+
+    /// A WebSocket or a gRPC call; neither has a page's headers.
+    pub fn is_stream(&self) -> bool {
+        self.headers.has("sec-websocket-version") || self.headers.text("content-type").starts_with("application/grpc")
+    }
+
+    pub fn is_preflight(&self) -> bool {
+        let has = |name| self.headers.has(name);
+        self.method == "OPTIONS" && has("origin") && has("access-control-request-method") && !self.has_body()
+    }
+
+    fn has_body(&self) -> bool {
+        self.headers.has("transfer-encoding") || !matches!(self.headers.text("content-length"), "" | "0")
+    }
+
+    fn accepts_html(&self) -> bool {
+        self.headers
+            .items("accept")
+            .any(|item| item.starts_with(b"text/html") || item.starts_with(b"application/xhtml"))
+    }
+
+    /// Over plain http there is no fetch metadata, but page libraries mark their own requests.
+    fn is_scripted(&self) -> bool {
+        self.headers.text("x-requested-with") == "XMLHttpRequest"
+            || ["hx-request", "turbo-frame", "x-turbo-request-id"].into_iter().any(|name| self.headers.has(name))
+    }
+}
+
+fn host_name(authority: &[u8]) -> String {
+    let authority = String::from_utf8_lossy(authority.get(..260).unwrap_or(authority));
+    let name = match authority.rsplit_once(':') {
+        Some((name, port)) if !port.contains(']') => name,
+        _ => &authority,
+    };
+    name.trim_end_matches('.').to_ascii_lowercase()
+}
