@@ -1,0 +1,86 @@
+//! The challenge: a signed demand that the edge need not remember.
+//!
+//! Accepting a bad one gives a bot one pass. Refusing a good one costs a person one more
+//! round. So it is bound to the site and the browser, but not to the address, which changes.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use super::{Audience, Id, Keys, Purpose, Sum};
+use crate::time::Seconds;
+
+const VERSION: u8 = 1;
+
+/// How far ahead another machine's clock may be.
+const CLOCK_SLACK: Seconds = 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Invisible = 0,
+    Click = 1,
+    Arithmetic = 2,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Challenge {
+    pub id: Id,
+    pub kind: Kind,
+    pub difficulty: u8,
+    pub issued: Seconds,
+    /// A hash of the address that it was issued to. Only a wrong answer from there counts, so
+    /// that another site cannot have a visitor blocked by sending wrong answers in their name.
+    pub issued_to: u32,
+    /// Which secret signed it. It is not part of the token.
+    pub generation: usize,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Layout {
+    version: u8,
+    kind: u8,
+    difficulty: u8,
+    id: Id,
+    issued: [u8; 4],
+    issued_to: [u8; 4],
+}
+
+impl Challenge {
+    pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
+        let layout = Layout {
+            version: VERSION,
+            kind: self.kind as u8,
+            difficulty: self.difficulty,
+            id: self.id,
+            issued: self.issued.to_le_bytes(),
+            issued_to: self.issued_to.to_le_bytes(),
+        };
+        keys.seal(Purpose::Challenge, bytemuck::bytes_of(&layout), audience)
+    }
+
+    pub fn open(token: &[u8], keys: &Keys, audience: Audience<'_>) -> Option<Self> {
+        let opened = keys.open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience)?;
+        let layout: Layout = bytemuck::cast(opened.payload);
+        let kind =
+            [Kind::Invisible, Kind::Click, Kind::Arithmetic].into_iter().find(|kind| *kind as u8 == layout.kind)?;
+        (layout.version == VERSION).then_some(Self {
+            id: layout.id,
+            kind,
+            difficulty: layout.difficulty,
+            issued: Seconds::from_le_bytes(layout.issued),
+            issued_to: u32::from_le_bytes(layout.issued_to),
+            generation: opened.generation,
+        })
+    }
+
+    pub fn is_live(&self, now: Seconds, lifetime: Seconds) -> bool {
+        self.issued <= now.saturating_add(CLOCK_SLACK) && now < self.issued.saturating_add(lifetime)
+    }
+
+    /// Derived, so that the token does not carry its own answer.
+    pub fn sum(&self, keys: &Keys) -> Sum {
+        let [left, right, ..] = keys.derive(self.generation, Purpose::Sum, &self.id);
+        Sum::from_entropy(left, right)
+    }
+}

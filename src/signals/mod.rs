@@ -1,0 +1,10 @@
+//! The catalogue of signals, and the detectors that raise them. A detector abstains when it
+//! has nothing to go on; what a signal is worth is the engine's business.
+
+pub mod agent;
+mod catalogue;
+mod evidence;
+pub mod headers;
+
+pub use catalogue::{Group, Signal};
+pub use evidence::Evidence;

@@ -1,0 +1,37 @@
+//! Bounded counters and bans, shared by all workers.
+
+#[cfg(not(target_arch = "wasm32"))]
+mod memory;
+mod records;
+mod site;
+mod store;
+mod table;
+mod window;
+
+#[cfg(not(target_arch = "wasm32"))]
+pub use memory::MemoryStore;
+pub use records::{AddressRecord, ClientRecord, Pages, PassRecord};
+pub use site::SiteRecord;
+pub use store::{Revision, Store};
+pub use table::{Key, Salt};
+pub use window::Window;
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::table::{Record, bucket_name};
+    use super::*;
+
+    fn names<R: Record>() -> Vec<String> {
+        (0..R::BUCKETS).map(bucket_name::<R>).collect()
+    }
+
+    #[test]
+    fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
+        let site = vec![site::KEY.into()];
+        let names = [names::<AddressRecord>(), names::<ClientRecord>(), names::<PassRecord>(), site].concat();
+        let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();
+        assert_eq!(sums.len(), names.len());
+    }
+}

@@ -1,0 +1,117 @@
+//! What is remembered about addresses, clients and passes.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Window;
+use super::table::{PINNED, Record};
+use crate::time::Seconds;
+
+/// When records compete for room, a page outweighs this many other requests.
+const PAGE_WEIGHT: u32 = 200;
+
+/// Pages served, and whether any went to a request that did not look like a navigation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Pages {
+    pub served: Window,
+    pub disguised_until: Seconds,
+}
+
+impl Pages {
+    /// The last page's images must still load, so only navigations are stopped at the limit,
+    /// unless this client has shown that its other requests fetch pages too.
+    pub fn are_spent(&self, limit: u32, is_navigation: bool, now: Seconds) -> bool {
+        self.served.count(now) >= limit && (is_navigation || now < self.disguised_until)
+    }
+}
+
+/// An IPv4 address or an IPv6 /64.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct AddressRecord {
+    pub pages: Pages,
+    pub agent_pages: Pages,
+    pub forwarded: Window,
+    pub asked: Window,
+    pub passes: Window,
+    pub limited_passes: Window,
+    pub banned_until: Seconds,
+    /// Until then some client here has a `ClientRecord`. It spares everyone else the look-up.
+    pub marked_until: Seconds,
+}
+
+impl Record for AddressRecord {
+    const TABLE: &str = "address1";
+    const BUCKETS: u32 = 16_384;
+
+    fn weight(&self, now: Seconds) -> u32 {
+        if now < self.banned_until {
+            return PINNED;
+        }
+        let marks = if now < self.marked_until { 10 } else { 0 };
+        let pages = [self.pages.served, self.agent_pages.served, self.passes];
+        let pages = pages.iter().fold(marks, |sum: u32, window| sum.saturating_add(window.count(now)));
+        let requests = self.forwarded.count(now).max(self.asked.count(now));
+        pages.saturating_mul(PAGE_WEIGHT).saturating_add(requests).min(PINNED - 1)
+    }
+}
+
+/// One user agent on one address: what can be held against a client that keeps no cookie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct ClientRecord {
+    pub wrong_answers: Window,
+    pub blocked_until: Seconds,
+}
+
+impl Record for ClientRecord {
+    const TABLE: &str = "client1";
+    const BUCKETS: u32 = 2048;
+
+    fn weight(&self, now: Seconds) -> u32 {
+        if now < self.blocked_until { PINNED } else { self.wrong_answers.count(now) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct PassRecord {
+    pub pages: Pages,
+    pub requests: Window,
+    pub networks: Networks,
+    pub revoked_until: Seconds,
+}
+
+impl Record for PassRecord {
+    const TABLE: &str = "pass1";
+    const BUCKETS: u32 = 8192;
+
+    fn weight(&self, now: Seconds) -> u32 {
+        if now < self.revoked_until {
+            return PINNED;
+        }
+        let pages = self.pages.served.count(now).saturating_mul(PAGE_WEIGHT);
+        pages.saturating_add(self.requests.count(now)).min(PINNED - 1)
+    }
+}
+
+/// The distinct networks seen in a span of time, one bit each. Two may share a bit, so the
+/// count errs low, in the visitor's favour.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Networks {
+    until: Seconds,
+    seen: [u32; 2],
+}
+
+impl Networks {
+    /// Adds a network by its hash, and returns how many there are.
+    pub fn add(&mut self, hash: u128, now: Seconds, length: Seconds) -> u32 {
+        if now >= self.until {
+            *self = Self { until: now.saturating_add(length), seen: [0; 2] };
+        }
+        let seen = bytemuck::cast::<_, u64>(self.seen) | 1 << (hash % 64);
+        self.seen = bytemuck::cast(seen);
+        seen.count_ones()
+    }
+}

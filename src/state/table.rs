@@ -1,0 +1,182 @@
+//! A fixed-size table of records in the shared store.
+//!
+//! Envoy never frees a key, so the keys are a fixed set of buckets. A record's bucket comes
+//! from a keyed hash, so nobody can aim at another's. A newcomer to a full bucket replaces the
+//! lightest record, so a flood of new addresses displaces only its own kind.
+
+use std::hash::Hasher;
+use std::marker::PhantomData;
+
+use bytemuck::Pod;
+use siphasher::sip128::{Hasher128, SipHasher13};
+
+use super::store::{self, Store};
+use crate::time::Seconds;
+
+const SLOTS: usize = 12;
+const TAG_BYTES: usize = 6;
+
+/// The weight of a record that only another of the same weight may replace.
+pub const PINNED: u32 = u32::MAX;
+
+pub trait Record: Pod + PartialEq {
+    /// Names the table and the version of its layout: change it when the fields change.
+    const TABLE: &str;
+    const BUCKETS: u32;
+
+    /// How much would be lost by forgetting this record; 0 once it has expired.
+    fn weight(&self, now: Seconds) -> u32;
+}
+
+/// Keys the hash that places records.
+#[derive(Clone, Copy)]
+pub struct Salt(pub [u8; 16]);
+
+/// Where one record lives.
+#[derive(Clone, Copy, Debug)]
+pub struct Key<R> {
+    bucket: u32,
+    tag: [u8; TAG_BYTES],
+    record: PhantomData<R>,
+}
+
+impl Salt {
+    pub fn hash(self, parts: &[&[u8]]) -> u128 {
+        let mut hasher = SipHasher13::new_with_key(&self.0);
+        for part in parts {
+            hasher.write(&(part.len() as u32).to_le_bytes());
+            hasher.write(part);
+        }
+        hasher.finish128().as_u128()
+    }
+
+    pub fn key<R: Record>(self, parts: &[&[u8]]) -> Key<R> {
+        let hash = self.hash(parts);
+        let [.., a, b, c, d, e, f] = hash.to_le_bytes();
+        // The set bit keeps a tag from matching an empty slot.
+        Key { bucket: hash as u32 % R::BUCKETS, tag: [a | 1, b, c, d, e, f], record: PhantomData }
+    }
+}
+
+impl<R: Record> Key<R> {
+    /// The tag stands on both sides of its record. nginx copies a value after unlocking it, and
+    /// this way a slot caught while changing owners belongs to nobody.
+    const SLOT_BYTES: usize = TAG_BYTES + size_of::<R>() + TAG_BYTES;
+
+    /// The record, or zeros.
+    pub fn read(&self, store: &dyn Store) -> R {
+        let bucket = store.get(&bucket_name::<R>(self.bucket)).map(|(bytes, _)| bytes).unwrap_or_default();
+        let slot = bucket.chunks_exact(Self::SLOT_BYTES).find(|slot| self.owns(slot));
+        slot.map_or_else(R::zeroed, record_in)
+    }
+
+    /// Changes the record atomically. `change` may run more than once.
+    pub fn update<T>(&self, store: &dyn Store, now: Seconds, mut change: impl FnMut(&mut R) -> T) -> T {
+        store::modify(store, &bucket_name::<R>(self.bucket), SLOTS * Self::SLOT_BYTES, |bucket| {
+            let own = bucket.chunks_exact_mut(Self::SLOT_BYTES).find(|slot| self.owns(slot));
+            let before = own.as_deref().map_or_else(R::zeroed, record_in);
+            let mut record = before;
+            let result = change(&mut record);
+            let slot = match own {
+                _ if record == before => None,
+                Some(slot) => Some(slot),
+                None => Self::vacate(bucket, &record, now),
+            };
+            (result, slot.map(|slot| self.write(slot, &record)).is_some())
+        })
+    }
+
+    fn vacate<'b>(bucket: &'b mut [u8], newcomer: &R, now: Seconds) -> Option<&'b mut [u8]> {
+        let weighed = bucket.chunks_exact_mut(Self::SLOT_BYTES).map(|slot| (record_in::<R>(slot).weight(now), slot));
+        let (weight, slot) = weighed.min_by_key(|(weight, _)| *weight)?;
+        (weight < PINNED || newcomer.weight(now) == PINNED).then_some(slot)
+    }
+
+    fn owns(&self, slot: &[u8]) -> bool {
+        slot.starts_with(&self.tag) && slot.ends_with(&self.tag)
+    }
+
+    fn write(&self, slot: &mut [u8], record: &R) {
+        let bytes = self.tag.iter().chain(bytemuck::bytes_of(record)).chain(&self.tag);
+        slot.iter_mut().zip(bytes).for_each(|(place, byte)| *place = *byte);
+    }
+}
+
+fn record_in<R: Record>(slot: &[u8]) -> R {
+    let bytes = slot.get(TAG_BYTES..TAG_BYTES + size_of::<R>()).unwrap_or_default();
+    bytemuck::try_pod_read_unaligned(bytes).unwrap_or_else(|_| R::zeroed())
+}
+
+/// On nginx the part before the slash names the shared zone.
+pub(super) fn bucket_name<R: Record>(bucket: u32) -> String {
+    format!("stile/{}.{bucket:x}", R::TABLE)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use bytemuck::Zeroable;
+
+    use super::*;
+    use crate::state::{MemoryStore, Revision};
+
+    #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+    #[repr(C)]
+    struct Count(u32);
+
+    impl Record for Count {
+        const TABLE: &str = "test";
+        const BUCKETS: u32 = 4;
+
+        fn weight(&self, _: Seconds) -> u32 {
+            self.0
+        }
+    }
+
+    fn key(number: u32) -> Key<Count> {
+        Salt([7; 16]).key(&[&number.to_le_bytes()])
+    }
+
+    #[test]
+    fn a_flood_takes_no_more_room_and_displaces_nothing_heavier() {
+        let store = MemoryStore::default();
+        key(0).update(&store, 0, |count| count.0 = PINNED);
+        key(1).update(&store, 0, |count| count.0 = 2);
+        (2..5000).for_each(|number| key(number).update(&store, 0, |count| count.0 += 1));
+        assert_eq!((key(0).read(&store), key(1).read(&store)), (Count(PINNED), Count(2)));
+        assert_eq!(store.bytes(), 4 * SLOTS * Key::<Count>::SLOT_BYTES);
+    }
+
+    #[test]
+    fn pinned_records_yield_only_to_their_like() {
+        let store = MemoryStore::default();
+        (0..1000).for_each(|number| key(number).update(&store, 0, |count| count.0 = PINNED));
+        key(1000).update(&store, 0, |count| count.0 = 5);
+        assert_eq!((key(999).read(&store), key(1000).read(&store)), (Count(PINNED), Count(0)));
+    }
+
+    /// Another worker adds 100 between the first read and its write.
+    struct Contended(MemoryStore, Cell<bool>);
+
+    impl Store for Contended {
+        fn get(&self, name: &str) -> Option<(Vec<u8>, Revision)> {
+            let read = self.0.get(name);
+            if self.1.take() {
+                key(0).update(&self.0, 0, |count| count.0 += 100);
+            }
+            read
+        }
+
+        fn swap(&self, name: &str, value: &[u8], read: Option<Revision>) -> bool {
+            self.0.swap(name, value, read)
+        }
+    }
+
+    #[test]
+    fn a_lost_race_loses_neither_write() {
+        let store = Contended(MemoryStore::default(), Cell::new(true));
+        key(0).update(&store, 0, |count| count.0 += 1);
+        assert_eq!(key(0).read(&store), Count(101));
+    }
+}

@@ -1,0 +1,36 @@
+//! Counting within a span of time.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::time::Seconds;
+
+/// A count that starts with its first event and returns to zero when its time is up.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Window {
+    until: Seconds,
+    count: u32,
+}
+
+impl Window {
+    pub fn count(self, now: Seconds) -> u32 {
+        if now < self.until { self.count } else { 0 }
+    }
+
+    pub fn remaining(self, now: Seconds) -> Seconds {
+        self.until.saturating_sub(now)
+    }
+
+    /// Counts one event and returns the new count.
+    pub fn add(&mut self, now: Seconds, length: Seconds) -> u32 {
+        if now >= self.until {
+            *self = Self { until: now.saturating_add(length), count: 0 };
+        }
+        self.count = self.count.saturating_add(1);
+        self.count
+    }
+
+    pub fn take_back(&mut self) {
+        self.count = self.count.saturating_sub(1);
+    }
+}
