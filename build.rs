@@ -1,0 +1,30 @@
+//! Bundles the page script and the style sheet, which the module carries inside it.
+
+use std::error::Error;
+use std::hash::{DefaultHasher, Hasher};
+use std::path::Path;
+use std::process::Command;
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=src/web");
+    println!("cargo::rerun-if-changed=src/pages/templates/page.css");
+    println!("cargo::rerun-if-changed=package-lock.json");
+    bundle("src/pages/templates/page.css", "page.css")?;
+    let mut hasher = DefaultHasher::new();
+    hasher.write(&bundle("src/web/main.ts", "stile.js")?);
+    println!("cargo::rustc-env=STILE_SCRIPT_VERSION={:08x}", hasher.finish() as u32);
+    Ok(())
+}
+
+fn bundle(entry: &str, name: &str) -> Result<Vec<u8>, Box<dyn Error>> {
+    let output = Path::new(&std::env::var("OUT_DIR")?).join(name);
+    let status = Command::new("node_modules/.bin/esbuild")
+        .args([entry, "--bundle", "--minify", "--target=es2017", "--log-level=warning"])
+        .arg(format!("--outfile={}", output.display()))
+        .status()
+        .map_err(|error| format!("cannot run esbuild ({error}); `make` or `npm ci` installs it"))?;
+    if !status.success() {
+        return Err(format!("esbuild failed on {entry}").into());
+    }
+    Ok(std::fs::read(output)?)
+}

@@ -1,0 +1,140 @@
+//! The pages that visitors see.
+
+mod colour;
+mod language;
+pub mod script;
+
+use askama::Template;
+use base64::Engine;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+pub use colour::Colour;
+
+use crate::challenge::Kind;
+use crate::config::Brand;
+use crate::request::Headers;
+use language::{Language, Languages};
+
+/// Without a script there is nothing to wait for, so the form shows at once.
+const NO_SCRIPT_STYLE: &str = "#fallback{animation:none}#lead{display:none}";
+
+/// A challenge as the page receives it.
+#[derive(Serialize)]
+pub struct Offer {
+    pub token: String,
+    pub kind: Kind,
+    pub difficulty: u8,
+    pub sum: String,
+}
+
+pub enum Content {
+    /// With the form, if visitors without JavaScript are offered one.
+    Challenge(Offer, Option<SumForm>),
+    Blocked,
+    Throttled,
+    CookiesOff {
+        retry_url: String,
+    },
+}
+
+pub struct SumForm {
+    packed_query: String,
+    /// After a wrong answer.
+    attempts_left: Option<u32>,
+}
+
+impl SumForm {
+    pub fn new(query: &[u8], attempts_left: Option<u32>) -> Self {
+        Self { packed_query: Self::pack(query), attempts_left }
+    }
+
+    /// A query as one field, byte for byte, whatever its encoding.
+    pub fn pack(query: &[u8]) -> String {
+        URL_SAFE_NO_PAD.encode(query)
+    }
+
+    pub fn unpack(packed: &str) -> Vec<u8> {
+        URL_SAFE_NO_PAD.decode(packed).unwrap_or_default()
+    }
+}
+
+pub struct Pages {
+    brand: Brand,
+    languages: Languages,
+    style: String,
+    security_policy: String,
+    script_url: String,
+}
+
+#[derive(Template)]
+#[template(path = "page.html")]
+struct Page<'a> {
+    pages: &'a Pages,
+    language: &'a Language,
+    content: &'a Content,
+    site: &'a str,
+    title: &'a str,
+    lead: &'a str,
+    reference: &'a str,
+}
+
+impl Pages {
+    pub fn new(brand: &Brand, url_prefix: &str) -> Result<Self, String> {
+        let [light, dark] = [Colour::LIGHT_CARD, Colour::DARK_CARD]
+            .map(|card| format!(":root{{--card:{card};--accent:{}}}", brand.colour.readable_on(card)));
+        let sheet = include_str!(concat!(env!("OUT_DIR"), "/page.css")).trim();
+        let style = format!("{light}@media(prefers-color-scheme:dark){{{dark}}}{sheet}");
+        let [style_hash, no_script_hash] = [&style, NO_SCRIPT_STYLE].map(|text| STANDARD.encode(Sha256::digest(text)));
+        let security_policy = format!(
+            "default-src 'none'; script-src 'self'; worker-src 'self'; connect-src 'self'; img-src 'self' data:; \
+             style-src 'sha256-{style_hash}' 'sha256-{no_script_hash}'; base-uri 'none'; frame-ancestors 'self'"
+        );
+        Ok(Self {
+            brand: brand.clone(),
+            languages: Languages::load()?,
+            style,
+            security_policy,
+            script_url: script::url(url_prefix),
+        })
+    }
+
+    pub fn security_policy(&self) -> &str {
+        &self.security_policy
+    }
+
+    pub fn render(&self, content: &Content, headers: Headers<'_>, host: &str, reference: &str) -> String {
+        let language = self.languages.choose(headers);
+        let texts = &language.texts;
+        let (title, lead) = match content {
+            Content::Challenge(Offer { kind: Kind::Invisible, .. }, _) => (&texts.check_title, &texts.check_text),
+            Content::Challenge(Offer { kind: Kind::Click, .. }, _) => (&texts.confirm_title, &texts.confirm_text),
+            Content::Challenge(Offer { kind: Kind::Arithmetic, .. }, _) => (&texts.confirm_title, &texts.working),
+            Content::Blocked => (&texts.block_title, &texts.block_text),
+            Content::Throttled => (&texts.throttle_title, &texts.throttle_text),
+            Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
+        };
+        let site = self.brand.name.as_deref().unwrap_or(host);
+        let page = Page { pages: self, language, content, site, title, lead, reference };
+        page.render().unwrap_or_default()
+    }
+}
+
+impl Offer {
+    fn json(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+}
+
+impl Language {
+    /// The sum is isolated, so that right-to-left text does not reorder it.
+    fn question(&self, sum: &str) -> String {
+        let sum = if self.direction() == "rtl" { format!("\u{2066}{sum}\u{2069}") } else { sum.into() };
+        self.texts.sum_question.replace("{sum}", &sum)
+    }
+
+    fn wrong_answer(&self, attempts_left: &u32) -> String {
+        self.texts.sum_wrong.replace("{attempts}", &attempts_left.to_string())
+    }
+}

@@ -1,0 +1,10 @@
+//! The page script, as `build.rs` bundles it from `src/web`.
+
+pub const SOURCE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.js"));
+
+/// Changes with the source.
+pub const VERSION: &str = env!("STILE_SCRIPT_VERSION");
+
+pub fn url(prefix: &str) -> String {
+    format!("{prefix}stile.js?v={VERSION}")
+}
