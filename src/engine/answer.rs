@@ -1,0 +1,72 @@
+//! The sum, answered in a plain form with no JavaScript.
+//!
+//! The form has no action, so it comes back by GET to the very path that was asked for, with the
+//! original query in a field. No body has to be read, the fragment survives, and there is no
+//! return address to tamper with.
+
+use super::decision::{Action, Decision, Reason, Reply};
+use super::redeem::{Grant, Marking};
+use super::visit::Visit;
+use crate::challenge::{Kind, Level};
+use crate::pages::{Content, SumForm};
+
+/// Marks the redirect after a right answer, which shows whether the cookie was kept.
+const CHECK: &str = "stile-check";
+
+impl Visit<'_> {
+    pub fn serve_form_answer(&self) -> Option<Reply> {
+        let query = self.request.path.query;
+        let is_ours = memchr::memmem::find(query, b"stile-").is_some() && self.request.is_read() && self.enforces();
+        if !is_ours || !self.policy.challenge.without_javascript {
+            return None;
+        }
+        let field = |name| form_urlencoded::parse(query).find(|(key, _)| key == name).map(|(_, value)| value);
+        if let Some(packed) = field(CHECK) {
+            return Some(self.confirm_cookie(&SumForm::unpack(&packed)));
+        }
+        let token = field("stile-challenge")?;
+        let packed = field("stile-query").unwrap_or_default();
+        Some(self.take_answer(token.as_bytes(), &field("stile-answer").unwrap_or_default(), &SumForm::unpack(&packed)))
+    }
+
+    fn take_answer(&self, token: &[u8], answer: &str, query: &[u8]) -> Reply {
+        let findings = self.findings(self.ruling(false).extras);
+        if let Some(barred) = self.bar(&findings) {
+            return self.refuse(&barred);
+        }
+        let scored = self.decide(&findings, Action::Forward, Reason::Score);
+        let challenge = self.open_challenge(token);
+        let again = Action::Challenge(challenge.map_or(Kind::Invisible, |challenge| challenge.kind));
+        let refuse =
+            |action, reason, left| self.refuse_keeping(&Decision { action, reason, ..scored.clone() }, query, left);
+        let Some(challenge) = challenge.filter(|challenge| self.is_live(challenge)) else {
+            return refuse(again, Reason::StaleChallenge, None);
+        };
+        match self.mark_answer(&challenge, answer) {
+            Marking::Right => {}
+            Marking::Wrong(left) => return refuse(again, Reason::WrongAnswer, left),
+            Marking::LastWrong => return refuse(Action::Block, Reason::TooManyWrongAnswers, None),
+        }
+        match self.grant(&challenge, Level::Limited, &scored.score) {
+            Grant::Issued(_, cookie) => {
+                let reply = self.redirect(format!("{CHECK}={}", SumForm::pack(query)).as_bytes());
+                cookie.into_iter().fold(reply, |reply, cookie| reply.with("set-cookie", cookie))
+            }
+            Grant::Stale => refuse(again, Reason::StaleChallenge, None),
+            Grant::Refused(action) => refuse(action, Reason::TooManyPasses, None),
+        }
+    }
+
+    fn confirm_cookie(&self, query: &[u8]) -> Reply {
+        if self.usable_pass().is_some() {
+            return self.redirect(query);
+        }
+        let decision = self.decide(&self.findings(Vec::new()), Action::Challenge(Kind::Arithmetic), Reason::NoCookie);
+        let content = Content::CookiesOff { retry_url: self.request.path.local_url(query) };
+        self.refuse_with(&decision, |reference| self.page(&content, reference))
+    }
+
+    fn redirect(&self, query: &[u8]) -> Reply {
+        Reply::text(303, "").with("location", self.request.path.local_url(query))
+    }
+}

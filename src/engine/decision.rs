@@ -1,0 +1,145 @@
+//! What the engine decides, and what it asks the host to do about it.
+
+use std::borrow::Cow;
+
+use serde::Serialize;
+
+use super::response::FollowUp;
+use super::score::Score;
+use crate::challenge::{Kind, Level};
+use crate::time::Seconds;
+
+pub enum Outcome {
+    Forward(Forward),
+    Reply(Reply),
+}
+
+#[derive(Default)]
+pub struct Forward {
+    /// Headers for the upstream. The host first removes the client's own `x-stile-*`.
+    pub headers: Vec<(&'static str, Cow<'static, str>)>,
+    /// Present when the engine must see the response.
+    pub follow_up: Option<FollowUp>,
+}
+
+pub struct Reply {
+    pub status: u16,
+    /// No name repeats, since nginx would keep only the last.
+    pub headers: Vec<(&'static str, Cow<'static, str>)>,
+    pub body: Cow<'static, str>,
+}
+
+impl Reply {
+    /// A reply that no cache may keep.
+    pub(super) fn new(status: u16, content_type: &'static str, body: impl Into<Cow<'static, str>>) -> Self {
+        Self { status, headers: Vec::with_capacity(10), body: body.into() }
+            .with("content-type", content_type)
+            .with("cache-control", "no-store")
+            .with("x-content-type-options", "nosniff")
+    }
+
+    pub fn text(status: u16, body: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(status, "text/plain; charset=utf-8", body)
+    }
+
+    pub(super) fn json(status: u16, body: &impl Serialize) -> Self {
+        Self::new(status, "application/json", serde_json::to_string(body).unwrap_or_default())
+    }
+
+    pub(super) fn with(mut self, name: &'static str, value: impl Into<Cow<'static, str>>) -> Self {
+        self.headers.retain(|(existing, _)| *existing != name);
+        self.headers.push((name, value.into()));
+        self
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Decision<'a> {
+    pub action: Action,
+    pub reason: Reason,
+    pub verdict: Verdict,
+    pub score: Score<'a>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Forward,
+    Challenge(Kind),
+    Block,
+    Throttle(Seconds),
+}
+
+impl Action {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Forward => "forward",
+            Self::Challenge(_) => "challenge",
+            Self::Block => "block",
+            Self::Throttle(_) => "throttle",
+        }
+    }
+}
+
+/// Why, for the operator's log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reason {
+    AllowList,
+    DenyList,
+    Rule,
+    OpenPath,
+    Preflight,
+    UnreadablePath,
+    Score,
+    Crawler,
+    WelcomeAgent,
+    AgentBudget,
+    WithinAllowance,
+    AllowanceSpent,
+    Gate,
+    Surge,
+    RateLimit,
+    Banned,
+    Pass,
+    PassBudget,
+    PassIssued,
+    TooManyPasses,
+    StaleChallenge,
+    BadProof,
+    NoCookie,
+    WrongAnswer,
+    TooManyWrongAnswers,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Human,
+    Browser,
+    Unverified,
+    GoodBot,
+    Suspect,
+    Bot,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Human => "human",
+            Self::Browser => "browser",
+            Self::Unverified => "unverified",
+            Self::GoodBot => "good-bot",
+            Self::Suspect => "suspect",
+            Self::Bot => "bot",
+        }
+    }
+}
+
+impl From<Level> for Verdict {
+    fn from(level: Level) -> Self {
+        match level {
+            Level::Limited => Self::Unverified,
+            Level::Browser => Self::Browser,
+            Level::Human => Self::Human,
+        }
+    }
+}

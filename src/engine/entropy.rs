@@ -1,0 +1,30 @@
+//! Unique, unguessable ids from one seed.
+
+use std::cell::Cell;
+
+use crate::challenge::Id;
+use crate::state::Salt;
+
+/// A keyed counter. The key comes from the secret, since nginx's randomness can be guessed.
+pub struct Entropy {
+    key: Salt,
+    counter: Cell<u64>,
+}
+
+impl Entropy {
+    pub fn new(key: Salt) -> Self {
+        Self { key, counter: Cell::new(0) }
+    }
+
+    pub fn id(&self) -> Id {
+        let count = self.counter.replace(self.counter.get().wrapping_add(1));
+        let [id @ .., _, _, _, _] = self.key.hash(&[&count.to_le_bytes()]).to_le_bytes();
+        id
+    }
+
+    /// Short enough to read out over the telephone.
+    pub fn reference(&self) -> String {
+        let [a, b, c, d, e, f, ..] = self.id();
+        format!("{a:02x}{b:02x}-{c:02x}{d:02x}-{e:02x}{f:02x}")
+    }
+}

@@ -1,0 +1,165 @@
+//! A client that shows a pass.
+
+use super::allowance::DEFIANCE;
+use super::decision::{Action, Decision, Reason, Verdict};
+use super::judge::Ruling;
+use super::response::{FollowUp, Payer};
+use super::score::Score;
+use super::visit::Visit;
+use crate::challenge::{Kind, Level, Pass};
+use crate::config::RuleAction;
+use crate::signals::Evidence;
+use crate::state::{Key, PassRecord};
+use crate::time::{DAY, MINUTE, Seconds};
+
+/// The span of a human pass's page budget, and of the count of networks.
+pub const SPAN: Seconds = 10 * MINUTE;
+
+/// Each costs a signature check, so a client may not send hundreds.
+const MAX_COOKIES: usize = 8;
+
+impl<'a> Visit<'a> {
+    /// `None` if there is no pass, or it no longer counts; the client is then a stranger again.
+    pub fn judge_pass_holder(&self, ruling: &Ruling<'a>, follow_up: &mut FollowUp) -> Option<Decision<'a>> {
+        let mut first_refusal = None;
+        for (pass, by_old_secret) in self.shown_passes() {
+            let decision = self.judge_pass(&pass, ruling);
+            if decision.as_ref().is_some_and(|decision| decision.action == Action::Forward) {
+                follow_up.charge(Payer::Pass(self.pass_key(&pass), self.page_span(&pass)), self.is_navigation);
+                follow_up.renewal = self.renewal(pass, by_old_secret);
+                return decision;
+            }
+            first_refusal = first_refusal.or(decision);
+        }
+        first_refusal
+    }
+
+    /// The best pass that is not revoked or used up. Looking costs it nothing.
+    pub fn usable_pass(&self) -> Option<Pass> {
+        self.shown_passes().into_iter().map(|(pass, _)| pass).find(|pass| self.is_usable(pass))
+    }
+
+    pub fn is_usable(&self, pass: &Pass) -> bool {
+        let record = self.pass_key(pass).read(self.store);
+        let is_spent = pass.level != Level::Human && record.pages.are_spent(self.page_budget(pass), true, self.now);
+        self.now >= record.revoked_until && !is_spent
+    }
+
+    pub fn pass_key(&self, pass: &Pass) -> Key<PassRecord> {
+        self.engine.salt.key(&[&pass.id])
+    }
+
+    pub fn lifetime(&self, level: Level) -> Seconds {
+        match level {
+            Level::Limited => self.policy.pass.limited_seconds,
+            Level::Browser => self.policy.pass.browser_seconds,
+            Level::Human => self.policy.pass.human_seconds,
+        }
+    }
+
+    /// The value of `Set-Cookie` for a pass.
+    pub fn cookie(&self, pass: &Pass) -> String {
+        let cookie = &self.policy.cookie;
+        let token = pass.seal(&self.policy.keys, self.audience());
+        let age = pass.expires.saturating_sub(self.now);
+        let mut header = format!("{}={token}; Max-Age={age}; Path=/; HttpOnly; SameSite=Lax", cookie.name);
+        if let Some(domain) = cookie.domain_for(&self.request.host) {
+            header = header + "; Domain=" + domain;
+        }
+        // `Origin` still tells the truth where TLS ended at a proxy that did not say so.
+        let is_https = self.request.secure || self.request.headers.text("origin").starts_with("https:");
+        if cookie.secure.unwrap_or(is_https) {
+            header += "; Secure";
+        }
+        header
+    }
+
+    /// Live passes, best first, each with whether an earlier secret signed it.
+    fn shown_passes(&self) -> Vec<(Pass, bool)> {
+        let tokens = self.request.headers.cookies(&self.policy.cookie.name).take(MAX_COOKIES);
+        let opened = tokens.filter_map(|token| Pass::open(token, &self.policy.keys, self.audience()));
+        let mut passes: Vec<_> = opened.filter(|(pass, _)| self.now < pass.expires).collect();
+        passes.sort_by_key(|(pass, _)| std::cmp::Reverse((pass.level, pass.expires)));
+        passes
+    }
+
+    fn judge_pass(&self, pass: &Pass, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
+        let scoring = &self.policy.scoring;
+        let by_rules = Score::of(&Evidence::default(), &ruling.extras, scoring);
+        let ruled = by_rules.verdict(scoring);
+        let is_doubted = ruled == Verdict::Suspect || ruling.action == Some(RuleAction::Challenge);
+        let kind = self.policy.challenge.kind;
+        let (action, reason, verdict) = if ruled == Verdict::Bot {
+            (Action::Block, Reason::Rule, Verdict::Bot)
+        } else if pass.level != Level::Human && self.now < self.address_key().read(self.store).banned_until {
+            // People who had already shown themselves outlast a flood from their address.
+            (Action::Block, Reason::Banned, Verdict::Bot)
+        } else if is_doubted && pass.level == Level::Browser && kind != Kind::Invisible {
+            // The invisible check is no answer to a demand for an interactive one.
+            (Action::Challenge(kind), Reason::Rule, Verdict::Suspect)
+        } else {
+            let (action, reason) =
+                self.pass_key(pass).update(self.store, self.now, |record| self.spend(pass, record))?;
+            (action, reason, pass.level.into())
+        };
+        Some(Decision { action, reason, verdict, score: Score { value: by_rules.value.max(pass.score), ..by_rules } })
+    }
+
+    fn spend(&self, pass: &Pass, record: &mut PassRecord) -> Option<(Action, Reason)> {
+        let limits = self.policy.pass;
+        if self.now < record.revoked_until {
+            return None;
+        }
+        let requests = record.requests.add(self.now, MINUTE);
+        let networks = record.networks.add(self.network_hash(), self.now, SPAN);
+        if networks > limits.networks || requests > limits.requests_per_minute.saturating_mul(DEFIANCE) {
+            self.revoke(record);
+            return None;
+        }
+        if requests > limits.requests_per_minute {
+            return Some((Action::Throttle(record.requests.remaining(self.now)), Reason::PassBudget));
+        }
+        if record.pages.are_spent(self.page_budget(pass), self.is_navigation, self.now) {
+            let action = match pass.level {
+                Level::Limited => return None,
+                Level::Browser => Action::Challenge(self.policy.challenge.kind),
+                Level::Human => Action::Throttle(record.pages.served.remaining(self.now)),
+            };
+            return Some((action, Reason::PassBudget));
+        }
+        if self.is_navigation {
+            record.pages.served.add(self.now, self.page_span(pass));
+        }
+        Some((Action::Forward, Reason::Pass))
+    }
+
+    /// Lasts until every cookie with this id has expired, renewed ones too.
+    pub fn revoke(&self, record: &mut PassRecord) {
+        let limits = self.policy.pass;
+        record.revoked_until = self.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds));
+    }
+
+    fn page_budget(&self, pass: &Pass) -> u32 {
+        match pass.level {
+            Level::Limited => self.policy.pass.limited_pages,
+            Level::Browser => self.policy.pass.browser_pages,
+            Level::Human => self.policy.pass.human_pages,
+        }
+    }
+
+    fn page_span(&self, pass: &Pass) -> Seconds {
+        if pass.level == Level::Human { SPAN } else { pass.expires.saturating_sub(self.now) }
+    }
+
+    /// A human pass in use is extended, and any pass moves to the current secret.
+    fn renewal(&self, pass: Pass, by_old_secret: bool) -> Option<String> {
+        let lifetime = self.lifetime(pass.level);
+        if !self.is_navigation {
+            None
+        } else if pass.level == Level::Human && self.now.saturating_sub(pass.issued) >= DAY.min(lifetime / 2) {
+            Some(self.cookie(&Pass { issued: self.now, expires: self.after(lifetime), ..pass }))
+        } else {
+            by_old_secret.then(|| self.cookie(&pass))
+        }
+    }
+}

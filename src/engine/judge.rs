@@ -1,0 +1,175 @@
+//! The way of a request: lists, rules, the pass, and then the signals.
+
+use super::decision::{Action, Decision, Reason, Verdict};
+use super::response::{FollowUp, Payer};
+use super::score::{Extra, Score};
+use super::visit::Visit;
+use crate::config::{Claim, Effect, RuleAction};
+use crate::request::declared::{Category, Declared};
+use crate::signals::{self, Evidence, Signal};
+
+/// What the operator's rules say of a request.
+#[derive(Default)]
+pub struct Ruling<'a> {
+    pub action: Option<RuleAction>,
+    pub extras: Vec<Extra<'a>>,
+}
+
+/// What the request itself shows, before any state is read.
+#[derive(Clone)]
+pub struct Findings<'a> {
+    pub evidence: Evidence,
+    pub extras: Vec<Extra<'a>>,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    Stranger,
+    /// Says that it is an agent of a welcome kind.
+    WelcomeAgent,
+    /// Is a crawler, by its address.
+    Crawler,
+}
+
+impl<'a> Visit<'a> {
+    pub fn judge(&self, follow_up: &mut FollowUp) -> Decision<'a> {
+        if let Some(decision) = self.judge_by_lists() {
+            return decision;
+        }
+        if self.request.path.is_unreadable() {
+            return Decision {
+                action: Action::Block,
+                reason: Reason::UnreadablePath,
+                verdict: Verdict::Bot,
+                score: Score::fixed(100),
+            };
+        }
+        let exemption = self.exemption();
+        let ruling = self.ruling(exemption.is_some());
+        if let Some(decision) = self.judge_by_ruling(&ruling) {
+            return decision;
+        }
+        let demands_challenge = ruling.action == Some(RuleAction::Challenge);
+        if let Some(reason) = exemption.filter(|_| !demands_challenge) {
+            return self.wave_through(reason, ruling, follow_up);
+        }
+        if let Some(decision) = self.judge_pass_holder(&ruling, follow_up) {
+            return decision;
+        }
+        let findings = self.findings(ruling.extras);
+        let decision = self.decide(&findings, Action::Block, Reason::Score);
+        if findings.standing == Standing::Crawler {
+            Decision { action: Action::Forward, reason: Reason::Crawler, verdict: Verdict::GoodBot, ..decision }
+        } else if decision.verdict == Verdict::Bot {
+            // Counted against nobody: a bot must not use up what people on its address share.
+            decision
+        } else {
+            self.judge_by_allowance(&findings, demands_challenge, follow_up)
+        }
+    }
+
+    pub fn judge_by_lists(&self) -> Option<Decision<'a>> {
+        let address = self.request.address.ip();
+        let (action, reason, verdict, score) = if self.policy.allow.contains(address) {
+            (Action::Forward, Reason::AllowList, Verdict::Unverified, 0)
+        } else if self.policy.deny.contains(address) {
+            (Action::Block, Reason::DenyList, Verdict::Bot, 100)
+        } else {
+            return None;
+        };
+        Some(Decision { action, reason, verdict, score: Score::fixed(score) })
+    }
+
+    /// Points add up until the first rule that decides. A rule about user agents at large must
+    /// not hide robots.txt, so on an exempt request only rules that name a path count.
+    pub fn ruling(&self, is_exempt: bool) -> Ruling<'a> {
+        let mut ruling = Ruling::default();
+        let rules = self.policy.rules.iter().filter(|rule| !is_exempt || rule.target.names_a_path());
+        for rule in rules.filter(|rule| rule.matches(&self.request)) {
+            match rule.effect {
+                Effect::Points(points) => ruling.extras.push((&rule.name, points)),
+                Effect::Decide(action) => {
+                    ruling.extras.push((&rule.name, 0.0));
+                    ruling.action = Some(action);
+                    break;
+                }
+            }
+        }
+        ruling
+    }
+
+    fn judge_by_ruling(&self, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
+        let (action, verdict, value) = match ruling.action? {
+            RuleAction::Allow => (Action::Forward, Verdict::Unverified, 0),
+            RuleAction::Block => (Action::Block, Verdict::Bot, 100),
+            RuleAction::Challenge => return None,
+        };
+        let signals = ruling.extras.iter().map(|(name, _)| *name).collect();
+        Some(Decision { action, reason: Reason::Rule, verdict, score: Score { value, signals } })
+    }
+
+    /// Tags a request that must not be refused.
+    fn wave_through(&self, reason: Reason, ruling: Ruling<'a>, follow_up: &mut FollowUp) -> Decision<'a> {
+        follow_up.withholds_body = reason == Reason::Preflight && self.enforces();
+        if let Some(held) = self.usable_pass() {
+            return Decision {
+                action: Action::Forward,
+                reason,
+                verdict: held.level.into(),
+                score: Score::fixed(held.score),
+            };
+        }
+        if !self.request.path.query.is_empty() {
+            follow_up.charge(Payer::Address(self.address_key()), false);
+        }
+        let findings = self.findings(ruling.extras);
+        let decision = self.decide(&findings, Action::Forward, reason);
+        if findings.standing == Standing::Crawler {
+            Decision { verdict: Verdict::GoodBot, ..decision }
+        } else {
+            decision
+        }
+    }
+
+    pub fn findings(&self, mut extras: Vec<Extra<'a>>) -> Findings<'a> {
+        let declared = self.declared();
+        let claim = self.policy.crawlers.check(&self.request);
+        let standing = self.standing(declared, claim);
+        let mut evidence = Evidence::default();
+        if claim != Claim::Unknown {
+            evidence.check(Signal::FalseCrawler, claim == Claim::False);
+        }
+        if standing == Standing::Stranger {
+            signals::agent::judge(&self.request, declared, &mut evidence);
+        } else if declared.is_some() {
+            // The upstream is told, but it costs a welcome agent nothing.
+            extras.insert(0, (Signal::DeclaredBot.entry().id, 0.0));
+        }
+        if declared.is_none() && standing == Standing::Stranger {
+            signals::headers::judge(&self.request, &mut evidence);
+        }
+        Findings { evidence, extras, standing }
+    }
+
+    pub fn declared(&self) -> Option<Declared> {
+        self.engine.classifier.classify(&self.request.user_agent)
+    }
+
+    fn standing(&self, declared: Option<Declared>, claim: Claim) -> Standing {
+        let category = declared.map(|declared| declared.category);
+        let is_welcome = category.is_some_and(|category| self.policy.welcome.contains(&category));
+        match claim {
+            // Being who it says it is does not make an AI crawler welcome.
+            Claim::Genuine if is_welcome || category != Some(Category::AiCrawler) => Standing::Crawler,
+            Claim::Unknown if is_welcome && self.request.is_read() => Standing::WelcomeAgent,
+            _ => Standing::Stranger,
+        }
+    }
+
+    /// A decision about a client with no pass, with the score and verdict that its findings give.
+    pub fn decide(&self, findings: &Findings<'a>, action: Action, reason: Reason) -> Decision<'a> {
+        let score = Score::of(&findings.evidence, &findings.extras, &self.policy.scoring);
+        Decision { action, reason, verdict: score.verdict(&self.policy.scoring), score }
+    }
+}

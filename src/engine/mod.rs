@@ -1,0 +1,90 @@
+//! Scores a request and decides. Pure: time, entropy and shared state are handed in.
+
+mod allowance;
+mod answer;
+mod decision;
+mod entropy;
+mod holder;
+mod judge;
+mod log;
+mod offer;
+mod open_paths;
+mod own_urls;
+mod redeem;
+mod refusal;
+pub mod response;
+mod score;
+#[cfg(test)]
+mod tests;
+mod verify;
+mod visit;
+mod watch;
+
+pub use decision::{Forward, Outcome, Reply};
+pub use log::Notice;
+
+use crate::challenge::Purpose;
+use crate::config::{ConfigError, Policy};
+use crate::pages::Pages;
+use crate::request::declared::Classifier;
+use crate::request::{Incoming, Request};
+use crate::state::{Salt, SiteRecord, Store};
+use crate::time::Seconds;
+use visit::Visit;
+
+/// One worker's filter.
+pub struct Engine {
+    policy: Policy,
+    classifier: Classifier,
+    pages: Pages,
+    salt: Salt,
+    entropy: entropy::Entropy,
+    watch: watch::Watch,
+    notices: log::Notices,
+}
+
+/// All that the engine knows of the outside.
+#[derive(Clone, Copy)]
+pub struct World<'a> {
+    pub now: Seconds,
+    pub store: &'a dyn Store,
+}
+
+impl Engine {
+    /// `seed` must differ from worker to worker, but need not be secret.
+    pub fn new(policy: Policy, seed: &[u8], store: &dyn Store) -> Result<Self, ConfigError> {
+        let [fresh_salt, entropy_key] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, seed));
+        let salt = SiteRecord::update(store, |site| {
+            if site.salt == [0; 16] {
+                site.salt = fresh_salt;
+            }
+            Salt(site.salt)
+        });
+        let internal = |problem| ConfigError::new("", format!("this build is faulty: {problem}"));
+        Ok(Self {
+            classifier: Classifier::new().map_err(internal)?,
+            pages: Pages::new(&policy.brand, &policy.url_prefix).map_err(internal)?,
+            policy,
+            salt,
+            entropy: entropy::Entropy::new(Salt(entropy_key)),
+            watch: watch::Watch::default(),
+            notices: log::Notices::default(),
+        })
+    }
+
+    pub fn on_request(&self, incoming: Incoming<'_>, world: World<'_>) -> Outcome {
+        let request = Request::parse(incoming, &self.policy.proxies);
+        self.watch_for_untrusted_proxy(incoming.peer, &request, world);
+        Visit::new(self, request, world).outcome()
+    }
+
+    /// To be called about twice a second.
+    pub fn on_tick(&self, world: World<'_>) {
+        self.watch_for_surge(world);
+    }
+
+    /// What the operator should be told, since the last call.
+    pub fn take_notices(&self) -> Vec<Notice> {
+        self.notices.take()
+    }
+}

@@ -1,0 +1,45 @@
+//! Setting a challenge.
+
+use super::visit::Visit;
+use crate::challenge::{Challenge, Kind, work};
+use crate::pages::Offer;
+
+/// Extra bits of work; each doubles it.
+const INTERACTIVE_BITS: u8 = 2;
+const SURGE_BITS: u8 = 2;
+const MAX_FARMING_BITS: u32 = 3;
+
+/// An address pays one more bit at this many recent passes, and at each doubling of it.
+const FARMING_STEP: u32 = 50;
+
+impl Visit<'_> {
+    pub fn offer(&self, kind: Kind) -> Offer {
+        let challenge = Challenge {
+            id: self.engine.entropy.id(),
+            kind,
+            difficulty: self.demanded_difficulty(kind),
+            issued: self.now,
+            issued_to: self.address_tag(),
+            generation: 0,
+        };
+        Offer {
+            token: challenge.seal(&self.policy.keys, self.audience()),
+            kind,
+            difficulty: challenge.difficulty,
+            sum: challenge.sum(&self.policy.keys).to_string(),
+        }
+    }
+
+    pub fn demanded_difficulty(&self, kind: Kind) -> u8 {
+        let passes = self.address_key().read(self.store).passes.count(self.now);
+        let farming =
+            (passes / FARMING_STEP).checked_ilog2().map_or(0, |doublings| (doublings + 1).min(MAX_FARMING_BITS));
+        let interactive = if kind == Kind::Invisible { 0 } else { INTERACTIVE_BITS };
+        let surge = if self.engine.watch.surge_remaining(self.now) > 0 { SURGE_BITS } else { 0 };
+        (self.policy.challenge.difficulty + interactive + surge + farming as u8).min(work::MAX_DIFFICULTY)
+    }
+
+    pub fn address_tag(&self) -> u32 {
+        self.engine.salt.hash(&[b"issued to", &self.request.address.subscriber()]) as u32
+    }
+}

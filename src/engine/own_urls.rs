@@ -1,0 +1,52 @@
+//! The URLs that Stile answers itself.
+
+use super::decision::Reply;
+use super::verify::Status;
+use super::visit::Visit;
+use crate::pages::script;
+use crate::request::path;
+
+impl Visit<'_> {
+    pub fn serve_own_url(&self) -> Option<Reply> {
+        let prefix = self.policy.url_prefix.as_bytes();
+        let Some(plain) = self.request.path.plain() else {
+            // An own URL has one spelling, and no other reaches the upstream.
+            let is_own =
+                !self.request.path.is_unreadable() && path::canonical(self.request.path.raw).starts_with(prefix);
+            return is_own.then(not_found);
+        };
+        let only = |methods: &'static str| Reply::text(405, "This method is not allowed here.").with("allow", methods);
+        Some(match plain.strip_prefix(prefix)? {
+            b"stile.js" | b"session" if !self.request.is_read() => only("GET, HEAD"),
+            b"verify" if self.request.method != "POST" => only("POST"),
+            b"stile.js" => self.script(),
+            b"session" => self.session(),
+            b"verify" => self.verify(),
+            _ => not_found(),
+        })
+    }
+
+    /// Under its version the script never changes; a hand-written tag revalidates hourly.
+    fn script(&self) -> Reply {
+        let tag = format!("\"{}\"", script::VERSION);
+        let is_versioned = self.request.path.query.strip_prefix(b"v=") == Some(script::VERSION.as_bytes());
+        let is_cached = self.request.headers.items("if-none-match").any(|known| known.ends_with(tag.as_bytes()));
+        let (status, body) = if is_cached { (304, "") } else { (200, script::SOURCE) };
+        Reply::new(status, "text/javascript; charset=utf-8", body)
+            .with(
+                "cache-control",
+                if is_versioned { "public, max-age=31536000, immutable" } else { "public, max-age=3600" },
+            )
+            .with("etag", format!("W/{tag}"))
+    }
+
+    /// Lets the page see whether its cookie, which it cannot read, was kept.
+    fn session(&self) -> Reply {
+        let level = self.usable_pass().map(|pass| pass.level);
+        Reply::json(200, &Status { status: if level.is_some() { "pass" } else { "none" }, level, ..Status::default() })
+    }
+}
+
+fn not_found() -> Reply {
+    Reply::text(404, "Not found.")
+}

@@ -1,0 +1,124 @@
+//! What happens when the upstream answers.
+
+use super::visit::Visit;
+use super::{Engine, World};
+use crate::config::Mode;
+use crate::request::Headers;
+use crate::state::{AddressRecord, Key, Pages, PassRecord};
+use crate::time::Seconds;
+
+/// Headers by which an upstream tells a CDN to cache, whatever `Cache-Control` says.
+const CDN_DIRECTIVES: [&str; 3] = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];
+
+/// What the engine remembers of a request until its response.
+#[derive(Default)]
+pub struct FollowUp {
+    payer: Option<Payer>,
+    /// A navigation pays for its page in advance, so that parallel requests cannot overdraw.
+    prepaid: bool,
+    is_gated: bool,
+    pub(super) renewal: Option<String>,
+    /// No browser reads the body of a preflight, but PHP answers one with the page.
+    pub(super) withholds_body: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Payer {
+    Address(Key<AddressRecord>),
+    Agent(Key<AddressRecord>),
+    /// With the span of its page budget.
+    Pass(Key<PassRecord>, Seconds),
+}
+
+/// What the host must change in a response.
+#[derive(Default)]
+pub struct Edits {
+    pub remove: Vec<&'static str>,
+    pub set: Vec<(&'static str, String)>,
+    pub add: Vec<(&'static str, String)>,
+    pub body: Option<BodyEdit>,
+}
+
+pub enum BodyEdit {
+    Withhold,
+}
+
+impl BodyEdit {
+    /// What to send in place of `chunk`, or `None` to send it as it is.
+    pub fn apply(&mut self, _chunk: &[u8], _is_last: bool) -> Option<Vec<u8>> {
+        match self {
+            // Not nothing: nginx drops the end of the stream along with an emptied chunk.
+            Self::Withhold => Some(b"\n".into()),
+        }
+    }
+}
+
+impl FollowUp {
+    pub(super) fn new(visit: &Visit<'_>) -> Self {
+        Self { is_gated: visit.mode == Mode::Gate, ..Self::default() }
+    }
+
+    pub(super) fn charge(&mut self, payer: Payer, prepaid: bool) {
+        self.payer = Some(payer);
+        self.prepaid = prepaid;
+    }
+}
+
+impl Engine {
+    pub fn on_response(&self, follow_up: FollowUp, headers: Headers<'_>, world: World<'_>) -> Edits {
+        let status = headers.text(":status");
+        let is_page = status.starts_with('2') && headers.is_html();
+        if let Some(payer) = follow_up.payer {
+            self.settle(payer, follow_up.prepaid, is_page, world);
+        }
+        let mut edits = Edits::default();
+        if follow_up.withholds_body && status != "204" && headers.text("content-length") != "0" {
+            edits.remove.extend(["content-length", "content-encoding"]);
+            edits.body = Some(BodyEdit::Withhold);
+        }
+        // A 304 replaces the headers that a cache holds, so it is treated like its page.
+        if is_page || status == "304" && follow_up.prepaid {
+            let is_personal = follow_up.renewal.is_some();
+            edits.add.extend(follow_up.renewal.map(|cookie| ("set-cookie", cookie)));
+            if is_personal || follow_up.is_gated && follow_up.payer.is_some() {
+                keep_from_shared_caches(headers, &mut edits);
+            }
+        }
+        edits
+    }
+
+    /// Pages are counted by what the upstream returned, since a request's headers can lie.
+    fn settle(&self, payer: Payer, prepaid: bool, is_page: bool, World { now, store }: World<'_>) {
+        if is_page && matches!(payer, Payer::Address(_)) {
+            self.watch.count_view();
+        }
+        if prepaid == is_page {
+            return;
+        }
+        let correct = |pages: &mut Pages, span: Seconds| {
+            if prepaid {
+                pages.served.take_back();
+            } else {
+                pages.served.add(now, span);
+                pages.disguised_until = now.saturating_add(pages.served.remaining(now));
+            }
+        };
+        let window = self.policy.allowance.window_seconds;
+        match payer {
+            Payer::Address(key) => key.update(store, now, |address| correct(&mut address.pages, window)),
+            Payer::Agent(key) => key.update(store, now, |address| correct(&mut address.agent_pages, window)),
+            Payer::Pass(key, span) => key.update(store, now, |pass| correct(&mut pass.pages, span)),
+        }
+    }
+}
+
+/// A CDN must not hand a visitor's cookie, or a page from behind the gate, to the next client.
+fn keep_from_shared_caches(headers: Headers<'_>, edits: &mut Edits) {
+    let directives = headers.items("cache-control").map(String::from_utf8_lossy);
+    let is_about_sharing = |directive: &str| {
+        ["public", "private", "s-maxage"].iter().any(|word| directive.to_ascii_lowercase().starts_with(word))
+    };
+    let kept = directives.filter(|directive| !is_about_sharing(directive));
+    edits.set.push(("cache-control", kept.fold("private".into(), |all: String, directive| all + ", " + &directive)));
+    edits.remove.extend(CDN_DIRECTIVES.into_iter().filter(|name| headers.has(name)));
+}

@@ -1,0 +1,87 @@
+//! What only the traffic as a whole shows: a surge, and a proxy that nobody declared.
+
+use std::cell::Cell;
+
+use serde_json::json;
+
+use super::{Engine, World};
+use crate::request::Request;
+use crate::request::address::Address;
+use crate::state::SiteRecord;
+use crate::time::Seconds;
+
+/// Anyone can send a forwarding header, so a public address must do it on most requests for a while.
+const PROXY_SUSPICION: u32 = 20;
+
+/// One worker's share of the site-wide counts. They reach the shared record on the tick, so that
+/// workers do not queue for one key on every request.
+#[derive(Default)]
+pub struct Watch {
+    views: Cell<u32>,
+    proofs: Cell<u32>,
+    surge_until: Cell<Seconds>,
+    proxy_suspicion: Cell<u32>,
+}
+
+impl Watch {
+    pub fn count_view(&self) {
+        self.views.set(self.views.get().saturating_add(1));
+    }
+
+    pub fn count_proof(&self) {
+        self.proofs.set(self.proofs.get().saturating_add(1));
+    }
+
+    pub fn surge_remaining(&self, now: Seconds) -> Seconds {
+        self.surge_until.get().saturating_sub(now)
+    }
+}
+
+impl Engine {
+    pub(super) fn watch_for_surge(&self, World { now, store }: World<'_>) {
+        let limits = self.policy.surge;
+        let (views, proofs) = (self.watch.views.take(), self.watch.proofs.take());
+        let (was_on, site) = SiteRecord::update(store, |site| {
+            let was_on = site.surge_until != 0;
+            if now >= site.window_until {
+                (site.window_until, site.views, site.proofs) = (now.saturating_add(limits.window_seconds), 0, 0);
+            }
+            site.views = site.views.saturating_add(views);
+            site.proofs = site.proofs.saturating_add(proofs);
+            let unproven = site.views.saturating_sub(site.proofs);
+            let is_most = u64::from(unproven) * 100 >= u64::from(site.views) * u64::from(limits.percent);
+            if views > 0 && limits.pages > 0 && unproven >= limits.pages && is_most {
+                site.surge_until = now.saturating_add(limits.hold_seconds);
+            } else if now >= site.surge_until {
+                site.surge_until = 0;
+            }
+            (was_on, *site)
+        });
+        self.watch.surge_until.set(site.surge_until);
+        match (was_on, site.surge_until != 0) {
+            (false, true) => self.notices.warn("surge-begins", json!({"views": site.views, "proofs": site.proofs})),
+            (true, false) => self.notices.warn("surge-ends", json!({})),
+            _ => {}
+        }
+    }
+
+    pub(super) fn watch_for_untrusted_proxy(&self, peer: Address, request: &Request<'_>, world: World<'_>) {
+        let before = self.watch.proxy_suspicion.get();
+        if before >= PROXY_SUSPICION {
+            return;
+        }
+        let suspicion = match self.policy.proxies.client_forwards(peer, request.address, request.headers) {
+            true if request.address.is_private() => PROXY_SUSPICION,
+            true => before + 1,
+            false => before.saturating_sub(1),
+        };
+        self.watch.proxy_suspicion.set(suspicion);
+        let is_first = || SiteRecord::update(world.store, |site| std::mem::replace(&mut site.warned_of_proxy, 1) == 0);
+        if suspicion >= PROXY_SUSPICION && is_first() {
+            self.notices.warn("untrusted-proxy", json!({
+                "address": request.address.to_string(),
+                "message": "This address forwards for others but is not in trusted_proxies, so all its visitors share one allowance.",
+            }));
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Stile, a bot filter for Envoy and nginx.
+//!
+//! Dependencies point one way: `proxy` and `offline` use `engine`, which uses the rest.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `config` | JSON to a validated, compiled policy |
+//! | `request` | the parsed request: address, path, cookies, user agent |
+//! | `signals` | the catalogue, and the detectors |
+//! | `challenge` | tokens, proof of work, the pass |
+//! | `state` | bounded counters and bans in shared memory |
+//! | `pages` | what visitors see |
+//! | `engine` | score and decide; time, entropy and state are handed in |
+//! | `proxy` | the proxy-wasm adapter, built for wasm32 only |
+//! | `offline` | the engine outside a proxy, for the command line |
+
+// Outside a proxy nothing acts on a response or a tick. The wasm32 build reports dead code.
+#![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, unused_imports))]
+
+mod challenge;
+mod config;
+mod engine;
+#[cfg(not(target_arch = "wasm32"))]
+#[doc(hidden)]
+pub mod offline;
+mod pages;
+#[cfg(target_arch = "wasm32")]
+mod proxy;
+mod request;
+mod signals;
+mod state;
+#[cfg(test)]
+mod testing;
+mod time;

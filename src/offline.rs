@@ -1,0 +1,67 @@
+//! The engine outside a proxy. It serves `src/bin/stile` alone, and is not a stable interface.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::Policy;
+use crate::engine::{Engine, Notice, Outcome, World};
+use crate::request::address::Address;
+use crate::request::{Headers, Incoming};
+use crate::signals::Signal;
+use crate::state::MemoryStore;
+
+const DEFAULT_POLICY: &str = r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all"}}"#;
+
+/// Refuses what a proxy would refuse, in the same words.
+pub fn check_policy(json: &[u8]) -> Result<(), String> {
+    Policy::from_json(json, &|name| std::env::var(name).ok()).map(drop).map_err(|error| error.to_string())
+}
+
+/// The catalogue, as the rows of a Markdown table.
+pub fn signal_table() -> String {
+    let row = |signal: &Signal| {
+        let entry = signal.entry();
+        let group = format!("{} ({})", entry.group.name(), entry.group.cap());
+        format!("| `{}` | {group} | {} | {} | {} |\n", entry.id, entry.points, entry.meaning, entry.lookalike)
+    };
+    let rows: String = Signal::ALL.iter().map(row).collect();
+    format!("| Signal | Group (cap) | Points | Meaning | Innocent lookalike |\n|---|---|---|---|---|\n{rows}")
+}
+
+/// The default policy, meeting each request as the first from its address.
+pub struct FirstVisits(Engine);
+
+/// The parts of a decision's log line that an evaluation reads.
+#[derive(Deserialize, Serialize)]
+pub struct Judgement {
+    pub action: String,
+    pub score: u8,
+    pub signals: Vec<String>,
+    pub category: Option<String>,
+}
+
+impl FirstVisits {
+    pub fn new() -> Result<Self, String> {
+        let policy = Policy::from_json(DEFAULT_POLICY.as_bytes(), &|_| None);
+        policy
+            .and_then(|policy| Engine::new(policy, b"", &MemoryStore::default()))
+            .map(Self)
+            .map_err(|error| error.to_string())
+    }
+
+    /// `headers` includes `:method` and `:scheme`.
+    pub fn judge(&self, headers: &[(String, String)]) -> Option<Judgement> {
+        let pairs: Vec<_> = headers.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
+        let incoming = Incoming {
+            peer: Address::LOCAL,
+            authority: b"site.example",
+            target: b"/",
+            headers: Headers(&pairs),
+            complete: true,
+        };
+        let _: Outcome = self.0.on_request(incoming, World { now: 1, store: &MemoryStore::default() });
+        self.0.take_notices().into_iter().find_map(|notice| match notice {
+            Notice::Decision(line) => serde_json::from_str(&line).ok(),
+            Notice::Warning(_) => None,
+        })
+    }
+}

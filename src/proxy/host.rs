@@ -1,0 +1,99 @@
+//! The differences between Envoy and nginx.
+
+use std::time::{Duration, UNIX_EPOCH};
+
+use proxy_wasm::hostcalls;
+use proxy_wasm::types::{LogLevel, MapType};
+
+use crate::engine::{Notice, World};
+use crate::request::Headers;
+use crate::request::address::Address;
+use crate::state::{Revision, Store};
+use crate::time::Seconds;
+
+/// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
+const NGINX_HEADER_LIMIT: usize = 100;
+
+/// A revision that a key has not got, which Envoy accepts only when the key is absent.
+const NO_SUCH_REVISION: Revision = Revision::MAX;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Host {
+    Envoy,
+    Nginx,
+}
+
+/// The host and target that the client asked for.
+pub struct Asked {
+    pub authority: Vec<u8>,
+    pub target: Vec<u8>,
+}
+
+impl Host {
+    /// Tells them apart by the very behaviour that the store depends on: nginx never creates a
+    /// key on a write that names a revision.
+    pub fn detect() -> Self {
+        const KEY: &str = "stile/host";
+        let _ = hostcalls::set_shared_data(KEY, Some(b"envoy"), Some(NO_SUCH_REVISION));
+        match hostcalls::get_shared_data(KEY) {
+            Ok((Some(_), _)) => Self::Envoy,
+            _ => Self::Nginx,
+        }
+    }
+
+    pub fn world(&self) -> World<'_> {
+        World { now: Self::clock().as_secs() as Seconds, store: self }
+    }
+
+    pub fn clock() -> Duration {
+        hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok()).unwrap_or_default()
+    }
+
+    pub fn peer(self) -> Address {
+        Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL)
+    }
+
+    pub fn asked(self, headers: Headers<'_>) -> Asked {
+        let header = |name| headers.get(name).unwrap_or_default().to_vec();
+        match self {
+            Self::Envoy => Asked { authority: header(":authority"), target: header(":path") },
+            // Its `:authority` is the server's own name, and its `:path` is already decoded.
+            Self::Nginx => Asked { authority: property(["ngx", "host"]), target: property(["request", "path"]) },
+        }
+    }
+
+    pub fn lists_all(self, headers: Headers<'_>) -> bool {
+        self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT
+    }
+
+    /// nginx proxies a header even after a filter removes it, so there it is emptied instead.
+    /// That reaches only the first of its lines: false means that the request must not go on.
+    pub fn discard_request_header(self, name: &str, headers: Headers<'_>) -> bool {
+        let emptied = (self == Self::Nginx).then_some("");
+        let _ = hostcalls::set_map_value(MapType::HttpRequestHeaders, name, emptied);
+        self == Self::Envoy || headers.all(name).count() == 1
+    }
+
+    pub fn log(self, notice: &Notice) {
+        // At `info` nginx also logs every closed connection, so nobody runs it there.
+        let is_routine = matches!(notice, Notice::Decision(_)) && self == Self::Envoy;
+        let _ = hostcalls::log(if is_routine { LogLevel::Info } else { LogLevel::Warn }, notice.line());
+    }
+}
+
+impl Store for Host {
+    fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)> {
+        let (value, revision) = hostcalls::get_shared_data(key).ok()?;
+        Some((value.unwrap_or_default(), revision?))
+    }
+
+    fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
+        // To nginx revision 0 means "create"; to Envoy it means "overwrite".
+        let absent = (*self == Self::Envoy).then_some(NO_SUCH_REVISION);
+        hostcalls::set_shared_data(key, Some(value), read.or(absent)).is_ok()
+    }
+}
+
+fn property(path: [&str; 2]) -> Vec<u8> {
+    hostcalls::get_property(path.into()).ok().flatten().unwrap_or_default()
+}
