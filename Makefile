@@ -1,0 +1,43 @@
+DATA ?= ../shared/data
+# Apart from target/, since another compiler may build it.
+WASM_DIR := target/wasm
+
+.PHONY: all wasm cli demo test lint eval bench clean node envoy browsers
+.NOTPARALLEL:
+
+all: wasm cli
+
+wasm: node
+	@scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR)
+	@mkdir -p dist && cp $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm dist/stile.wasm
+
+cli: node
+	@cargo build --locked --release --features cli
+	@mkdir -p dist && cp -f target/release/stile dist/stile
+
+demo: envoy wasm
+	@exec node examples/demo/run.mjs
+
+test: envoy browsers all
+	cargo test --locked --features cli --quiet
+	node --test --test-concurrency=1 --test-reporter=spec tests/e2e/*.test.mjs
+
+lint: node
+	cargo fmt --check
+	cargo clippy --locked --quiet --all-targets --features cli -- -D warnings
+	scripts/wasm-cargo.sh clippy --locked --quiet --target-dir $(WASM_DIR) -- -D warnings
+	node_modules/.bin/biome ci --error-on-warnings
+	node_modules/.bin/tsc -p .
+	node_modules/.bin/tsc -p scripts
+
+eval: cli
+	node tests/eval/run.mjs "$(DATA)"
+
+bench: envoy browsers wasm
+	node tests/bench/solver.mjs
+
+clean:
+	rm -rf dist target node_modules .tools
+
+node envoy browsers:
+	@scripts/setup.sh $@

@@ -1,0 +1,81 @@
+# Stile in front of one upstream.
+# Run: STILE_SECRET=... envoy -c envoy/envoy.yaml
+static_resources:
+  listeners:
+    - address:
+        # For IPv6 as well: address: "::", ipv4_compat: true
+        socket_address: { address: 0.0.0.0, port_value: 8080 }
+      filter_chains:
+        - filters:
+            - name: envoy.filters.network.http_connection_manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: site
+                # Keep this. Without it Envoy takes a client's own X-Forwarded-For for its address.
+                use_remote_address: true
+                # The route below appends the peer instead. Here Envoy would put its own address
+                # in place of a loopback peer's, which hides the visitors of a proxy on this machine.
+                skip_xff_append: true
+                # The default is 60; a visitor with many cookies should not be refused here.
+                max_request_headers_kb: 96
+                request_headers_timeout: 10s
+                # Text browsers speak HTTP/1.0.
+                http_protocol_options: { accept_http_10: true }
+                upgrade_configs:
+                  - upgrade_type: websocket
+                route_config:
+                  request_headers_to_add:
+                    - header: { key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%" }
+                  virtual_hosts:
+                    - name: site
+                      domains: ["*"]
+                      routes:
+                        - match: { prefix: / }
+                          route: { cluster: upstream, timeout: 0s, idle_timeout: 300s }
+                http_filters:
+                  # Before Stile in this list, so after it on the way back.
+                  - name: envoy.filters.http.compressor
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.compressor.v3.Compressor
+                      response_direction_config:
+                        common_config: { content_type: [text/html, text/javascript] }
+                      compressor_library:
+                        name: gzip
+                        typed_config:
+                          "@type": type.googleapis.com/envoy.extensions.compression.gzip.compressor.v3.Gzip
+                  - name: envoy.filters.http.wasm
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
+                      config:
+                        name: stile
+                        # Should the module ever crash, answer 503 and reload it. FAIL_OPEN keeps
+                        # the site up instead, but unfiltered until Envoy restarts.
+                        failure_policy: FAIL_RELOAD
+                        vm_config:
+                          # Counters and bans are shared by all that have this id.
+                          vm_id: stile
+                          runtime: envoy.wasm.runtime.v8
+                          code:
+                            local: { filename: dist/stile.wasm }
+                          environment_variables:
+                            host_env_keys: [STILE_SECRET]
+                        configuration:
+                          "@type": type.googleapis.com/google.protobuf.Struct
+                          # The policy: see docs/configuration.md.
+                          value:
+                            secret: { env: STILE_SECRET }
+                  - name: envoy.filters.http.router
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+  clusters:
+    - name: upstream
+      type: STRICT_DNS
+      dns_lookup_family: V4_PREFERRED
+      connect_timeout: 5s
+      load_assignment:
+        cluster_name: upstream
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: 127.0.0.1, port_value: 3000 }

@@ -1,0 +1,32 @@
+/** Runs envoy/envoy.yaml with other ports and another policy. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "yaml";
+import { launch, ROOT, scratchFolder, WORKERS } from "./process.mjs";
+
+/**
+ * @param {import("./process.mjs").Options} options
+ * @returns {Promise<import("./process.mjs").Running>}
+ */
+export function startEnvoy(options) {
+  const { port, upstreamPort, policy, address = "127.0.0.1" } = options;
+  const config = parse(readFileSync(join(ROOT, "envoy/envoy.yaml"), "utf8"));
+  const [listener] = config.static_resources.listeners;
+  listener.address.socket_address = { address, port_value: port, ipv4_compat: address.startsWith("::ffff:") };
+  const [{ endpoint }] = config.static_resources.clusters[0].load_assignment.endpoints[0].lb_endpoints;
+  endpoint.address.socket_address.port_value = upstreamPort;
+
+  /** @type {{ name: string, typed_config: any }[]} */
+  const filters = listener.filter_chains[0].filters[0].typed_config.http_filters;
+  const plugin = filters.find(({ name }) => name === "envoy.filters.http.wasm")?.typed_config.config;
+  plugin.vm_config.code.local.filename = join(ROOT, plugin.vm_config.code.local.filename);
+  if (options.env.STILE_POLICY) plugin.vm_config.environment_variables.host_env_keys.push("STILE_POLICY");
+  if (typeof policy === "string") plugin.configuration["@type"] = "type.googleapis.com/google.protobuf.StringValue";
+  plugin.configuration.value = policy ?? plugin.configuration.value;
+
+  const folder = scratchFolder();
+  const file = join(folder, "envoy.json");
+  writeFileSync(file, JSON.stringify(config));
+  const program = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
+  return launch(program, ["-c", file, "--concurrency", `${WORKERS}`, "--disable-hot-restart"], folder, options);
+}

@@ -1,0 +1,103 @@
+/** Starting a proxy as a child process, for the demo and the tests. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { chmodSync, mkdtempSync, rmSync } from "node:fs";
+import { get } from "node:http";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+
+/**
+ * @typedef {object} Options
+ * @property {number} port
+ * @property {number} upstreamPort
+ * @property {Record<string, string>} env Added to the proxy's environment; holds STILE_SECRET.
+ * @property {object | string} [policy] Replaces the shipped policy. A string is passed as it is.
+ * @property {string} [address] A loopback address to listen on.
+ * @property {(line: string) => void} onLog
+ *
+ * @typedef {object} Running
+ * @property {number} pid
+ * @property {Promise<unknown>} exited
+ * @property {() => Promise<void>} stop
+ */
+
+export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+export const WORKERS = 2;
+
+const START_MS = 60_000;
+
+/**
+ * @param {number} [wanted] Any free port if left out.
+ * @returns {Promise<number>} Rejects if the wanted port is taken.
+ */
+export async function freePort(wanted = 0) {
+  const server = createServer().listen(wanted, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = /** @type {import("node:net").AddressInfo} */ (server.address());
+  await once(server.close(), "close");
+  return port;
+}
+
+/** @returns {string} A folder that nginx's unprivileged workers can enter too. */
+export function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), "stile-"));
+  chmodSync(folder, 0o755);
+  return folder;
+}
+
+/**
+ * Resolves once the proxy answers. `folder` is removed when it ends.
+ * @param {string} program
+ * @param {string[]} args
+ * @param {string} folder
+ * @param {Options} options
+ * @returns {Promise<Running>}
+ */
+export async function launch(program, args, folder, { port, address = "127.0.0.1", env, onLog }) {
+  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ["ignore", "ignore", "pipe"] });
+  const endWithUs = () => child.kill();
+  process.once("exit", endWithUs);
+  /** @type {string[]} */
+  const complaints = [];
+  child.on("error", (error) => complaints.push(error.message));
+  createInterface({ input: child.stderr }).on("line", (line) => {
+    if (complaints.length < 20 && /\[(error|critical|emerg|alert)\]/.test(line)) complaints.push(line);
+    onLog(line);
+  });
+  let running = true;
+  const exited = new Promise((resolve) => child.on("close", resolve)).then(() => {
+    running = false;
+    process.off("exit", endWithUs);
+    rmSync(folder, { recursive: true, force: true });
+  });
+  const stop = async () => {
+    child.kill();
+    await exited;
+  };
+  // nginx's master lives on when its workers refuse the configuration.
+  const hasRefused = () => complaints.some((line) => line.includes("Stile refused"));
+  for (const deadline = Date.now() + START_MS; running && !hasRefused() && Date.now() < deadline; await sleep(50)) {
+    if (await answers(address, port)) return { pid: child.pid ?? 0, exited, stop };
+  }
+  await stop();
+  throw new Error(`${program} did not start:\n${complaints.join("\n")}`);
+}
+
+/**
+ * @param {string} host
+ * @param {number} port
+ * @returns {Promise<boolean>}
+ */
+function answers(host, port) {
+  return new Promise((resolve) => {
+    const request = get({ host, port, path: "/.stile/stile.js", agent: false, timeout: 1000 }, (response) => {
+      response.resume();
+      resolve(true);
+    });
+    request.on("timeout", () => request.destroy()).on("error", () => resolve(false));
+  });
+}

@@ -1,0 +1,82 @@
+/** A real proxy with Stile in front of a recording upstream, on each host. */
+import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { after, before, describe, it } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { startEnvoy } from "../../scripts/hosts/envoy.mjs";
+import { findNginx, startNginx } from "../../scripts/hosts/nginx.mjs";
+import { freePort } from "../../scripts/hosts/process.mjs";
+import { startOrigin } from "./origin.mjs";
+
+const STARTERS = { envoy: startEnvoy, nginx: startNginx };
+
+/** HOSTS=envoy or HOSTS=nginx narrows a run. */
+function whySkipped(host) {
+  if (process.env.HOSTS && !process.env.HOSTS.includes(host)) return "not in HOSTS";
+  return host === "nginx" && !findNginx() && "set NGINX to an nginx built with ngx_wasm_module";
+}
+
+/** `settings` is a policy without its secret, or a whole policy as a string. */
+export async function startStack(host, settings, { env = {}, address, routes } = {}) {
+  const origin = await startOrigin(routes);
+  const port = await freePort();
+  const lines = [];
+  const policy = settings && typeof settings === "object" ? { secret: { env: "STILE_SECRET" }, ...settings } : settings;
+  const proxy = await STARTERS[host]({
+    port,
+    address,
+    policy,
+    upstreamPort: origin.port,
+    env: { STILE_SECRET: randomBytes(32).toString("hex"), ...env },
+    onLog: (line) => lines.push(line),
+  }).catch((error) => {
+    origin.stop();
+    throw error;
+  });
+  const events = () => lines.flatMap((line) => line.match(/\{"event":".*"\}|\{"event":".*\d\}/) ?? []).map(JSON.parse);
+  return {
+    port,
+    origin,
+    events,
+    pid: proxy.pid,
+    url: `http://127.0.0.1:${port}`,
+    event: (matches) => until(() => events().find(matches), "a log line"),
+    async stop() {
+      await proxy.stop();
+      origin.stop();
+      const crashes = lines.filter((line) =>
+        /panicked|\btrap\b|\[(alert|crit|critical)\]|Function: .* failed/.test(line),
+      );
+      assert.deepEqual(crashes, []);
+    },
+  };
+}
+
+/** Declares `cases` once for each host. A case on a host that is absent is skipped, by name. */
+export function forEachHost(title, cases) {
+  for (const host of Object.keys(STARTERS)) {
+    const skip = whySkipped(host);
+    describe(`${host}: ${title}`, () => cases((name, run) => it(name, { skip, timeout: 180_000 }, run), host, skip));
+  }
+}
+
+/** The same, with one stack that the cases share. */
+export function onEachHost(title, settings, cases, options) {
+  forEachHost(title, (test, host, skip) => {
+    const stack = { host };
+    if (!skip) {
+      before(async () => Object.assign(stack, await startStack(host, settings, options)));
+      after(() => stack.stop?.());
+    }
+    cases(test, stack);
+  });
+}
+
+/** Waits for `look` to return something. The limit is there to end a hang, not to measure. */
+export async function until(look, what, limit = 60_000) {
+  for (const deadline = Date.now() + limit; Date.now() < deadline; await sleep(50)) {
+    const found = await look();
+    if (found) return found;
+  }
+  throw new Error(`gave up waiting for ${what}`);
+}
