@@ -30,8 +30,11 @@ impl Cookie {
             return Err(ConfigError::new("cookie.name", "expected 1 to 64 letters, digits, -, _ or ."));
         }
         self.domain = self.domain.map(|domain| domain.trim_matches('.').to_ascii_lowercase());
-        if self.domain.as_ref().is_some_and(|domain| !plain(domain, 253)) {
+        if self.domain.as_ref().is_some_and(|domain| !plain(domain, 253) || !domain.contains('.')) {
             return Err(ConfigError::new("cookie.domain", "expected a domain such as shop.example"));
+        }
+        if self.domain.is_some() && self.name.starts_with("__Host-") {
+            return Err(ConfigError::new("cookie.domain", "browsers refuse a __Host- cookie that has a domain"));
         }
         Ok(self)
     }

@@ -9,6 +9,7 @@ mod json;
 pub mod limits;
 mod networks;
 mod pattern;
+mod probe;
 mod protobuf;
 mod routes;
 mod rules;
@@ -57,6 +58,7 @@ pub struct Policy {
     pub surge: limits::Surge,
     pub challenge: challenge::Challenges,
     pub pass: limits::Passes,
+    pub probe: probe::Probe,
     pub cookie: Cookie,
     pub brand: Brand,
     /// Starts and ends with a slash.
@@ -102,6 +104,7 @@ struct Document {
     surge: limits::Surge,
     challenge: challenge::Challenges,
     pass: limits::Passes,
+    probe: probe::Probe,
     cookie: Cookie,
     brand: brand::BrandSpec,
     url_prefix: Option<String>,
@@ -128,6 +131,7 @@ impl Policy {
             surge: document.surge.check()?,
             challenge: document.challenge.check()?,
             pass: document.pass.check()?,
+            probe: document.probe,
             cookie: document.cookie.check()?,
             brand: document.brand.compile()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
@@ -151,12 +155,12 @@ impl Document {
         let trusted = Networks::parse("trusted_proxies", &self.trusted_proxies)?;
         let header = self.client_address_header.as_deref().map(str::to_ascii_lowercase);
         if let Some(name) = &header {
-            let refuse = |problem| Err(ConfigError::new("client_address_header", problem));
-            if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-') {
-                return refuse("expected a header name such as CF-Connecting-IP");
-            }
+            rules::check_header_name("client_address_header", name)?;
             if trusted.is_empty() {
-                return refuse("is believed only from `trusted_proxies`, which is empty");
+                return Err(ConfigError::new(
+                    "client_address_header",
+                    "is believed only from `trusted_proxies`, which is empty",
+                ));
             }
         }
         Ok(Proxies { trusted, header: header.filter(|name| name != "x-forwarded-for") })

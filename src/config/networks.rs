@@ -6,6 +6,8 @@ use ipnet::IpNet;
 
 use super::ConfigError;
 
+const MAPPED: (u128, u128) = (0xffff_0000_0000, 0xffff_ffff_ffff);
+
 /// Sorted, disjoint ranges. IPv4 is kept in its mapped form, so both spellings match.
 #[derive(Debug, Default)]
 pub struct Networks(Vec<(u128, u128)>);
@@ -20,7 +22,14 @@ impl Networks {
                 let problem = format!("{entry:?} is not an address or a CIDR range such as 192.0.2.0/24");
                 ConfigError::new(format!("{path}[{index}]"), problem)
             })?;
-            ranges.push((number(network.network()), number(network.broadcast())));
+            let (first, last) = (number(network.network()), number(network.broadcast()));
+            // `::/0` means all of IPv6, not IPv4 as well.
+            if first < MAPPED.0 && last >= MAPPED.1 {
+                ranges.push((first, MAPPED.0 - 1));
+                ranges.extend(Some((MAPPED.1 + 1, last)).filter(|(after, last)| after <= last));
+            } else {
+                ranges.push((first, last));
+            }
         }
         ranges.sort_unstable();
         ranges.dedup_by(|next, kept| {
@@ -65,6 +74,15 @@ mod tests {
         assert!(networks.contains("192.0.2.9".parse().unwrap()));
         assert!(networks.contains("::ffff:198.51.100.7".parse().unwrap()));
         assert!(!networks.contains("198.51.100.8".parse().unwrap()));
+    }
+
+    #[test]
+    fn all_of_ipv6_is_none_of_ipv4() {
+        let networks = Networks::parse("", &["::/0".into()]).unwrap();
+        assert_eq!(
+            ["::1", "2001:db8::1", "192.0.2.1"].map(|text| networks.contains(text.parse().unwrap())),
+            [true, true, false]
+        );
     }
 
     proptest! {

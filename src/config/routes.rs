@@ -61,6 +61,10 @@ impl Routes {
         Ok(Self { routes, site })
     }
 
+    pub fn gates_by_name(&self, request: &Request<'_>) -> bool {
+        self.routes.iter().any(|(target, mode)| *mode == Mode::Gate && target.singles_out(request))
+    }
+
     /// The strictest mode over every way that an upstream might read the path.
     pub fn mode(&self, request: &Request<'_>) -> Mode {
         if request.path.is_unreadable() {

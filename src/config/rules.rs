@@ -71,6 +71,16 @@ pub fn check_signal_name(at: &str, name: &str) -> Result<(), ConfigError> {
     }
 }
 
+pub fn check_header_name(at: &str, name: &str) -> Result<(), ConfigError> {
+    if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte)) {
+        Err(ConfigError::new(at, "expected a header name such as X-Real-IP"))
+    } else if name.eq_ignore_ascii_case("host") {
+        Err(ConfigError::new(at, "the hosts do not agree on this header; use the `host` condition"))
+    } else {
+        Ok(())
+    }
+}
+
 impl Rule {
     fn compile(index: usize, spec: &RuleSpec) -> Result<Self, ConfigError> {
         let at = format!("rules[{index}]");
@@ -84,9 +94,16 @@ impl Rule {
         let mut headers = Vec::new();
         if let Some(text) = &spec.user_agent {
             let regex = pattern::compile(&format!("{at}.user_agent"), text, Case::Ignored)?;
+            if regex.is_match(b"") && regex.is_match(b"Mozilla") {
+                return Err(ConfigError::new(
+                    format!("{at}.user_agent"),
+                    "matches every user agent; is there a stray |?",
+                ));
+            }
             headers.push(("user-agent".into(), regex));
         }
         for (header, text) in &spec.headers {
+            check_header_name(&format!("{at}.headers.{header}"), header)?;
             let regex = pattern::compile(&format!("{at}.headers.{header}"), text, Case::Exact)?;
             headers.push((header.to_ascii_lowercase(), regex));
         }

@@ -6,9 +6,11 @@ use serde::Deserialize;
 
 use super::ConfigError;
 use super::error::{at_most, within};
+use super::rules::check_signal_name;
 use crate::signals::{Group, Signal};
 
 const MAX_GROUPS: usize = 32;
+const MAX_CUSTOM: usize = 16;
 
 #[derive(Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -21,6 +23,7 @@ pub struct ScoringSpec {
     signals: BTreeMap<String, f32>,
     groups: BTreeMap<String, GroupSpec>,
     instant: Vec<String>,
+    custom: BTreeMap<String, f32>,
 }
 
 impl Default for ScoringSpec {
@@ -33,6 +36,7 @@ impl Default for ScoringSpec {
             signals: BTreeMap::new(),
             groups: BTreeMap::new(),
             instant: Vec::new(),
+            custom: BTreeMap::new(),
         }
     }
 }
@@ -54,6 +58,8 @@ pub struct Scoring {
     /// Indexed by `Signal`.
     signals: Vec<SignalTerms>,
     pub groups: Vec<GroupTerms>,
+    /// Points for the signals that the site's own pages register.
+    pub custom: BTreeMap<String, f32>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -99,6 +105,13 @@ impl ScoringSpec {
         for (index, id) in self.instant.iter().enumerate() {
             scoring.change(&format!("scoring.instant[{index}]"), id, |terms| terms.instant = true)?;
         }
+        at_most("scoring.custom", self.custom.len(), MAX_CUSTOM)?;
+        for (name, &points) in &self.custom {
+            let at = format!("scoring.custom.{name}");
+            check_signal_name(&at, name)?;
+            // Never negative: whatever a page can say, a bot can say too.
+            within(&at, points, 0.0..=100.0)?;
+        }
         at_most("scoring.groups", self.groups.len(), MAX_GROUPS)?;
         for (name, spec) in &self.groups {
             spec.apply(name, &mut scoring)?;
@@ -124,6 +137,7 @@ impl ScoringSpec {
             challenge_at,
             block_at,
             normalize: self.normalize,
+            custom: self.custom.clone(),
             signals: Signal::ALL.iter().map(signal).collect(),
             groups: Group::ALL.iter().map(group).collect(),
         })

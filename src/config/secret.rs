@@ -37,7 +37,7 @@ pub fn text_or_variable(value: &Value, path: &str, environment: Environment<'_>)
         return Err(ConfigError::new(path, r#"expected a string or {"env": "NAME"}"#));
     };
     environment(name).ok_or_else(|| {
-        let hint = "Envoy passes on only `host_env_keys`, and nginx only what an `env` line names";
+        let hint = "export it; Envoy passes on only `host_env_keys`, and nginx only what an `env` line names";
         ConfigError::new(path, format!("the environment variable {name} is not set ({hint})"))
     })
 }

@@ -52,15 +52,27 @@ impl Target {
 
     /// Whether every request that `narrower` matches would be taken by `self` first.
     pub fn hides(&self, narrower: &Self) -> bool {
-        let prefix_covers = match (&self.prefix, &narrower.prefix) {
-            (Some(wide), Some(narrow)) => narrow.starts_with(wide),
-            (Some(wide), None) => wide == b"/",
-            (None, _) => true,
-        };
+        let prefix_covers = self.prefix.as_ref().is_none_or(|wide| narrower.least_prefix().starts_with(wide));
         let methods_cover = self.methods.is_empty()
             || (!narrower.methods.is_empty() && narrower.methods.iter().all(|m| self.methods.contains(m)));
         let host_covers = self.host.is_none() || narrower.host.as_ref().is_some_and(|h| self.matches_host(h));
         prefix_covers && methods_cover && host_covers && self.regex.is_none()
+    }
+
+    /// Whether this names that very path, and not just a part of the site that holds it.
+    pub fn singles_out(&self, request: &Request<'_>) -> bool {
+        let is_whole_path = |prefix: &Vec<u8>| path::without_ending(prefix) == path::without_ending(request.path.raw);
+        self.prefix.as_ref().is_some_and(is_whole_path) && self.matches(request, Reading::Loose(request.path.raw))
+    }
+
+    /// What every matching path is known to start with.
+    fn least_prefix(&self) -> &[u8] {
+        let pattern = self.regex.as_ref().map_or("", |(regex, _)| regex.as_str());
+        // An alternative outside any group may start with anything.
+        let is_simple = !pattern.split('(').next().unwrap_or_default().contains('|');
+        let anchored = pattern.strip_prefix('^').filter(|rest| is_simple && rest.starts_with('/'));
+        let literal = anchored.and_then(|rest| rest.split(|c| r"\.+*?()[]{}^$".contains(c)).next());
+        self.prefix.as_deref().or(literal.map(str::as_bytes)).unwrap_or(b"/")
     }
 
     fn matches_host(&self, host: &str) -> bool {

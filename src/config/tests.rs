@@ -49,6 +49,10 @@ fn a_mistake_is_named_by_its_path() {
         (r#""brand": {"logo": "https://cdn.example/a.png"}"#, "brand.logo: expected a data:image/ URL or a path"),
         (r#""brand": {"contact": "javascript:alert(1)"}"#, "brand.contact: expected an e-mail address"),
         (r#""client_address_header": "X-Real-IP""#, "client_address_header: is believed only from `trusted_proxies`"),
+        (r#""rules": [{"user_agent": "a|", "points": 1}]"#, "rules[0].user_agent: matches every user agent"),
+        (r#""rules": [{"headers": {"Host": "a"}, "points": 1}]"#, "rules[0].headers.Host: the hosts do not agree"),
+        (r#""cookie": {"domain": "com"}"#, "cookie.domain: expected a domain"),
+        (r#""scoring": {"custom": {"trusted": -5}}"#, "scoring.custom.trusted: must be from 0 to 100"),
         (r#""url_prefix": "/""#, "url_prefix: expected a plain path"),
         (r#""mode": "off", "mode": "gate""#, r#"the configuration is not valid JSON: the key "mode" appears twice"#),
     ] {

@@ -1,0 +1,20 @@
+//! What the page script does on the site's own pages.
+
+use serde::Deserialize;
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Probe {
+    pub inject: bool,
+    /// Tells the page its score and signals, and so tells a bot what gave it away.
+    pub expose: bool,
+    pub analytics: bool,
+    /// Holds the background check, and so the ads, until the first input or five seconds.
+    pub wait_for_interaction: bool,
+}
+
+impl Default for Probe {
+    fn default() -> Self {
+        Self { inject: true, expose: false, analytics: true, wait_for_interaction: false }
+    }
+}
