@@ -9,17 +9,19 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src/web");
     println!("cargo::rerun-if-changed=src/pages/templates/page.css");
     println!("cargo::rerun-if-changed=package-lock.json");
-    bundle("src/pages/templates/page.css", "page.css")?;
+    bundle("src/pages/templates/page.css", "page.css", &["--target=es2017"])?;
     let mut hasher = DefaultHasher::new();
-    hasher.write(&bundle("src/web/main.ts", "stile.js")?);
+    hasher.write(&bundle("src/web/main.ts", "stile.js", &["--target=es2017"])?);
+    hasher.write(&bundle("src/web/module.ts", "stile.mjs", &["--target=es2022", "--format=esm"])?);
     println!("cargo::rustc-env=STILE_SCRIPT_VERSION={:08x}", hasher.finish() as u32);
     Ok(())
 }
 
-fn bundle(entry: &str, name: &str) -> Result<Vec<u8>, Box<dyn Error>> {
+fn bundle(entry: &str, name: &str, options: &[&str]) -> Result<Vec<u8>, Box<dyn Error>> {
     let output = Path::new(&std::env::var("OUT_DIR")?).join(name);
     let status = Command::new("node_modules/.bin/esbuild")
-        .args([entry, "--bundle", "--minify", "--target=es2017", "--log-level=warning"])
+        .args([entry, "--bundle", "--minify", "--log-level=warning"])
+        .args(options)
         .arg(format!("--outfile={}", output.display()))
         .status()
         .map_err(|error| format!("cannot run esbuild ({error}); `make` or `npm ci` installs it"))?;

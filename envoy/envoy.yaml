@@ -16,6 +16,7 @@ static_resources:
                 # The route below appends the peer instead. Here Envoy would put its own address
                 # in place of a loopback peer's, which hides the visitors of a proxy on this machine.
                 skip_xff_append: true
+                # Behind a proxy that ends TLS, add xff_num_trusted_hops: 1 to keep its X-Forwarded-Proto.
                 # The default is 60; a visitor with many cookies should not be refused here.
                 max_request_headers_kb: 96
                 request_headers_timeout: 10s
@@ -33,7 +34,8 @@ static_resources:
                         - match: { prefix: / }
                           route: { cluster: upstream, timeout: 0s, idle_timeout: 300s }
                 http_filters:
-                  # Before Stile in this list, so after it on the way back.
+                  # Stile asks the upstream for plain pages, to add its script. This comes before
+                  # it in the list, and so compresses them on the way back.
                   - name: envoy.filters.http.compressor
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.compressor.v3.Compressor

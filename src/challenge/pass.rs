@@ -12,6 +12,8 @@ const VERSION: u8 = 1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Level {
+    /// No pass at all, but the mark of a client that failed the probe.
+    Barred = 0,
     Limited = 1,
     Browser = 2,
     Human = 3,
@@ -68,7 +70,7 @@ impl Pass {
 }
 
 impl Level {
-    const ALL: [Self; 3] = [Self::Limited, Self::Browser, Self::Human];
+    const ALL: [Self; 4] = [Self::Barred, Self::Limited, Self::Browser, Self::Human];
 
     /// Whether this level opens all that `other` does. A limited pass answers a demand for an
     /// interactive challenge, and a browser pass does not.

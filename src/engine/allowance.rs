@@ -7,7 +7,7 @@ use super::visit::Visit;
 use crate::challenge::Kind;
 use crate::config::Mode;
 use crate::signals::Signal;
-use crate::state::AddressRecord;
+use crate::state::{AddressRecord, ClientRecord};
 
 /// Whoever goes on to this many times a rate limit is not heeding the 429s.
 pub const DEFIANCE: u32 = 3;
@@ -37,7 +37,8 @@ impl<'a> Visit<'a> {
     }
 
     fn admit(&self, address: &mut AddressRecord, mut findings: Findings<'a>, demands_challenge: bool) -> Decision<'a> {
-        if let Some(reason) = self.ban(address) {
+        let client = self.client_record(address);
+        if let Some(reason) = self.ban(address, client) {
             return Decision { verdict: Verdict::Bot, ..self.decide(&findings, Action::Block, reason) };
         }
         let limit = self.policy.rate_limit;
@@ -56,6 +57,8 @@ impl<'a> Visit<'a> {
         } else if demands_challenge {
             let action = Action::Challenge(self.policy.challenge.kind);
             return Decision { action, reason: Reason::Rule, verdict: Verdict::Suspect, ..scored };
+        } else if let Some(known) = client.and_then(|client| self.recognise(&client, &scored)) {
+            return known;
         } else if self.mode == Mode::Gate {
             (Action::Challenge(Kind::Invisible), Reason::Gate)
         } else if findings.standing == Standing::WelcomeAgent {
@@ -67,13 +70,11 @@ impl<'a> Visit<'a> {
     }
 
     /// Why this client, or its whole address, is shut out for now.
-    pub fn ban(&self, address: &AddressRecord) -> Option<Reason> {
+    pub fn ban(&self, address: &AddressRecord, client: Option<ClientRecord>) -> Option<Reason> {
         if self.now < address.banned_until {
             return Some(Reason::Banned);
         }
-        self.client_record(address)
-            .filter(|client| self.now < client.blocked_until)
-            .map(|_| Reason::TooManyWrongAnswers)
+        client.filter(|client| self.now < client.blocked_until).map(|_| Reason::TooManyWrongAnswers)
     }
 
     fn admit_stranger(&self, address: &mut AddressRecord) -> (Action, Reason) {

@@ -67,6 +67,17 @@ impl Visit<'_> {
     }
 
     fn redirect(&self, query: &[u8]) -> Reply {
-        Reply::text(303, "").with("location", self.request.path.local_url(query))
+        Reply::text(303, "")
+            .with("location", self.own_origin().unwrap_or_default().to_owned() + &self.request.path.local_url(query))
+    }
+
+    /// Lynx stops to complain of a relative redirect. Behind a proxy only the referrer has the
+    /// visitor's own scheme and port, and it is taken only if it names this very host.
+    fn own_origin(&self) -> Option<&str> {
+        let referrer = self.request.headers.text("referer");
+        let rest = referrer.strip_prefix("https://").or_else(|| referrer.strip_prefix("http://"))?;
+        let rest = rest.strip_prefix(&self.request.host)?;
+        let path = rest.strip_prefix(':').map_or(rest, |port| port.trim_start_matches(|c: char| c.is_ascii_digit()));
+        referrer.strip_suffix(path).filter(|_| path.starts_with('/'))
     }
 }

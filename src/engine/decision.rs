@@ -18,6 +18,8 @@ pub enum Outcome {
 pub struct Forward {
     /// Headers for the upstream. The host first removes the client's own `x-stile-*`.
     pub headers: Vec<(&'static str, Cow<'static, str>)>,
+    /// Asks the upstream not to compress, so that the script can go in.
+    pub wants_plain_body: bool,
     /// Present when the engine must see the response.
     pub follow_up: Option<FollowUp>,
 }
@@ -106,6 +108,9 @@ pub enum Reason {
     TooManyPasses,
     StaleChallenge,
     BadProof,
+    BadReport,
+    Probe,
+    FailedProbe,
     NoCookie,
     WrongAnswer,
     TooManyWrongAnswers,
@@ -137,6 +142,7 @@ impl Verdict {
 impl From<Level> for Verdict {
     fn from(level: Level) -> Self {
         match level {
+            Level::Barred => Self::Bot,
             Level::Limited => Self::Unverified,
             Level::Browser => Self::Browser,
             Level::Human => Self::Human,

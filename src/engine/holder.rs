@@ -51,6 +51,7 @@ impl<'a> Visit<'a> {
 
     pub fn lifetime(&self, level: Level) -> Seconds {
         match level {
+            Level::Barred => self.policy.challenge.block_seconds,
             Level::Limited => self.policy.pass.limited_seconds,
             Level::Browser => self.policy.pass.browser_seconds,
             Level::Human => self.policy.pass.human_seconds,
@@ -91,6 +92,8 @@ impl<'a> Visit<'a> {
         let kind = self.policy.challenge.kind;
         let (action, reason, verdict) = if ruled == Verdict::Bot {
             (Action::Block, Reason::Rule, Verdict::Bot)
+        } else if pass.level == Level::Barred {
+            (Action::Block, Reason::FailedProbe, Verdict::Bot)
         } else if pass.level != Level::Human && self.now < self.address_key().read(self.store).banned_until {
             // People who had already shown themselves outlast a flood from their address.
             (Action::Block, Reason::Banned, Verdict::Bot)
@@ -121,7 +124,7 @@ impl<'a> Visit<'a> {
         }
         if record.pages.are_spent(self.page_budget(pass), self.is_navigation, self.now) {
             let action = match pass.level {
-                Level::Limited => return None,
+                Level::Barred | Level::Limited => return None,
                 Level::Browser => Action::Challenge(self.policy.challenge.kind),
                 Level::Human => Action::Throttle(record.pages.served.remaining(self.now)),
             };
@@ -141,6 +144,7 @@ impl<'a> Visit<'a> {
 
     fn page_budget(&self, pass: &Pass) -> u32 {
         match pass.level {
+            Level::Barred => 0,
             Level::Limited => self.policy.pass.limited_pages,
             Level::Browser => self.policy.pass.browser_pages,
             Level::Human => self.policy.pass.human_pages,

@@ -59,7 +59,7 @@ impl<'a> Visit<'a> {
         }
         let findings = self.findings(ruling.extras);
         let decision = self.decide(&findings, Action::Block, Reason::Score);
-        if findings.standing == Standing::Crawler {
+        if findings.standing == Standing::Crawler && !demands_challenge {
             Decision { action: Action::Forward, reason: Reason::Crawler, verdict: Verdict::GoodBot, ..decision }
         } else if decision.verdict == Verdict::Bot {
             // Counted against nobody: a bot must not use up what people on its address share.
@@ -112,6 +112,9 @@ impl<'a> Visit<'a> {
     /// Tags a request that must not be refused.
     fn wave_through(&self, reason: Reason, ruling: Ruling<'a>, follow_up: &mut FollowUp) -> Decision<'a> {
         follow_up.withholds_body = reason == Reason::Preflight && self.enforces();
+        if reason == Reason::OpenPath && self.may_hide_a_page() {
+            follow_up.charge(Payer::Agent(self.address_key()), false);
+        }
         if let Some(held) = self.usable_pass() {
             return Decision {
                 action: Action::Forward,
@@ -119,9 +122,6 @@ impl<'a> Visit<'a> {
                 verdict: held.level.into(),
                 score: Score::fixed(held.score),
             };
-        }
-        if !self.request.path.query.is_empty() {
-            follow_up.charge(Payer::Address(self.address_key()), false);
         }
         let findings = self.findings(ruling.extras);
         let decision = self.decide(&findings, Action::Forward, reason);
@@ -138,7 +138,8 @@ impl<'a> Visit<'a> {
         let standing = self.standing(declared, claim);
         let mut evidence = Evidence::default();
         if claim != Claim::Unknown {
-            evidence.check(Signal::FalseCrawler, claim == Claim::False);
+            // A company's name is also in the user agent of its app, where people browse.
+            evidence.check(Signal::FalseCrawler, claim == Claim::False && declared.is_some());
         }
         if standing == Standing::Stranger {
             signals::agent::judge(&self.request, declared, &mut evidence);

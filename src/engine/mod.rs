@@ -5,15 +5,18 @@ mod answer;
 mod decision;
 mod entropy;
 mod holder;
+mod injection;
 mod judge;
 mod log;
 mod offer;
 mod open_paths;
 mod own_urls;
+mod probe;
 mod redeem;
 mod refusal;
 pub mod response;
 mod score;
+mod status;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -41,6 +44,7 @@ pub struct Engine {
     entropy: entropy::Entropy,
     watch: watch::Watch,
     notices: log::Notices,
+    warned: injection::Warned,
 }
 
 /// All that the engine knows of the outside.
@@ -69,6 +73,7 @@ impl Engine {
             entropy: entropy::Entropy::new(Salt(entropy_key)),
             watch: watch::Watch::default(),
             notices: log::Notices::default(),
+            warned: injection::Warned::default(),
         })
     }
 

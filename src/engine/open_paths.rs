@@ -38,7 +38,7 @@ impl Visit<'_> {
         let request = &self.request;
         let reason = if request.is_preflight() {
             Reason::Preflight
-        } else if self.has_open_path() && !self.has_fetched_pages_by_query() {
+        } else if self.has_open_path() && !self.has_fetched_too_many_pages() {
             Reason::OpenPath
         } else {
             return None;
@@ -46,29 +46,39 @@ impl Visit<'_> {
         OVERRIDES.iter().all(|name| !request.headers.has(name)).then_some(reason)
     }
 
-    /// Only a plain spelling is open: any other may be a different path to the upstream.
-    fn has_open_path(&self) -> bool {
-        let path = self.request.path.plain().and_then(|path| str::from_utf8(path).ok());
-        let is_open =
-            |path| self.policy.brand.logo.as_deref() == Some(path) || self.policy.open_paths && is_conventional(path);
-        path.is_some_and(is_open) && (self.request.is_read() || self.request.method == "PROPFIND")
+    /// On some sites `/feed` is a page, and some applications answer `/favicon.ico?p=7` with
+    /// page 7. Pages that come back from such requests are held to the agents' budget.
+    pub fn may_hide_a_page(&self) -> bool {
+        !self.request.path.query.is_empty() || !self.plain_path().is_some_and(is_fixed_file)
     }
 
-    /// Some applications answer `/favicon.ico?p=7` with page 7. Such pages are counted, and
-    /// past the allowance a query no longer comes with the open path.
-    fn has_fetched_pages_by_query(&self) -> bool {
-        !self.request.path.query.is_empty()
-            && self.address_key().read(self.store).pages.are_spent(self.policy.allowance.pages, false, self.now)
+    /// Only a plain spelling is open: any other may be a different path to the upstream.
+    fn plain_path(&self) -> Option<&str> {
+        str::from_utf8(self.request.path.plain()?).ok()
+    }
+
+    fn has_open_path(&self) -> bool {
+        let is_conventional = |path| self.policy.open_paths && (is_fixed_file(path) || is_listing(path));
+        self.plain_path().is_some_and(|path| self.policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
+            && (self.request.is_read() || self.request.method == "PROPFIND")
+            && !self.policy.routes.gates_by_name(&self.request)
+    }
+
+    fn has_fetched_too_many_pages(&self) -> bool {
+        let budget = self.policy.allowance.agent_pages;
+        self.may_hide_a_page() && self.address_key().read(self.store).agent_pages.are_spent(budget, false, self.now)
     }
 }
 
-fn is_conventional(path: &str) -> bool {
+fn is_fixed_file(path: &str) -> bool {
+    path.starts_with("/.well-known/") || path.strip_prefix('/').is_some_and(|name| FILES.contains(&name))
+}
+
+/// A feed or a sitemap.
+fn is_listing(path: &str) -> bool {
     let in_section = SECTIONS.iter().find_map(|section| path.strip_prefix(section)?.strip_prefix('/'));
     let name = in_section.or_else(|| path.strip_prefix('/')).unwrap_or_default();
-    path.starts_with("/.well-known/")
-        || in_section.is_none() && FILES.contains(&name)
-        || FEEDS.contains(&name.strip_suffix('/').unwrap_or(name))
-        || is_sitemap(name)
+    FEEDS.contains(&name.strip_suffix('/').unwrap_or(name)) || is_sitemap(name)
 }
 
 fn is_sitemap(name: &str) -> bool {

@@ -1,8 +1,11 @@
 //! The URLs that Stile answers itself.
 
 use super::decision::Reply;
-use super::verify::Status;
+use super::judge::Standing;
+use super::status::Status;
+use super::verify::Setting;
 use super::visit::Visit;
+use crate::challenge::Kind;
 use crate::pages::script;
 use crate::request::path;
 
@@ -17,21 +20,23 @@ impl Visit<'_> {
         };
         let only = |methods: &'static str| Reply::text(405, "This method is not allowed here.").with("allow", methods);
         Some(match plain.strip_prefix(prefix)? {
-            b"stile.js" | b"session" if !self.request.is_read() => only("GET, HEAD"),
-            b"verify" if self.request.method != "POST" => only("POST"),
-            b"stile.js" => self.script(),
+            b"stile.js" | b"stile.mjs" | b"session" if !self.request.is_read() => only("GET, HEAD"),
+            b"verify" | b"probe" if self.request.method != "POST" => only("POST"),
+            b"stile.js" => self.script(script::SOURCE),
+            b"stile.mjs" => self.script(script::MODULE),
             b"session" => self.session(),
-            b"verify" => self.verify(),
+            b"verify" => self.verify(Setting::ChallengePage),
+            b"probe" => self.verify(Setting::Background),
             _ => not_found(),
         })
     }
 
     /// Under its version the script never changes; a hand-written tag revalidates hourly.
-    fn script(&self) -> Reply {
+    fn script(&self, source: &'static str) -> Reply {
         let tag = format!("\"{}\"", script::VERSION);
         let is_versioned = self.request.path.query.strip_prefix(b"v=") == Some(script::VERSION.as_bytes());
         let is_cached = self.request.headers.items("if-none-match").any(|known| known.ends_with(tag.as_bytes()));
-        let (status, body) = if is_cached { (304, "") } else { (200, script::SOURCE) };
+        let (status, body) = if is_cached { (304, "") } else { (200, source) };
         Reply::new(status, "text/javascript; charset=utf-8", body)
             .with(
                 "cache-control",
@@ -40,10 +45,20 @@ impl Visit<'_> {
             .with("etag", format!("W/{tag}"))
     }
 
-    /// Lets the page see whether its cookie, which it cannot read, was kept.
+    /// The pass that the page cannot read for itself, and a challenge to answer in the background.
+    /// It is fetched rather than injected, so that a page is the same for every visitor.
     fn session(&self) -> Reply {
         let level = self.usable_pass().map(|pass| pass.level);
-        Reply::json(200, &Status { status: if level.is_some() { "pass" } else { "none" }, level, ..Status::default() })
+        // A search engine that renders the page has nothing to prove.
+        let is_agent = self.findings(Vec::new()).standing != Standing::Stranger;
+        let status = Status {
+            status: if level.is_some() { "pass" } else { "none" },
+            level,
+            challenge: (!is_agent).then(|| self.offer(Kind::Invisible)),
+            settings: Some(self.settings()),
+            ..Status::default()
+        };
+        Reply::json(200, &status)
     }
 }
 

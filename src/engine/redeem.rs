@@ -32,7 +32,8 @@ impl<'a> Visit<'a> {
             return (listed.action == Action::Block).then_some(listed);
         }
         let decision = self.decide(findings, Action::Block, Reason::Score);
-        match self.ban(&self.address_key().read(self.store)) {
+        let address = self.address_key().read(self.store);
+        match self.ban(&address, self.client_record(&address)) {
             Some(reason) => Some(Decision { reason, verdict: Verdict::Bot, ..decision }),
             None => (decision.verdict == Verdict::Bot).then_some(decision),
         }
@@ -73,7 +74,6 @@ impl<'a> Visit<'a> {
     pub fn grant(&self, challenge: &Challenge, level: Level, score: &Score<'a>) -> Grant {
         // With ten tabs open, a late reply must not replace what an earlier one earned.
         if let Some(held) = self.usable_pass().filter(|held| held.level.covers(level)) {
-            self.engine.watch.count_proof();
             return Grant::Issued(held.level, None);
         }
         // Dated from the challenge, so that a replay makes the very same pass.

@@ -1,8 +1,10 @@
 //! What happens when the upstream answers.
 
+use super::injection::Candidate;
 use super::visit::Visit;
 use super::{Engine, World};
 use crate::config::Mode;
+use crate::pages::inject::Injector;
 use crate::request::Headers;
 use crate::state::{AddressRecord, Key, Pages, PassRecord};
 use crate::time::Seconds;
@@ -17,6 +19,7 @@ pub struct FollowUp {
     /// A navigation pays for its page in advance, so that parallel requests cannot overdraw.
     prepaid: bool,
     is_gated: bool,
+    injection: Option<Candidate>,
     pub(super) renewal: Option<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
     pub(super) withholds_body: bool,
@@ -41,21 +44,31 @@ pub struct Edits {
 
 pub enum BodyEdit {
     Withhold,
+    Inject(Injector),
 }
 
 impl BodyEdit {
     /// What to send in place of `chunk`, or `None` to send it as it is.
-    pub fn apply(&mut self, _chunk: &[u8], _is_last: bool) -> Option<Vec<u8>> {
+    pub fn apply(&mut self, chunk: &[u8]) -> Option<Vec<u8>> {
         match self {
-            // Not nothing: nginx drops the end of the stream along with an emptied chunk.
-            Self::Withhold => Some(b"\n".into()),
+            Self::Withhold => Some(Vec::new()),
+            Self::Inject(injector) => injector.rewrite(chunk),
         }
+    }
+
+    /// Whether the rest of the body can pass unseen.
+    pub fn is_finished(&self) -> bool {
+        matches!(self, Self::Inject(injector) if injector.is_finished())
     }
 }
 
 impl FollowUp {
     pub(super) fn new(visit: &Visit<'_>) -> Self {
-        Self { is_gated: visit.mode == Mode::Gate, ..Self::default() }
+        Self { is_gated: visit.mode == Mode::Gate, injection: visit.injection_candidate(), ..Self::default() }
+    }
+
+    pub(super) fn may_inject(&self) -> bool {
+        self.injection.is_some()
     }
 
     pub(super) fn charge(&mut self, payer: Payer, prepaid: bool) {
@@ -75,6 +88,8 @@ impl Engine {
         if follow_up.withholds_body && status != "204" && headers.text("content-length") != "0" {
             edits.remove.extend(["content-length", "content-encoding"]);
             edits.body = Some(BodyEdit::Withhold);
+        } else if let Some(candidate) = &follow_up.injection {
+            self.plan_injection(candidate, headers, &mut edits);
         }
         // A 304 replaces the headers that a cache holds, so it is treated like its page.
         if is_page || status == "304" && follow_up.prepaid {

@@ -1,87 +1,124 @@
-//! The page script's answer to a challenge.
-
-use serde::Serialize;
+//! The page script's answer to a challenge: the work, the report, and perhaps a sum.
 
 use super::decision::{Action, Decision, Reason, Reply, Verdict};
 use super::judge::Findings;
 use super::redeem::{Grant, Marking};
+use super::status::Status;
 use super::visit::Visit;
 use crate::challenge::{Challenge, Kind, Level, work};
-use crate::pages::Offer;
+use crate::request::report::Report;
 
-/// What the page script is told.
-#[derive(Default, Serialize)]
-pub struct Status {
-    /// `pass`, or the action that was taken.
-    pub status: &'static str,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub level: Option<Level>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub challenge: Option<Offer>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub attempts: Option<u32>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reference: Option<String>,
+/// Where the script is running.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Setting {
+    ChallengePage,
+    /// On one of the site's own pages, which has been served already: nothing is refused here.
+    Background,
+}
+
+struct Conclusion<'a> {
+    decision: Decision<'a>,
+    level: Option<Level>,
+    cookie: Option<String>,
+    attempts: Option<u32>,
+}
+
+impl<'a> From<Decision<'a>> for Conclusion<'a> {
+    fn from(decision: Decision<'a>) -> Self {
+        Self { decision, level: None, cookie: None, attempts: None }
+    }
 }
 
 impl<'a> Visit<'a> {
-    pub fn verify(&self) -> Reply {
-        let findings = self.findings(self.ruling(false).extras);
-        let token = self.request.headers.get("x-stile-challenge").unwrap_or_default();
-        let challenge = self.open_challenge(token);
-        if let Some(barred) = self.bar(&findings) {
-            return self.turn_down(&barred, None);
-        }
-        let again = |kind, reason| self.turn_down(&self.decide(&findings, Action::Challenge(kind), reason), None);
-        let Some(challenge) = challenge else {
-            return again(Kind::Invisible, Reason::BadProof);
+    pub fn verify(&self, setting: Setting) -> Reply {
+        let mut findings = self.findings(self.ruling(false).extras);
+        let Conclusion { decision, level, cookie, attempts } = match self.examine(&findings) {
+            Ok((challenge, report)) => {
+                self.weigh_report(&report, &mut findings);
+                self.conclude(&challenge, &findings)
+            }
+            Err(refusal) => refusal.into(),
         };
-        // Challenges hoarded in quiet times are no good once the work has got harder.
-        if !self.is_live(&challenge) || challenge.difficulty < self.demanded_difficulty(challenge.kind) {
-            return again(challenge.kind, Reason::StaleChallenge);
-        }
-        if !work::is_proven(token, b"", challenge.difficulty, self.request.headers.text("x-stile-proof")) {
-            return again(challenge.kind, Reason::BadProof);
-        }
-        self.reward(&challenge, &findings)
+        let status = Status {
+            status: if level.is_some() { "pass" } else { decision.action.name() },
+            level,
+            attempts,
+            result: Some(self.page_result(&decision, &findings.evidence)),
+            ..Status::default()
+        };
+        let reply = if level.is_some() {
+            Reply::json(200, &status)
+        } else if setting == Setting::Background {
+            self.log(&decision, None);
+            Reply::json(200, &status)
+        } else {
+            // A further challenge comes with the refusal, so the page goes on without a reload.
+            let challenge = if let Action::Challenge(kind) = decision.action { Some(self.offer(kind)) } else { None };
+            self.refuse_with(&decision, |reference| {
+                Reply::json(403, &Status { challenge, reference: Some(reference.into()), ..status })
+            })
+        };
+        cookie.into_iter().fold(reply, |reply, cookie| reply.with("set-cookie", cookie))
     }
 
-    fn reward(&self, challenge: &Challenge, findings: &Findings<'a>) -> Reply {
-        let scored = self.decide(findings, Action::Forward, Reason::Score);
-        let refusal = |action, reason| Decision { action, reason, ..scored.clone() };
-        let for_suspects = self.policy.challenge.kind;
-        if scored.verdict == Verdict::Suspect && challenge.kind == Kind::Invisible && for_suspects != Kind::Invisible {
-            return self.turn_down(&refusal(Action::Challenge(for_suspects), Reason::Score), None);
+    /// The challenge and the report, if the one is live and the work covers both.
+    fn examine(&self, findings: &Findings<'a>) -> Result<(Challenge, Report), Decision<'a>> {
+        if let Some(barred) = self.bar(findings) {
+            return Err(barred);
+        }
+        let headers = self.request.headers;
+        let [token, report] = ["x-stile-challenge", "x-stile-report"].map(|name| headers.get(name).unwrap_or_default());
+        let again = |kind, reason| self.decide(findings, Action::Challenge(kind), reason);
+        let challenge = self.open_challenge(token).ok_or_else(|| again(Kind::Invisible, Reason::BadProof))?;
+        // Challenges hoarded in quiet times are no good once the work has got harder.
+        if !self.is_live(&challenge) || challenge.difficulty < self.demanded_difficulty(challenge.kind) {
+            return Err(again(challenge.kind, Reason::StaleChallenge));
+        }
+        if !work::is_proven(token, report, challenge.difficulty, headers.text("x-stile-proof")) {
+            return Err(again(challenge.kind, Reason::BadProof));
+        }
+        Ok((challenge, Report::parse(report).ok_or_else(|| again(challenge.kind, Reason::BadReport))?))
+    }
+
+    fn conclude(&self, challenge: &Challenge, findings: &Findings<'a>) -> Conclusion<'a> {
+        let scored = self.decide(findings, Action::Forward, Reason::Probe);
+        let refusal = |action, reason| Conclusion::from(Decision { action, reason, ..scored.clone() });
+        if scored.verdict == Verdict::Bot {
+            return Conclusion {
+                cookie: Some(self.remember_bot(scored.score.value)),
+                ..refusal(Action::Block, Reason::Probe)
+            };
+        }
+        if scored.verdict == Verdict::Suspect && challenge.kind == Kind::Invisible && self.must_do_more() {
+            self.remember_suspect();
+            return refusal(Action::Challenge(self.policy.challenge.kind), Reason::Probe);
         }
         if challenge.kind == Kind::Arithmetic {
             let answer = percent_encoding::percent_decode_str(self.request.headers.text("x-stile-answer"));
             match self.mark_answer(challenge, &answer.decode_utf8_lossy()) {
                 Marking::Right => {}
-                Marking::Wrong(left) => {
-                    return self.turn_down(&refusal(Action::Challenge(Kind::Arithmetic), Reason::WrongAnswer), left);
+                Marking::Wrong(attempts) => {
+                    return Conclusion {
+                        attempts,
+                        ..refusal(Action::Challenge(Kind::Arithmetic), Reason::WrongAnswer)
+                    };
                 }
-                Marking::LastWrong => {
-                    return self.turn_down(&refusal(Action::Block, Reason::TooManyWrongAnswers), None);
-                }
+                Marking::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
             }
         }
         let level = if challenge.kind == Kind::Invisible { Level::Browser } else { Level::Human };
         match self.grant(challenge, level, &scored.score) {
             Grant::Issued(level, cookie) => {
-                let reply = Reply::json(200, &Status { status: "pass", level: Some(level), ..Status::default() });
-                cookie.into_iter().fold(reply, |reply, cookie| reply.with("set-cookie", cookie))
+                Conclusion { level: Some(level), cookie, ..Decision { verdict: level.into(), ..scored }.into() }
             }
-            Grant::Stale => self.turn_down(&refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge), None),
-            Grant::Refused(action) => self.turn_down(&refusal(action, Reason::TooManyPasses), None),
+            Grant::Stale => refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge),
+            Grant::Refused(action) => refusal(action, Reason::TooManyPasses),
         }
     }
 
-    /// A further challenge comes with the refusal, so the page goes on without a reload.
-    fn turn_down(&self, decision: &Decision<'_>, attempts: Option<u32>) -> Reply {
-        self.refuse_with(decision, |reference| {
-            let challenge = if let Action::Challenge(kind) = decision.action { Some(self.offer(kind)) } else { None };
-            let reference = Some(reference.into());
-            Reply::json(403, &Status { status: decision.action.name(), challenge, attempts, reference, level: None })
-        })
+    /// A suspect who has already passed an interactive challenge is not asked again.
+    fn must_do_more(&self) -> bool {
+        self.policy.challenge.kind != Kind::Invisible
+            && self.usable_pass().is_none_or(|held| held.level != Level::Human)
     }
 }

@@ -43,7 +43,11 @@ impl<'a> Visit<'a> {
             return Outcome::Reply(self.refuse(&decision));
         }
         self.log(&decision, None);
-        Outcome::Forward(Forward { headers: tags(&decision), follow_up: Some(follow_up) })
+        Outcome::Forward(Forward {
+            headers: tags(&decision),
+            wants_plain_body: follow_up.may_inject(),
+            follow_up: Some(follow_up),
+        })
     }
 
     pub fn enforces(&self) -> bool {

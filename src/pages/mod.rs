@@ -1,6 +1,7 @@
 //! The pages that visitors see.
 
 mod colour;
+pub mod inject;
 mod language;
 pub mod script;
 
@@ -89,7 +90,7 @@ impl Pages {
         let [style_hash, no_script_hash] = [&style, NO_SCRIPT_STYLE].map(|text| STANDARD.encode(Sha256::digest(text)));
         let security_policy = format!(
             "default-src 'none'; script-src 'self'; worker-src 'self'; connect-src 'self'; img-src 'self' data:; \
-             style-src 'sha256-{style_hash}' 'sha256-{no_script_hash}'; base-uri 'none'; frame-ancestors 'self'"
+             style-src 'sha256-{style_hash}' 'sha256-{no_script_hash}'; base-uri 'none'"
         );
         Ok(Self {
             brand: brand.clone(),
@@ -98,6 +99,10 @@ impl Pages {
             security_policy,
             script_url: script::url(url_prefix),
         })
+    }
+
+    pub fn script_url(&self) -> &str {
+        &self.script_url
     }
 
     pub fn security_policy(&self) -> &str {

@@ -2,6 +2,9 @@
 
 pub const SOURCE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.js"));
 
+/// The page API as an ES module, which loads the script if the page has not.
+pub const MODULE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.mjs"));
+
 /// Changes with the source.
 pub const VERSION: &str = env!("STILE_SCRIPT_VERSION");
 

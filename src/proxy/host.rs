@@ -3,7 +3,7 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use proxy_wasm::hostcalls;
-use proxy_wasm::types::{LogLevel, MapType};
+use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
 use crate::engine::{Notice, World};
 use crate::request::Headers;
@@ -72,6 +72,35 @@ impl Host {
         let emptied = (self == Self::Nginx).then_some("");
         let _ = hostcalls::set_map_value(MapType::HttpRequestHeaders, name, emptied);
         self == Self::Envoy || headers.all(name).count() == 1
+    }
+
+    /// Keeps the upstream from compressing, and lets the host compress for the visitor.
+    pub fn ask_for_plain_body(self, headers: Headers<'_>) {
+        let is_gzip = |item: &[u8]| item.starts_with(b"gzip") && !matches!(item, b"gzip;q=0" | b"gzip; q=0");
+        let value = match self {
+            // Its compressor comes earlier in the chain, and has read the header already.
+            Self::Envoy => None,
+            // Its compressor reads the header last of all. nginx.conf keeps this exact value from
+            // the upstream; without that line the page arrives in gzip, which can be undone.
+            Self::Nginx if headers.items("accept-encoding").any(is_gzip) => Some("gzip;q=1.000"),
+            Self::Nginx => Some("identity"),
+        };
+        let _ = hostcalls::set_map_value(MapType::HttpRequestHeaders, "accept-encoding", value);
+    }
+
+    pub fn remove_response_header(self, name: &str) {
+        if self == Self::Nginx && name == "content-encoding" {
+            // Its gzip filter goes by the value, even of a removed header.
+            let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, Some(""));
+        }
+        let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, None);
+    }
+
+    pub fn replace_response_chunk(self, size: usize, replacement: &[u8], is_last: bool) {
+        // nginx drops an emptied chunk, and the end of the stream with it.
+        let replacement = if self == Self::Nginx && is_last && replacement.is_empty() { b"\n" } else { replacement };
+        // Envoy replaces this many bytes, and nginx writes this many.
+        let _ = hostcalls::set_buffer(BufferType::HttpResponseBody, 0, size.max(replacement.len()), replacement);
     }
 
     pub fn log(self, notice: &Notice) {

@@ -32,6 +32,9 @@ impl Stream {
         for (name, value) in &forward.headers {
             self.set_http_request_header(name, Some(value));
         }
+        if forward.wants_plain_body {
+            self.filter.host.ask_for_plain_body(headers);
+        }
         self.follow_up = forward.follow_up;
         Action::Continue
     }
@@ -80,7 +83,7 @@ impl HttpContext for Stream {
         let Filter { engine, host } = &*self.filter;
         let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
         let edits = engine.on_response(follow_up, Headers(&block.pairs()), host.world());
-        edits.remove.iter().for_each(|name| self.remove_http_response_header(name));
+        edits.remove.iter().for_each(|name| host.remove_response_header(name));
         edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
         edits.add.iter().for_each(|(name, value)| self.add_http_response_header(name, value));
         self.body_edit = edits.body;
@@ -88,15 +91,13 @@ impl HttpContext for Stream {
     }
 
     fn on_http_response_body(&mut self, size: usize, is_last: bool) -> Action {
-        let Some(mut edit) = self.body_edit.take() else {
+        let Some(mut edit) = self.body_edit.take_if(|_| size > 0) else {
             return Action::Continue;
         };
-        let chunk = if size > 0 { self.get_http_response_body(0, size) } else { None };
-        if let Some(replacement) = edit.apply(&chunk.unwrap_or_default(), is_last) {
-            // Envoy replaces this many bytes, and nginx writes this many.
-            self.set_http_response_body(0, size.max(replacement.len()), &replacement);
+        if let Some(replacement) = edit.apply(&self.get_http_response_body(0, size).unwrap_or_default()) {
+            self.filter.host.replace_response_chunk(size, &replacement, is_last);
         }
-        self.body_edit = Some(edit);
+        self.body_edit = Some(edit).filter(|edit| !edit.is_finished());
         Action::Continue
     }
 }

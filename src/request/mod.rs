@@ -5,6 +5,7 @@ pub mod browser;
 pub mod declared;
 mod headers;
 pub mod path;
+pub mod report;
 
 use std::borrow::Cow;
 

@@ -95,4 +95,115 @@ catalogue! {
             "The address, with no pass, has used over half of its rate limit."
             "An office or a carrier behind one address.";
     }
+    Automation "automation" cap 100 {
+        Webdriver "webdriver" 100
+            "`navigator.webdriver` is true, in the page or in a frame."
+            "A developer's browser, started by a debugger.";
+        HeadlessAgent "headless-agent" 100
+            "The page, a worker or the client hints say HeadlessChrome."
+            "None known.";
+        Headless "headless" 50
+            "The keyboard layout, screen or missing parts are those of a headless browser."
+            "A kiosk with no mouse and an unlucky screen size.";
+        EmulatedViewport "emulated-viewport" 50
+            "The window, page and screen have sizes that only a driver's emulation gives."
+            "An extension that reports the window as the screen.";
+        Selenium "selenium" 100
+            "Selenium's or chromedriver's globals are present."
+            "None known.";
+        Playwright "playwright" 100
+            "Playwright's globals are present."
+            "None known.";
+        Puppeteer "puppeteer" 100
+            "Puppeteer's globals, or the marks of its stealth plugin, are present."
+            "Device mode in DevTools together with an extension that patches `navigator`.";
+        Phantomjs "phantomjs" 100
+            "PhantomJS's globals or name are present."
+            "None known.";
+        ToolGlobals "tool-globals" 50
+            "The globals of any of those tools, or of Nightmare, are present."
+            "A page that happens to use such a name.";
+        DomAutomation "dom-automation" 50
+            "Chromium's DOM automation controller is switched on."
+            "An app that embeds Chromium with test switches.";
+    }
+    Environment "environment" cap 40 {
+        DevtoolsProtocol "devtools-protocol" 30
+            "Something is listening to the console through the DevTools protocol."
+            "Open DevTools.";
+        SeleniumIde "selenium-ide" 15
+            "The Selenium IDE recorder is present."
+            "A tester's everyday browser.";
+        ProbeIncomplete "probe-incomplete" 30
+            "The report lacks parts that every browser can give."
+            "An extension that makes `navigator` or `screen` throw.";
+        HeaderMismatch "header-mismatch" 35
+            "The page's user agent, client hints or languages are not those that arrived in the headers."
+            "A proxy or extension that rewrites headers.";
+        WorkerMismatch "worker-mismatch" 35
+            "A worker describes another browser than the page does."
+            "An extension that switches the user agent.";
+        FrameMismatch "frame-mismatch" 30
+            "A fresh frame describes another browser than the page does."
+            "The same.";
+        PatchedNatives "patched-natives" 15
+            "Members of `navigator` have been replaced by script."
+            "A privacy extension.";
+        AgentOverride "agent-override" 30
+            "The detailed client hints are blank, as when the user agent is set on the command line."
+            "A company's launcher that sets it so.";
+        NavigatorAnomaly "navigator-anomaly" 30
+            "The platform or the script engine is not that of the claimed browser."
+            "An extension that switches the user agent.";
+        WrongVendor "wrong-vendor" 10
+            "`navigator.vendor` is not that of the claimed browser."
+            "A rebranded build.";
+        Permissions "permissions" 15
+            "Two accounts of the permission to notify disagree."
+            "An extension that silences prompts.";
+        NoPointer "no-pointer" 10
+            "A desktop browser has no pointing device."
+            "A keyboard-only user, or a remote desktop.";
+        NoPlugins "no-plugins" 5
+            "Desktop Chromium lists no plugins, and its PDF viewer was not simply turned off."
+            "A minimal build.";
+        NoMimeTypes "no-mime-types" 5
+            "The same for MIME types."
+            "A minimal build.";
+        Plugins "plugins" 10
+            "The plugin list is an imitation, or contradicts `pdfViewerEnabled`."
+            "A privacy extension.";
+        Languages "languages" 15
+            "The page lists no language."
+            "A hardened browser.";
+        Screen "screen" 15
+            "The screen has an impossible size or no colours."
+            "A privacy extension.";
+        Webgl "webgl" 10
+            "WebGL is drawn in software. Having none at all is no evidence."
+            "A virtual desktop.";
+        Canvas "canvas" 3
+            "A drawing comes out blank, or differently each time."
+            "A privacy browser's noise.";
+        AudioContext "audio-context" 3
+            "A rendered tone is silent."
+            "A privacy extension.";
+        PageLoad "page-load" 5
+            "The page finished loading before it arrived."
+            "A clock that was changed meanwhile.";
+        DomContentTiming "dom-content-timing" 5
+            "The page was parsed before it arrived."
+            "The same.";
+        SharedDevice "shared-device" 20
+            "One device fingerprint was probed from 16 networks in 10 minutes; for a phone 56, at half the points."
+            "A popular laptop, or Tor Browser.";
+    }
+    Presence "presence" cap 20 {
+        NoInteraction "no-interaction" 0
+            "No pointer, scroll, touch or key in five seconds."
+            "Someone reading.";
+        Interaction "interaction" 0
+            "There was such input. Give it negative points."
+            "A script that moves the pointer.";
+    }
 }

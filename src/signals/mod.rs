@@ -3,6 +3,7 @@
 
 pub mod agent;
 mod catalogue;
+pub mod environment;
 mod evidence;
 pub mod headers;
 

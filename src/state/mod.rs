@@ -10,7 +10,7 @@ mod window;
 
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
-pub use records::{AddressRecord, ClientRecord, Pages, PassRecord};
+pub use records::{AddressRecord, ClientRecord, DeviceRecord, Pages, PassRecord};
 pub use site::SiteRecord;
 pub use store::{Revision, Store};
 pub use table::{Key, Salt};
@@ -30,7 +30,9 @@ mod tests {
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
         let site = vec![site::KEY.into()];
-        let names = [names::<AddressRecord>(), names::<ClientRecord>(), names::<PassRecord>(), site].concat();
+        let names =
+            [names::<AddressRecord>(), names::<ClientRecord>(), names::<PassRecord>(), names::<DeviceRecord>(), site]
+                .concat();
         let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();
         assert_eq!(sums.len(), names.len());
     }

@@ -62,6 +62,9 @@ impl Record for AddressRecord {
 pub struct ClientRecord {
     pub wrong_answers: Window,
     pub blocked_until: Seconds,
+    /// What the probe last made of it.
+    pub suspect_until: Seconds,
+    pub bot_until: Seconds,
 }
 
 impl Record for ClientRecord {
@@ -69,7 +72,8 @@ impl Record for ClientRecord {
     const BUCKETS: u32 = 2048;
 
     fn weight(&self, now: Seconds) -> u32 {
-        if now < self.blocked_until { PINNED } else { self.wrong_answers.count(now) }
+        let marks = u32::from(now < self.suspect_until) + 2 * u32::from(now < self.bot_until);
+        if now < self.blocked_until { PINNED } else { self.wrong_answers.count(now).saturating_add(marks) }
     }
 }
 
@@ -95,6 +99,22 @@ impl Record for PassRecord {
     }
 }
 
+/// One kind of device, by its coarse fingerprint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct DeviceRecord {
+    pub networks: Networks,
+}
+
+impl Record for DeviceRecord {
+    const TABLE: &str = "device1";
+    const BUCKETS: u32 = 1024;
+
+    fn weight(&self, now: Seconds) -> u32 {
+        self.networks.count(now)
+    }
+}
+
 /// The distinct networks seen in a span of time, one bit each. Two may share a bit, so the
 /// count errs low, in the visitor's favour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
@@ -112,6 +132,10 @@ impl Networks {
         }
         let seen = bytemuck::cast::<_, u64>(self.seen) | 1 << (hash % 64);
         self.seen = bytemuck::cast(seen);
-        seen.count_ones()
+        self.count(now)
+    }
+
+    fn count(&self, now: Seconds) -> u32 {
+        if now < self.until { self.seen.iter().map(|bits| bits.count_ones()).sum() } else { 0 }
     }
 }

@@ -1,4 +1,7 @@
 /** Talking to the filter. Everything travels in headers, so that it never has to read a body. */
+import { scriptUrl } from "./own-script";
+import type { Result } from "./stile";
+import { within } from "./waiting";
 
 export interface Offer {
   token: string;
@@ -7,38 +10,36 @@ export interface Offer {
   sum: string;
 }
 
+export interface Settings {
+  analytics: boolean;
+  waitForInteraction: boolean;
+}
+
 export interface Status {
   status: "pass" | "none" | "challenge" | "block" | "throttle";
   level?: "limited" | "browser" | "human";
   challenge?: Offer;
   attempts?: number;
   reference?: string;
+  result?: Omit<Result, "detectionTimeMs">;
+  settings?: Settings;
 }
 
 const TIMEOUT_MS = 20_000;
-
-/** The script's own URL, beside which the other URLs live, whatever their prefix. */
-export const scriptUrl: string =
-  typeof document === "undefined" ? "" : ((document.currentScript as HTMLScriptElement | null)?.src ?? "");
 
 export function session(): Promise<Status> {
   return call("session", "GET", {});
 }
 
-export function verify(offer: Offer, proof: number[], answer: string): Promise<Status> {
-  return call("verify", "POST", {
-    "x-stile-challenge": offer.token,
-    "x-stile-proof": proof.join(),
-    "x-stile-answer": encodeURIComponent(answer),
-  });
+export function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {
+  const reply = fetch(new URL(name, scriptUrl).href, { method, headers, credentials: "same-origin", keepalive: true });
+  return within(
+    TIMEOUT_MS,
+    reply.then((response) => response.json()),
+  );
 }
 
-function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(reject, TIMEOUT_MS, new Error("Stile: the site did not answer"));
-    fetch(new URL(name, scriptUrl).href, { method, headers, credentials: "same-origin", keepalive: true })
-      .then((response) => response.json())
-      .then(resolve, reject)
-      .then(() => clearTimeout(timer));
-  });
+/** Base64 of the value's JSON, in UTF-8. */
+export function encode(value: unknown): string {
+  return btoa(String.fromCharCode(...new TextEncoder().encode(JSON.stringify(value))));
 }

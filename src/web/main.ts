@@ -1,10 +1,9 @@
-/** The one script that Stile serves. It runs as the challenge page, and as its own worker. */
+/** The one script that Stile serves: on the site's pages, on the challenge page, and as its own worker. */
 import { runChallengePage } from "./challenge/page";
+import { ownScript } from "./own-script";
+import { runOnPage } from "./page/start";
 import { serveAsWorker } from "./work/worker";
 
-if (typeof document === "undefined") {
-  serveAsWorker();
-} else {
-  const mount = document.getElementById("stile-challenge");
-  if (mount) void runChallengePage(mount);
-}
+if (typeof document === "undefined") serveAsWorker();
+else if (ownScript?.hasAttribute("data-challenge")) void runChallengePage();
+else if (!window.Stile?.detect) runOnPage();

@@ -110,3 +110,18 @@ fn an_address_that_farms_passes_works_harder_and_then_waits() {
     assert_eq!(site.action(&proof(&Call::page("/"), &offer)), "throttle");
     assert_eq!([0; 3].map(|error| answer(&site, &Call::page("/"), error).status), [303, 303, 429]);
 }
+
+#[test]
+fn the_forms_redirect_takes_its_origin_from_this_host_only() {
+    let site = Site::new(GATE);
+    let origin = |referrer: &str| {
+        let seen = answer(&site, &Call::page("/").header("referer", referrer), 0);
+        seen.header("location").unwrap().split("/a?").next().unwrap().to_string()
+    };
+    assert_eq!(origin("https://shop.example:8443/a?x=1"), "https://shop.example:8443");
+    for other in
+        ["https://shop.example.other.example/", "https://shop.example:1@other.example/", "javascript://shop.example/"]
+    {
+        assert_eq!(origin(other), "", "{other}");
+    }
+}

@@ -3,6 +3,8 @@
 mod allowance;
 mod challenges;
 mod hostile;
+mod models;
 mod passes;
+mod probe;
 mod routing;
 mod surge;

@@ -106,10 +106,12 @@ fn conventional_paths_stay_open_and_nothing_rides_on_them() {
 }
 
 #[test]
-fn pages_fetched_through_an_open_paths_query_run_out() {
+fn pages_fetched_through_an_open_path_run_out() {
     let site = Site::new("");
-    assert_eq!(site.forwarded(&curl("/feed?page=2").answered("content-type", "application/rss+xml"), 30), 30);
-    assert_eq!(site.forwarded(&curl("/favicon.ico?p=7"), 30), 10);
+    assert_eq!(site.forwarded(&curl("/feed?page=2").answered("content-type", "application/rss+xml"), 90), 90);
+    assert_eq!(site.forwarded(&curl("/favicon.ico?p=7"), 90), 60);
+    assert_eq!(site.action(&curl("/feed")), "block");
+    assert_eq!(site.forwarded(&Call::page("/"), 10), 10);
     assert_eq!(site.action(&curl("/favicon.ico")), "forward");
 }
 
@@ -168,4 +170,26 @@ fn a_person_with_an_odd_or_missing_user_agent_is_challenged_not_blocked() {
     for agent in ["", "Wanderer/0.3"] {
         assert_eq!(site.send(&Call::page("/").without("sec-").agent(agent)).offer()["kind"], "click", "{agent}");
     }
+}
+
+#[test]
+fn nor_is_an_anchored_regex_hidden_and_a_feed_can_be_gated_by_name() {
+    let site = Site::new(
+        r#""routes": [{"path_prefix": "/api/", "mode": "off"}, {"path_regex": "^/api/(in|up)$", "mode": "gate"},
+            {"path_prefix": "/feed", "mode": "gate"}, {"path_prefix": "/blog", "mode": "gate"}]"#,
+    );
+    let actions = ["/api/in", "/api/other", "/feed/", "/blog/feed"].map(|path| site.action(&Call::page(path)));
+    assert_eq!(actions, ["challenge", "forward", "challenge", "forward"]);
+}
+
+#[test]
+fn a_crawlers_name_in_an_app_is_no_false_claim_and_a_rule_binds_the_crawler_too() {
+    let site = Site::new(
+        r#""crawlers": {"pinterest": {"ranges": ["198.51.100.1"]}, "google": {"ranges": ["192.0.2.1"]}},
+            "rules": [{"path_prefix": "/pay", "action": "challenge"}]"#,
+    );
+    let app = "Mozilla/5.0 (iPhone; CPU iPhone OS 17_4 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) \
+               Mobile/15E148 [Pinterest/iOS]";
+    assert_eq!(site.action(&Call::page("/").without("sec-ch").agent(app)), "forward");
+    assert_eq!(site.action(&Call::bare("/pay").agent(GOOGLEBOT)), "challenge");
 }

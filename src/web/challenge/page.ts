@@ -1,17 +1,18 @@
 /** The challenge page: answer what the edge asks, then reload the URL that the visitor wanted. */
-import { type Offer, type Status, session, verify } from "../edge";
+import { record } from "../analytics";
+import { type Offer, type Status, session } from "../edge";
+import { prove } from "../prove";
 import { recall, remember } from "../storage";
-import { solve } from "../work/solve";
 import { View } from "./view";
 
 /** Rounds and reloads that need no one's help. Past this many, something is looping. */
 const MAX_UNAIDED = 4;
 const LOOP_SPAN_MS = 30_000;
 
-export async function runChallengePage(mount: HTMLElement): Promise<void> {
-  const view = new View(mount);
+export async function runChallengePage(): Promise<void> {
+  const view = new View();
   try {
-    const offer: Offer = JSON.parse(mount.dataset.offer ?? "");
+    const offer = view.firstOffer();
     reloadWhenAnotherTabPasses();
     const outcome = await answerAll(view, offer);
     if (outcome.status === "block" || outcome.status === "throttle")
@@ -19,6 +20,7 @@ export async function runChallengePage(mount: HTMLElement): Promise<void> {
     if (outcome.status !== "pass") return view.stop("failure", outcome.reference);
     if ((await session()).status !== "pass") return view.stop("cookies");
     if (offer.kind === "invisible" && isLooping()) return view.stop("failure");
+    if (outcome.result) remember("result", { ...outcome.result, detectionTimeMs: Math.round(performance.now()) });
     view.done();
     location.reload();
   } catch {
@@ -36,12 +38,17 @@ async function answerAll(view: View, first: Offer): Promise<Status> {
 }
 
 async function answer(view: View, offer: Offer, attemptsLeft?: number): Promise<Status> {
+  const isCaptcha = offer.kind !== "invisible";
+  const tell = (event: string) => isCaptcha && record(event, { captcha_type: offer.kind });
+  if (attemptsLeft === undefined) tell("captcha_required");
   let sum = "";
   if (offer.kind === "click") await view.askForClick();
   if (offer.kind === "arithmetic") sum = await view.askForSum(offer.sum, attemptsLeft);
+  tell("captcha_completed");
   view.working();
-  const proof = await solve({ text: offer.token, difficulty: offer.difficulty }, (fraction) => view.progress(fraction));
-  return verify(offer, proof, sum);
+  const outcome = await prove("verify", offer, { sum, progress: (fraction) => view.progress(fraction) });
+  tell(outcome.status === "pass" ? "captcha_passed" : "captcha_failed");
+  return outcome;
 }
 
 /** Someone who opened ten tabs should have to press the button in one. */

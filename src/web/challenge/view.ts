@@ -1,5 +1,6 @@
 /** What the challenge page shows. Its controls are made here, so a text browser never sees a dead one. */
 import { element } from "../dom";
+import type { Offer } from "../edge";
 
 export type Texts = Record<
   | `${"check" | "confirm" | "cookies" | "block" | "throttle"}_${"title" | "text"}`
@@ -17,9 +18,15 @@ export class View {
   private readonly bar = element("progress", { class: "idle", "aria-label": this.texts.working, value: "0" });
   private readonly status = byId("status");
 
-  constructor(mount: HTMLElement) {
+  private readonly mount = byId("stile-challenge");
+
+  constructor() {
     byId("fallback").remove();
-    mount.append(this.controls, this.bar);
+    this.mount.append(this.controls, this.bar);
+  }
+
+  firstOffer(): Offer {
+    return JSON.parse(this.mount.dataset.offer ?? "");
   }
 
   /** Resolves on the press. The button then stays where it is and keeps the focus. */

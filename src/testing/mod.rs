@@ -1,0 +1,248 @@
+//! A simulated site for the engine's tests: a clock, a store and an upstream.
+
+mod browser;
+
+use std::cell::{Cell, RefCell};
+
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::Value;
+
+pub use browser::{encode, proof, proof_over, report, total};
+
+use crate::config::{ConfigError, Policy};
+use crate::engine::{Engine, Outcome, World};
+use crate::request::address::Address;
+use crate::request::{Headers, Incoming};
+use crate::state::MemoryStore;
+use crate::time::Seconds;
+
+pub const SECRET: &str = "a secret for tests, 32+ characters";
+pub const CHROME: &str =
+    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
+pub const FIREFOX: &str = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0";
+pub const GOOGLEBOT: &str = "Mozilla/5.0 (compatible; Googlebot/2.1; +http://www.google.com/bot.html)";
+
+pub fn seeded() -> Config {
+    Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+/// `settings` is the inside of a JSON object, which gets a secret added.
+pub fn policy(settings: &str) -> Result<Policy, ConfigError> {
+    let comma = if settings.is_empty() { "" } else { "," };
+    Policy::from_json(format!(r#"{{"secret": "{SECRET}"{comma}{settings}}}"#).as_bytes(), &|_| None)
+}
+
+#[derive(Clone, Debug)]
+pub struct Call {
+    peer: String,
+    host: String,
+    pub target: Vec<u8>,
+    pub headers: Vec<(String, Vec<u8>)>,
+    /// What the upstream will answer.
+    response: Vec<(String, String)>,
+}
+
+impl Call {
+    pub fn bare(target: &str) -> Self {
+        let call = Self {
+            peer: "192.0.2.1".into(),
+            host: "shop.example".into(),
+            target: target.into(),
+            headers: Vec::new(),
+            response: Vec::new(),
+        };
+        call.header(":method", "GET")
+            .header(":scheme", "http")
+            .answered(":status", "200")
+            .answered("content-type", "text/html")
+    }
+
+    /// Chrome opening a page.
+    pub fn page(target: &str) -> Self {
+        Self::bare(target)
+            .agent(CHROME)
+            .header("accept", "text/html,application/xhtml+xml,*/*;q=0.8")
+            .header("accept-language", "en-GB,en;q=0.9")
+            .header("accept-encoding", "gzip, deflate, br")
+            .header("sec-ch-ua", r#""Chromium";v="140", "Not=A?Brand";v="24""#)
+            .header("sec-ch-ua-platform", "\"Windows\"")
+            .header("sec-fetch-site", "same-origin")
+            .header("sec-fetch-mode", "navigate")
+            .header("sec-fetch-dest", "document")
+    }
+
+    pub fn image(target: &str) -> Self {
+        let call = Self::page(target).header("sec-fetch-mode", "no-cors").header("sec-fetch-dest", "image");
+        call.header("accept", "image/*").answered("content-type", "image/png")
+    }
+
+    pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {
+        self.headers.retain(|(existing, _)| existing != name);
+        self.headers.push((name.into(), value.as_ref().into()));
+        self
+    }
+
+    pub fn without(mut self, prefix: &str) -> Self {
+        self.headers.retain(|(name, _)| !name.starts_with(prefix));
+        self
+    }
+
+    pub fn answered(mut self, name: &str, value: &str) -> Self {
+        self.response.retain(|(existing, _)| existing != name);
+        self.response.push((name.into(), value.into()));
+        self
+    }
+
+    pub fn agent(self, user_agent: &str) -> Self {
+        self.header("user-agent", user_agent)
+    }
+
+    pub fn cookie(self, cookie: &str) -> Self {
+        self.header("cookie", cookie)
+    }
+
+    pub fn https(self) -> Self {
+        self.header(":scheme", "https")
+    }
+
+    pub fn from(self, peer: &str) -> Self {
+        Self { peer: peer.into(), ..self }
+    }
+
+    pub fn at(self, host: &str) -> Self {
+        Self { host: host.into(), ..self }
+    }
+
+    pub fn to(self, target: &str) -> Self {
+        Self { target: target.into(), ..self }
+    }
+
+    /// The same client's page script, calling one of Stile's URLs.
+    pub fn script(self, method: &str, name: &str) -> Self {
+        let call = self.to(&format!("/.stile/{name}")).header(":method", method).header("accept", "*/*");
+        call.header("sec-fetch-mode", "cors").header("sec-fetch-dest", "empty").header("sec-fetch-site", "same-origin")
+    }
+}
+
+/// What the client got, and what the upstream was told.
+#[derive(Debug, Default)]
+pub struct Seen {
+    /// `forward`, Stile's action, or `serve` for another reply of its own.
+    pub action: String,
+    pub status: u16,
+    pub headers: Vec<(String, String)>,
+    pub body: String,
+    pub verdict: String,
+    pub score: u8,
+    pub signals: Vec<String>,
+}
+
+impl Seen {
+    pub fn header(&self, name: &str) -> Option<&str> {
+        self.headers.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
+    }
+
+    pub fn cookie(&self) -> String {
+        self.header("set-cookie").unwrap_or_else(|| panic!("no cookie in {self:?}")).split(';').next().unwrap().into()
+    }
+
+    pub fn json(&self) -> Value {
+        serde_json::from_str(&self.body).unwrap()
+    }
+
+    /// The challenge on a page, or in a reply to the script.
+    pub fn offer(&self) -> Value {
+        match self.body.split_once("data-offer=\"") {
+            Some((_, rest)) => serde_json::from_str(&rest.split('"').next().unwrap().replace("&#34;", "\"")).unwrap(),
+            None => self.json()["challenge"].clone(),
+        }
+    }
+}
+
+pub struct Site {
+    pub engine: Engine,
+    pub store: MemoryStore,
+    now: Cell<Seconds>,
+    log: RefCell<Vec<Value>>,
+}
+
+impl Site {
+    /// The work is made easy unless `settings` speaks of challenges.
+    pub fn new(settings: &str) -> Self {
+        let easy = (!settings.contains(r#""challenge":"#)).then_some(r#""challenge": {"difficulty": 4}"#);
+        let settings: Vec<_> = easy.into_iter().chain([settings]).filter(|part| !part.is_empty()).collect();
+        let store = MemoryStore::default();
+        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", &store).unwrap();
+        Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
+    }
+
+    pub fn world(&self) -> World<'_> {
+        World { now: self.now.get(), store: &self.store }
+    }
+
+    pub fn wait(&self, span: Seconds) {
+        self.now.set(self.now.get() + span);
+        self.engine.on_tick(self.world());
+    }
+
+    pub fn log(&self) -> Vec<Value> {
+        let lines = self.engine.take_notices().into_iter();
+        let parsed = lines.map(|notice| serde_json::from_str::<Value>(notice.line()).unwrap());
+        self.log.borrow_mut().extend(parsed);
+        self.log.borrow().clone()
+    }
+
+    pub fn begin(&self, call: &Call) -> Outcome {
+        let pairs: Vec<_> = call.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
+        let incoming = Incoming {
+            peer: Address::parse(call.peer.as_bytes()).unwrap(),
+            authority: call.host.as_bytes(),
+            target: &call.target,
+            headers: Headers(&pairs),
+            complete: true,
+        };
+        self.engine.on_request(incoming, self.world())
+    }
+
+    pub fn send(&self, call: &Call) -> Seen {
+        let forward = match self.begin(call) {
+            Outcome::Forward(forward) => forward,
+            Outcome::Reply(reply) => {
+                let headers = reply.headers.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+                let seen = Seen { status: reply.status, headers, body: reply.body.into(), ..Seen::default() };
+                return Seen { action: seen.header("x-stile-action").unwrap_or("serve").into(), ..seen };
+            }
+        };
+        let tag = |wanted| forward.headers.iter().find(|(name, _)| *name == wanted).map_or("", |(_, value)| value);
+        let mut seen = Seen {
+            action: "forward".into(),
+            status: 200,
+            headers: call.response.clone(),
+            verdict: tag("x-stile-verdict").into(),
+            score: tag("x-stile-score").parse().unwrap_or(0),
+            signals: tag("x-stile-signals").split_terminator(',').map(Into::into).collect(),
+            body: "<!doctype html><html><head></head><body>page".into(),
+        };
+        if let Some(follow_up) = forward.follow_up {
+            let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
+            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.world());
+            seen.headers.retain(|(name, _)| {
+                !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
+            });
+            seen.headers.extend(edits.set.into_iter().chain(edits.add).map(|(name, value)| (name.into(), value)));
+            if let Some(body) = edits.body.and_then(|mut edit| edit.apply(seen.body.as_bytes())) {
+                seen.body = String::from_utf8(body).unwrap();
+            }
+        }
+        seen
+    }
+
+    pub fn action(&self, call: &Call) -> String {
+        self.send(call).action
+    }
+
+    /// How many of `tries` requests in a row reach the upstream.
+    pub fn forwarded(&self, call: &Call, tries: usize) -> usize {
+        (0..tries).filter(|_| self.action(call) == "forward").count()
+    }
+}

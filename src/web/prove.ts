@@ -1,0 +1,28 @@
+/** Answering a challenge: probe the browser, do the work over the report, and send both. */
+import { call, encode, type Offer, type Status } from "./edge";
+import { collect } from "./probe/collect";
+import { Helper } from "./work/helper";
+import { type Progress, solve } from "./work/solve";
+
+interface Answer {
+  /** Parts of the report that the probe does not gather itself. */
+  parts?: object;
+  sum?: string;
+  progress?: Progress;
+}
+
+export async function prove(url: "verify" | "probe", offer: Offer, answer: Answer): Promise<Status> {
+  const helper = new Helper();
+  try {
+    const report = encode({ ...(await collect(helper)), ...answer.parts });
+    const proof = await solve(helper, { text: offer.token + report, difficulty: offer.difficulty }, answer.progress);
+    return await call(url, "POST", {
+      "x-stile-challenge": offer.token,
+      "x-stile-report": report,
+      "x-stile-proof": proof.join(),
+      "x-stile-answer": encodeURIComponent(answer.sum ?? ""),
+    });
+  } finally {
+    helper.stop();
+  }
+}

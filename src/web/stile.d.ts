@@ -1,0 +1,61 @@
+/** Stile's page API: the exports of `/.stile/stile.mjs`, and the members of `window.Stile`. */
+
+export type Verdict = "human" | "browser" | "unverified" | "suspect" | "bot";
+
+export interface Result {
+  /** `unverified` also stands for a check that could not be finished; `reason` then says why. */
+  verdict: Verdict;
+  /** 0 to 100, or null unless the policy sets `probe.expose`. */
+  score: number | null;
+  confidence: "low" | "medium" | "high";
+  reason: string;
+  /** Empty unless the policy sets `probe.expose`. */
+  triggeredSignals: string[];
+  /** The confidence, 0 to 1, of each signal that was judged. Empty unless the policy sets `probe.expose`. */
+  signals: Record<string, number>;
+  detectionTimeMs: number;
+  totalSignals: number;
+}
+
+/** Returns whether, or how surely from 0 to 1, the visitor looks automated. */
+export type CustomSignal = () => boolean | number | Promise<boolean | number>;
+
+export interface DetectorOptions {
+  /** How long to wait for input, and then for the site's answer. The default is 5000. */
+  timeoutMs?: number;
+  /** Whether `detect` waits for the visitor's first input. The default is true. */
+  interaction?: boolean;
+}
+
+export interface Detector {
+  /** Never rejects. */
+  detect(): Promise<Result>;
+  /** The same without waiting for input. */
+  detectInstant(): Promise<Result>;
+  getResult(): Result | null;
+  /** It counts only if the policy gives `id` points under `scoring.custom`. */
+  registerSignal(id: string, signal: CustomSignal): void;
+  unregisterSignal(id: string): void;
+}
+
+export interface Stile extends Detector {
+  /** A detector that shares no signals and no result with any other. */
+  createDetector(options?: DetectorOptions): Detector;
+}
+
+export declare const detect: Stile["detect"];
+export declare const detectInstant: Stile["detectInstant"];
+export declare const getResult: Stile["getResult"];
+export declare const registerSignal: Stile["registerSignal"];
+export declare const unregisterSignal: Stile["unregisterSignal"];
+export declare const createDetector: Stile["createDetector"];
+
+declare global {
+  interface Window {
+    Stile?: Stile;
+  }
+  interface WindowEventMap {
+    "stile:ready": Event;
+    "stile:verdict": CustomEvent<Result>;
+  }
+}
