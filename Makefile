@@ -2,7 +2,7 @@ DATA ?= ../shared/data
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
 
-.PHONY: all wasm cli demo test lint eval bench clean node envoy browsers
+.PHONY: all wasm cli demo test lint eval zoo bench clean node envoy browsers
 .NOTPARALLEL:
 
 all: wasm cli
@@ -10,6 +10,7 @@ all: wasm cli
 wasm: node
 	@scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR)
 	@mkdir -p dist && cp $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm dist/stile.wasm
+	@cp src/web/stile.d.ts dist/
 
 cli: node
 	@cargo build --locked --release --features cli
@@ -33,8 +34,13 @@ lint: node
 eval: cli
 	node tests/eval/run.mjs "$(DATA)"
 
+zoo: envoy browsers wasm
+	@scripts/setup.sh debian chromium-driver webkit2gtk-driver
+	@scripts/setup.sh node tests/zoo
+	node tests/zoo/run.mjs
+
 bench: envoy browsers wasm
-	node tests/bench/solver.mjs
+	node tests/bench/browser.mjs
 
 clean:
 	rm -rf dist target node_modules .tools

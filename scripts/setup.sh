@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a task needs and this machine lacks, saying so first.
-# Usage: scripts/setup.sh node | envoy | browsers | debian PACKAGE...
+# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | debian PACKAGE...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -23,9 +23,10 @@ debian() {
 }
 
 node_packages() {
+  cd "$1"
   has npm || fail "please install Node.js 20 or later, with npm"
   [ ! node_modules/.package-lock.json -nt package-lock.json ] || return 0
-  echo "stile: installing npm packages into node_modules/"
+  echo "stile: installing npm packages into $1/node_modules/"
   npm ci --no-audit --no-fund --loglevel=error
 }
 
@@ -48,9 +49,9 @@ browsers() {
 }
 
 case "${1:-}" in
-  node) node_packages ;;
+  node) node_packages "${2:-.}" ;;
   envoy) envoy ;;
   browsers) browsers ;;
   debian) shift; debian "$@" ;;
-  *) fail "usage: scripts/setup.sh node | envoy | browsers | debian PACKAGE..." ;;
+  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | debian PACKAGE..." ;;
 esac

@@ -34,6 +34,8 @@ Stile is running in Envoy at ${url}/
 
 In a browser:
   ${url}/          goes straight through
+  ${url}/article   has an ad that loads only for people
+  ${url}/result    shows what Stile made of your browser
   ${url}/members   passes the invisible check first
   ${url}/confirm   asks for one click
 

@@ -1,41 +1,8 @@
 /** The challenge and block pages in a real, driven Chromium. */
 import assert from "node:assert/strict";
-import { after, before } from "node:test";
-import axe from "axe-core";
-import { drivenChromium, ordinaryAgent } from "../support/browsers.mjs";
 import { total } from "../support/client.mjs";
+import { arrived, assertAccessible, inBrowser } from "../support/driven.mjs";
 import { onEachHost } from "../support/stack.mjs";
-
-let browser;
-const userAgent = ordinaryAgent();
-before(async () => {
-  browser = await drivenChromium();
-});
-after(() => browser.close());
-
-/** Runs `visit` in a fresh profile. */
-function inBrowser(options, visit) {
-  return async () => {
-    const context = await browser.newContext({ userAgent, ...options });
-    try {
-      await visit(await context.newPage(), context);
-    } finally {
-      await context.close();
-    }
-  };
-}
-
-const arrived = (page) => page.getByRole("heading", { name: "Upstream" }).waitFor();
-
-async function assertAccessible(page) {
-  await page.evaluate(axe.source);
-  const { violations } = await page.evaluate(() => axe.run({ rules: { "target-size": { enabled: true } } }));
-  assert.deepEqual(
-    violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
-    [],
-  );
-  assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "no sideways scrolling");
-}
 
 /** These cases are about the pages, so no signal counts: the driver is not what is on trial. */
 const PAGES = {

@@ -23,7 +23,12 @@ before(async () => {
 after(() => display.stop());
 
 onEachHost("unaided visitors", { mode: "gate", log: { decisions: "all" } }, (test, stack) => {
-  for (const [name, open] of Object.entries({ Chromium: openChromium, Firefox: openFirefox })) {
+  for (const [name, open] of Object.entries({
+    Chromium: openChromium,
+    Firefox: openFirefox,
+    "Firefox-resistFingerprinting": (display, url) =>
+      openFirefox(display, url, { "privacy.resistFingerprinting": true }),
+  })) {
     test(`${name} gets through the gate`, async (t) => {
       t.after(open(display, `${stack.url}/${name}`));
       const { headers } = await until(() => stack.origin.find(`/${name}`), name);

@@ -1,5 +1,6 @@
 /** A simulated HTTP client with its own loopback address, headers and cookie. */
 import { createHash } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { request } from "node:http";
 import { gunzipSync } from "node:zlib";
 
@@ -73,7 +74,8 @@ export class Client {
   }
 
   answer(offer, extra = {}, prefix = "/.stile/") {
-    const proof = { "x-stile-challenge": offer.token, "x-stile-proof": solve(offer) };
+    const report = simulatedReport(this.headers["user-agent"]);
+    const proof = { "x-stile-challenge": offer.token, "x-stile-report": report, "x-stile-proof": solve(offer, report) };
     return this.send(`${prefix}verify`, { ...AS_SCRIPT, ...proof, ...extra }, "POST");
   }
 
@@ -89,8 +91,20 @@ export class Client {
   }
 }
 
-function solve({ token, difficulty }) {
-  const input = Buffer.concat([createHash("sha256").update(token).digest(), Buffer.alloc(4)]);
+function simulatedReport(agent) {
+  const report = JSON.parse(readFileSync(new URL("report.json", import.meta.url)));
+  report.agent = report.navigator.identity.agent = agent;
+  report.frame.identity = report.worker.identity = report.navigator.identity;
+  return Buffer.from(JSON.stringify(report)).toString("base64");
+}
+
+function solve({ token, difficulty }, report) {
+  const input = Buffer.concat([
+    createHash("sha256")
+      .update(token + report)
+      .digest(),
+    Buffer.alloc(4),
+  ]);
   const nonces = [];
   for (let nonce = 0; nonces.length < 16; nonce++) {
     input.writeUInt32BE(nonce, 32);

@@ -1,4 +1,4 @@
-/** How long the invisible check takes in Chromium, from the challenge page to the upstream's page. */
+/** What the script costs a visitor in Chromium: the wait at a gate, and its longest task. */
 import { drivenChromium, ordinaryAgent } from "../support/browsers.mjs";
 import { startStack } from "../support/stack.mjs";
 
@@ -27,6 +27,25 @@ for (let round = 0; round < ROUNDS; round++) {
     await context.close();
   }
 }
+// Each slice of the script's work on an ordinary page, from Chromium's own trace.
+const tasks = [];
+for (let round = 0; round < 5; round++) {
+  const page = await browser.newPage({ userAgent });
+  await browser.startTracing(page, { categories: ["devtools.timeline", "disabled-by-default-devtools.timeline"] });
+  await page.goto(stack.url);
+  await page.waitForFunction(() => window.Stile?.getResult());
+  const { traceEvents } = JSON.parse(await browser.stopTracing());
+  const start = traceEvents.find(({ name, args }) => name === "EvaluateScript" && args.data?.url?.includes("stile.js"));
+  const own = traceEvents.filter(
+    ({ name, pid, tid, ts, dur }) =>
+      name === "RunTask" && pid === start.pid && tid === start.tid && ts + dur > start.ts,
+  );
+  tasks.push(Math.max(...own.map(({ dur }) => dur / 1000)));
+  await page.close();
+}
+console.log(
+  `longest main-thread task from the script's start to its verdict, median of 5: ${median(tasks).toFixed(0)} ms`,
+);
 await browser.close();
 await stack.stop();
 const [open, gated] = Object.values(times).map(median);
