@@ -7,6 +7,7 @@ use crate::engine::{Engine, Notice, Outcome, World};
 use crate::request::address::Address;
 use crate::request::{Headers, Incoming};
 use crate::signals::Signal;
+use crate::signals::behavior::{keys, pointer};
 use crate::state::MemoryStore;
 
 const DEFAULT_POLICY: &str = r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all"}}"#;
@@ -63,5 +64,36 @@ impl FirstVisits {
             Notice::Decision(line) => serde_json::from_str(&line).ok(),
             Notice::Warning(_) => None,
         })
+    }
+}
+
+/// A row of recorded pointer events: milliseconds, motion, x and y.
+#[derive(Deserialize)]
+pub struct PointerRow {
+    events: Vec<(f32, pointer::Motion, f32, f32)>,
+}
+
+impl PointerRow {
+    /// Whether the row looks scripted, and the findings.
+    pub fn judge(&self) -> (bool, serde_json::Value) {
+        let samples: Vec<_> =
+            self.events.iter().map(|&(ms, motion, x, y)| pointer::Sample { ms, motion, x, y }).collect();
+        let findings = pointer::analyse(&samples);
+        (findings.is_scripted(), serde_json::json!(findings))
+    }
+}
+
+/// A row of recorded keys: milliseconds, and `down` or `up`.
+#[derive(Deserialize)]
+pub struct KeysRow {
+    events: Vec<(f32, pointer::Motion)>,
+}
+
+impl KeysRow {
+    /// Whether the row looks scripted, and the findings.
+    pub fn judge(&self) -> (bool, serde_json::Value) {
+        let stroke = |&(ms, motion): &(f32, _)| keys::Stroke { ms, is_down: motion == pointer::Motion::Down };
+        let typing = keys::analyse(&self.events.iter().map(stroke).collect::<Vec<_>>());
+        (typing == keys::Typing::Scripted, serde_json::json!({"is_hand": typing == keys::Typing::Hand}))
     }
 }

@@ -36,6 +36,7 @@ In a browser:
   ${url}/          goes straight through
   ${url}/article   has an ad that loads only for people
   ${url}/result    shows what Stile made of your browser
+  ${url}/offer     has a protected link: click at once, or look around first
   ${url}/members   passes the invisible check first
   ${url}/confirm   asks for one click
 

@@ -15,6 +15,8 @@ pub struct Challenges {
     pub difficulty: u8,
     /// Whether a visitor without JavaScript is offered the sum.
     pub without_javascript: bool,
+    /// Whether a press that looks scripted is refused.
+    pub judge_press: bool,
     pub lifetime_seconds: u32,
     /// How long three wrong answers block a client.
     pub block_seconds: u32,
@@ -22,7 +24,14 @@ pub struct Challenges {
 
 impl Default for Challenges {
     fn default() -> Self {
-        Self { kind: Kind::Click, difficulty: 16, without_javascript: true, lifetime_seconds: 900, block_seconds: 600 }
+        Self {
+            kind: Kind::Click,
+            difficulty: 16,
+            without_javascript: true,
+            judge_press: true,
+            lifetime_seconds: 900,
+            block_seconds: 600,
+        }
     }
 }
 

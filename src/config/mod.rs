@@ -7,6 +7,7 @@ mod crawlers;
 mod error;
 mod json;
 pub mod limits;
+mod links;
 mod networks;
 mod pattern;
 mod probe;
@@ -27,6 +28,7 @@ pub use brand::Brand;
 pub use cookie::Cookie;
 pub use crawlers::Claim;
 pub use error::ConfigError;
+pub use links::Threshold;
 pub use networks::Networks;
 pub use routes::Mode;
 pub use rules::{Effect, Rule, RuleAction};
@@ -59,6 +61,7 @@ pub struct Policy {
     pub challenge: challenge::Challenges,
     pub pass: limits::Passes,
     pub probe: probe::Probe,
+    pub links: links::Links,
     pub cookie: Cookie,
     pub brand: Brand,
     /// Starts and ends with a slash.
@@ -105,6 +108,7 @@ struct Document {
     challenge: challenge::Challenges,
     pass: limits::Passes,
     probe: probe::Probe,
+    links: links::Links,
     cookie: Cookie,
     brand: brand::BrandSpec,
     url_prefix: Option<String>,
@@ -118,7 +122,7 @@ impl Policy {
         Ok(Self {
             keys: document.keys(environment)?,
             proxies: document.proxies()?,
-            routes: routes::Routes::compile(&document.routes, document.mode)?,
+            routes: routes::Routes::compile(&document.routes, document.mode, document.links.threshold())?,
             open_paths: document.open_paths.unwrap_or(true),
             allow: Networks::parse("allow", &document.allow)?,
             deny: Networks::parse("deny", &document.deny)?,
@@ -132,6 +136,7 @@ impl Policy {
             challenge: document.challenge.check()?,
             pass: document.pass.check()?,
             probe: document.probe,
+            links: document.links.check()?,
             cookie: document.cookie.check()?,
             brand: document.brand.compile()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,

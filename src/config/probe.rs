@@ -9,12 +9,14 @@ pub struct Probe {
     /// Tells the page its score and signals, and so tells a bot what gave it away.
     pub expose: bool,
     pub analytics: bool,
+    /// Whether the page reports how the visitor moves, types and reads.
+    pub behavior: bool,
     /// Holds the background check, and so the ads, until the first input or five seconds.
     pub wait_for_interaction: bool,
 }
 
 impl Default for Probe {
     fn default() -> Self {
-        Self { inject: true, expose: false, analytics: true, wait_for_interaction: false }
+        Self { inject: true, expose: false, analytics: true, behavior: true, wait_for_interaction: false }
     }
 }

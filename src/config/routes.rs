@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ConfigError;
 use super::error::at_most;
 use super::target::{Target, TargetSpec};
+use super::{ConfigError, Threshold};
 use crate::request::Request;
 
 const MAX_ROUTES: usize = 1000;
@@ -29,17 +29,56 @@ pub struct RouteSpec {
     #[serde(default)]
     methods: Vec<String>,
     mode: Option<Mode>,
+    require: Option<Requirement>,
+    trust: Option<u32>,
+    seconds: Option<u32>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Requirement {
+    Human,
+}
+
+/// What a route asks of a request.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub mode: Mode,
+    /// Present if only a human pass will do; with the trust that earns one on a link to here.
+    pub human: Option<Threshold>,
+}
+
+impl Mode {
+    pub fn enforces(self) -> bool {
+        self >= Self::Protect
+    }
+}
+
+impl Terms {
+    fn stricter(self, other: Self) -> Self {
+        Self { mode: self.mode.max(other.mode), human: self.human.max(other.human) }
+    }
+}
+
+impl RouteSpec {
+    fn terms(&self, at: &str, site: Mode, usual: Threshold) -> Result<Terms, ConfigError> {
+        if self.require.is_none() && self.trust.or(self.seconds).is_some() {
+            return Err(ConfigError::new(at, r#"`trust` and `seconds` need "require": "human""#));
+        }
+        let human = self.require.map(|Requirement::Human| usual.with(self.trust, self.seconds).check(at));
+        Ok(Terms { mode: self.mode.unwrap_or(site), human: human.transpose()? })
+    }
 }
 
 pub struct Routes {
-    routes: Vec<(Target, Mode)>,
-    site: Mode,
+    routes: Vec<(Target, Terms)>,
+    site: Terms,
 }
 
 impl Routes {
-    pub fn compile(specs: &[RouteSpec], site: Mode) -> Result<Self, ConfigError> {
+    pub fn compile(specs: &[RouteSpec], site: Mode, usual: Threshold) -> Result<Self, ConfigError> {
         at_most("routes", specs.len(), MAX_ROUTES)?;
-        let mut routes: Vec<(Target, Mode)> = Vec::new();
+        let mut routes: Vec<(Target, Terms)> = Vec::new();
         for (index, spec) in specs.iter().enumerate() {
             let at = format!("routes[{index}]");
             let target = Target::compile(
@@ -56,24 +95,24 @@ impl Routes {
             }
             // Nobody writes a route meaning it never to match, so it moves ahead of a wider one.
             let hidden_by = routes.iter().position(|(wide, _)| wide.hides(&target) && !target.hides(wide));
-            routes.insert(hidden_by.unwrap_or(routes.len()), (target, spec.mode.unwrap_or(site)));
+            routes.insert(hidden_by.unwrap_or(routes.len()), (target, spec.terms(&at, site, usual)?));
         }
-        Ok(Self { routes, site })
+        Ok(Self { routes, site: Terms { mode: site, human: None } })
     }
 
     pub fn gates_by_name(&self, request: &Request<'_>) -> bool {
-        self.routes.iter().any(|(target, mode)| *mode == Mode::Gate && target.singles_out(request))
+        self.routes.iter().any(|(target, terms)| terms.mode == Mode::Gate && target.singles_out(request))
     }
 
-    /// The strictest mode over every way that an upstream might read the path.
-    pub fn mode(&self, request: &Request<'_>) -> Mode {
+    /// The strictest terms over every way that an upstream might read the path.
+    pub fn terms(&self, request: &Request<'_>) -> Terms {
         if request.path.is_unreadable() {
-            return self.routes.iter().map(|(_, mode)| *mode).fold(self.site, Mode::max);
+            return self.routes.iter().map(|(_, terms)| *terms).fold(self.site, Terms::stricter);
         }
-        let mode_of = |reading| {
+        let terms_of = |reading| {
             let route = self.routes.iter().find(|(target, _)| target.matches(request, reading));
-            route.map_or(self.site, |(_, mode)| *mode)
+            route.map_or(self.site, |(_, terms)| *terms)
         };
-        request.path.readings().map(mode_of).max().unwrap_or(self.site)
+        request.path.readings().map(terms_of).reduce(Terms::stricter).unwrap_or(self.site)
     }
 }

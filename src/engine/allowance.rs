@@ -52,6 +52,8 @@ impl<'a> Visit<'a> {
             (Action::Throttle(address.asked.remaining(self.now)), Reason::RateLimit)
         } else if scored.verdict == Verdict::Bot {
             (Action::Block, Reason::Score)
+        } else if self.requires_human {
+            (Action::Challenge(self.interactive_kind()), Reason::HumanRequired)
         } else if scored.verdict == Verdict::Suspect {
             (Action::Challenge(self.policy.challenge.kind), Reason::Score)
         } else if demands_challenge {

@@ -50,7 +50,7 @@ impl Visit<'_> {
         match self.grant(&challenge, Level::Limited, &scored.score) {
             Grant::Issued(_, cookie) => {
                 let reply = self.redirect(format!("{CHECK}={}", SumForm::pack(query)).as_bytes());
-                cookie.into_iter().fold(reply, |reply, cookie| reply.with("set-cookie", cookie))
+                reply.with_cookie(cookie)
             }
             Grant::Stale => refuse(again, Reason::StaleChallenge, None),
             Grant::Refused(action) => refuse(action, Reason::TooManyPasses, None),

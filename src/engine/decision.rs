@@ -48,6 +48,10 @@ impl Reply {
         Self::new(status, "application/json", serde_json::to_string(body).unwrap_or_default())
     }
 
+    pub(super) fn with_cookie(self, cookie: Option<String>) -> Self {
+        cookie.into_iter().fold(self, |reply, cookie| reply.with("set-cookie", cookie))
+    }
+
     pub(super) fn with(mut self, name: &'static str, value: impl Into<Cow<'static, str>>) -> Self {
         self.headers.retain(|(existing, _)| *existing != name);
         self.headers.push((name, value.into()));
@@ -111,6 +115,10 @@ pub enum Reason {
     BadReport,
     Probe,
     FailedProbe,
+    Behavior,
+    ScriptedPress,
+    HumanRequired,
+    TooManyClicks,
     NoCookie,
     WrongAnswer,
     TooManyWrongAnswers,

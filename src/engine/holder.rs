@@ -1,6 +1,7 @@
 //! A client that shows a pass.
 
 use super::allowance::DEFIANCE;
+use super::behavior::RETENTION;
 use super::decision::{Action, Decision, Reason, Verdict};
 use super::judge::Ruling;
 use super::response::{FollowUp, Payer};
@@ -42,7 +43,7 @@ impl<'a> Visit<'a> {
     pub fn is_usable(&self, pass: &Pass) -> bool {
         let record = self.pass_key(pass).read(self.store);
         let is_spent = pass.level != Level::Human && record.pages.are_spent(self.page_budget(pass), true, self.now);
-        self.now >= record.revoked_until && !is_spent
+        self.now >= record.revoked_until.max(record.doubted_until) && !is_spent
     }
 
     pub fn pass_key(&self, pass: &Pass) -> Key<PassRecord> {
@@ -62,7 +63,9 @@ impl<'a> Visit<'a> {
     pub fn cookie(&self, pass: &Pass) -> String {
         let cookie = &self.policy.cookie;
         let token = pass.seal(&self.policy.keys, self.audience());
-        let age = pass.expires.saturating_sub(self.now);
+        // An expired browser pass opens nothing, but leads to the visitor's history.
+        let kept = if pass.level == Level::Browser { pass.issued.saturating_add(RETENTION) } else { 0 };
+        let age = pass.expires.max(kept).saturating_sub(self.now);
         let mut header = format!("{}={token}; Max-Age={age}; Path=/; HttpOnly; SameSite=Lax", cookie.name);
         if let Some(domain) = cookie.domain_for(&self.request.host) {
             header = header + "; Domain=" + domain;
@@ -75,11 +78,20 @@ impl<'a> Visit<'a> {
         header
     }
 
-    /// Live passes, best first, each with whether an earlier secret signed it.
-    fn shown_passes(&self) -> Vec<(Pass, bool)> {
+    /// A pass that this browser held before, live or not.
+    pub fn predecessor(&self) -> Option<Pass> {
+        self.signed_passes().map(|(pass, _)| pass).next()
+    }
+
+    /// Each with whether an earlier secret signed it.
+    fn signed_passes(&self) -> impl Iterator<Item = (Pass, bool)> {
         let tokens = self.request.headers.cookies(&self.policy.cookie.name).take(MAX_COOKIES);
-        let opened = tokens.filter_map(|token| Pass::open(token, &self.policy.keys, self.audience()));
-        let mut passes: Vec<_> = opened.filter(|(pass, _)| self.now < pass.expires).collect();
+        tokens.filter_map(|token| Pass::open(token, &self.policy.keys, self.audience()))
+    }
+
+    /// The live ones, best first.
+    fn shown_passes(&self) -> Vec<(Pass, bool)> {
+        let mut passes: Vec<_> = self.signed_passes().filter(|(pass, _)| self.now < pass.expires).collect();
         passes.sort_by_key(|(pass, _)| std::cmp::Reverse((pass.level, pass.expires)));
         passes
     }
@@ -97,13 +109,17 @@ impl<'a> Visit<'a> {
         } else if pass.level != Level::Human && self.now < self.address_key().read(self.store).banned_until {
             // People who had already shown themselves outlast a flood from their address.
             (Action::Block, Reason::Banned, Verdict::Bot)
+        } else if self.requires_human && pass.level != Level::Human {
+            (Action::Challenge(self.interactive_kind()), Reason::HumanRequired, pass.level.into())
+        } else if let Some((action, reason)) = self.count_click() {
+            (action, reason, pass.level.into())
         } else if is_doubted && pass.level == Level::Browser && kind != Kind::Invisible {
             // The invisible check is no answer to a demand for an interactive one.
             (Action::Challenge(kind), Reason::Rule, Verdict::Suspect)
         } else {
             let (action, reason) =
                 self.pass_key(pass).update(self.store, self.now, |record| self.spend(pass, record))?;
-            (action, reason, pass.level.into())
+            (action, reason, if reason == Reason::Behavior { Verdict::Suspect } else { pass.level.into() })
         };
         Some(Decision { action, reason, verdict, score: Score { value: by_rules.value.max(pass.score), ..by_rules } })
     }
@@ -122,6 +138,11 @@ impl<'a> Visit<'a> {
         if requests > limits.requests_per_minute {
             return Some((Action::Throttle(record.requests.remaining(self.now)), Reason::PassBudget));
         }
+        // The open page keeps working, unless its requests fetch pages or follow protected links.
+        let is_onward = self.is_navigation || self.requires_human || self.now < record.pages.disguised_until;
+        if self.now < record.doubted_until && is_onward {
+            return Some((Action::Challenge(self.interactive_kind()), Reason::Behavior));
+        }
         if record.pages.are_spent(self.page_budget(pass), self.is_navigation, self.now) {
             let action = match pass.level {
                 Level::Barred | Level::Limited => return None,
@@ -136,10 +157,24 @@ impl<'a> Visit<'a> {
         Some((Action::Forward, Reason::Pass))
     }
 
-    /// Lasts until every cookie with this id has expired, renewed ones too.
     pub fn revoke(&self, record: &mut PassRecord) {
+        record.revoked_until = self.end_of_any_pass();
+    }
+
+    /// By then every cookie issued so far has expired, renewed ones too.
+    pub fn end_of_any_pass(&self) -> Seconds {
         let limits = self.policy.pass;
-        record.revoked_until = self.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds));
+        self.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds))
+    }
+
+    /// Whether the client shows a pass that behaviour has lowered, or that has used its pages.
+    pub fn owes_interaction(&self) -> bool {
+        let owes = |(pass, _): &(Pass, bool)| {
+            let record = self.pass_key(pass).read(self.store);
+            self.now < record.doubted_until
+                || pass.level == Level::Browser && record.pages.are_spent(self.page_budget(pass), true, self.now)
+        };
+        self.usable_pass().is_none() && self.shown_passes().iter().any(owes)
     }
 
     fn page_budget(&self, pass: &Pass) -> u32 {

@@ -59,7 +59,7 @@ impl<'a> Visit<'a> {
         }
         let findings = self.findings(ruling.extras);
         let decision = self.decide(&findings, Action::Block, Reason::Score);
-        if findings.standing == Standing::Crawler && !demands_challenge {
+        if findings.standing == Standing::Crawler && !demands_challenge && !self.requires_human {
             Decision { action: Action::Forward, reason: Reason::Crawler, verdict: Verdict::GoodBot, ..decision }
         } else if decision.verdict == Verdict::Bot {
             // Counted against nobody: a bot must not use up what people on its address share.

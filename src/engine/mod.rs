@@ -2,11 +2,13 @@
 
 mod allowance;
 mod answer;
+mod behavior;
 mod decision;
 mod entropy;
 mod holder;
 mod injection;
 mod judge;
+mod links;
 mod log;
 mod offer;
 mod open_paths;

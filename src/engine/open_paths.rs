@@ -61,6 +61,7 @@ impl Visit<'_> {
         let is_conventional = |path| self.policy.open_paths && (is_fixed_file(path) || is_listing(path));
         self.plain_path().is_some_and(|path| self.policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
             && (self.request.is_read() || self.request.method == "PROPFIND")
+            && !self.requires_human
             && !self.policy.routes.gates_by_name(&self.request)
     }
 

@@ -21,12 +21,13 @@ impl Visit<'_> {
         let only = |methods: &'static str| Reply::text(405, "This method is not allowed here.").with("allow", methods);
         Some(match plain.strip_prefix(prefix)? {
             b"stile.js" | b"stile.mjs" | b"session" if !self.request.is_read() => only("GET, HEAD"),
-            b"verify" | b"probe" if self.request.method != "POST" => only("POST"),
+            b"verify" | b"probe" | b"behavior" if self.request.method != "POST" => only("POST"),
             b"stile.js" => self.script(script::SOURCE),
             b"stile.mjs" => self.script(script::MODULE),
             b"session" => self.session(),
             b"verify" => self.verify(Setting::ChallengePage),
             b"probe" => self.verify(Setting::Background),
+            b"behavior" => self.take_batch(),
             _ => not_found(),
         })
     }

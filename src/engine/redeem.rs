@@ -19,7 +19,7 @@ pub enum Marking {
 
 pub enum Grant {
     /// With its `Set-Cookie`, unless the client holds a pass as good.
-    Issued(Level, Option<String>),
+    Issued(Pass, Option<String>),
     /// The pass that this challenge earns has already expired or been used up.
     Stale,
     Refused(Action),
@@ -74,7 +74,7 @@ impl<'a> Visit<'a> {
     pub fn grant(&self, challenge: &Challenge, level: Level, score: &Score<'a>) -> Grant {
         // With ten tabs open, a late reply must not replace what an earlier one earned.
         if let Some(held) = self.usable_pass().filter(|held| held.level.covers(level)) {
-            return Grant::Issued(held.level, None);
+            return Grant::Issued(held, None);
         }
         // Dated from the challenge, so that a replay makes the very same pass.
         let expires = challenge.issued.saturating_add(self.lifetime(level));
@@ -95,7 +95,7 @@ impl<'a> Visit<'a> {
             },
             None,
         );
-        Grant::Issued(level, Some(self.cookie(&pass)))
+        Grant::Issued(pass, Some(self.cookie(&pass)))
     }
 
     /// How long the address must wait, if it has had too many.

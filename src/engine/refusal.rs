@@ -19,7 +19,9 @@ impl Visit<'_> {
             }
             let content = match decision.action {
                 Action::Challenge(kind) => {
-                    let form = self.policy.challenge.without_javascript.then(|| SumForm::new(query, attempts_left));
+                    // The form earns a limited pass, which would only bring the visitor back here.
+                    let has_form = self.policy.challenge.without_javascript && !self.requires_human;
+                    let form = has_form.then(|| SumForm::new(query, attempts_left));
                     Content::Challenge(self.offer(kind), form)
                 }
                 Action::Throttle(_) => Content::Throttled,

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::decision::{Decision, Verdict};
 use super::visit::Visit;
 use crate::challenge::Level;
-use crate::pages::Offer;
+use crate::pages::{Dialog, Offer};
 use crate::signals::Evidence;
 
 #[derive(Default, Serialize)]
@@ -25,14 +25,25 @@ pub struct Status<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub result: Option<PageResult<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub settings: Option<Settings>,
+    pub settings: Option<Settings<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub link: Option<LinkAnswer<'a>>,
 }
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Settings {
+pub struct Settings<'a> {
+    links: Option<&'a str>,
     analytics: bool,
     wait_for_interaction: bool,
+    behavior: bool,
+}
+
+#[derive(Default, Serialize)]
+pub struct LinkAnswer<'a> {
+    pub proceed: bool,
+    pub trust: u32,
+    pub dialog: Option<Dialog<'a>>,
 }
 
 #[derive(Serialize)]
@@ -52,9 +63,14 @@ pub struct PageResult<'a> {
 const THOROUGH: usize = 12;
 
 impl<'a> Visit<'a> {
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self) -> Settings<'a> {
         let probe = self.policy.probe;
-        Settings { analytics: probe.analytics, wait_for_interaction: probe.wait_for_interaction }
+        Settings {
+            links: self.policy.links.selector.as_deref(),
+            behavior: probe.behavior,
+            analytics: probe.analytics,
+            wait_for_interaction: probe.wait_for_interaction,
+        }
     }
 
     pub fn page_result(&self, decision: &Decision<'a>, evidence: &Evidence) -> PageResult<'a> {

@@ -6,7 +6,9 @@ use super::redeem::{Grant, Marking};
 use super::status::Status;
 use super::visit::Visit;
 use crate::challenge::{Challenge, Kind, Level, work};
-use crate::request::report::Report;
+use crate::request::report::{self, Report};
+use crate::signals::Evidence;
+use crate::signals::behavior::press::shows_a_driver;
 
 /// Where the script is running.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,7 +37,7 @@ impl<'a> Visit<'a> {
         let Conclusion { decision, level, cookie, attempts } = match self.examine(&findings) {
             Ok((challenge, report)) => {
                 self.weigh_report(&report, &mut findings);
-                self.conclude(&challenge, &findings)
+                self.conclude(&challenge, &report, &findings)
             }
             Err(refusal) => refusal.into(),
         };
@@ -58,7 +60,7 @@ impl<'a> Visit<'a> {
                 Reply::json(403, &Status { challenge, reference: Some(reference.into()), ..status })
             })
         };
-        cookie.into_iter().fold(reply, |reply, cookie| reply.with("set-cookie", cookie))
+        reply.with_cookie(cookie)
     }
 
     /// The challenge and the report, if the one is live and the work covers both.
@@ -77,10 +79,10 @@ impl<'a> Visit<'a> {
         if !work::is_proven(token, report, challenge.difficulty, headers.text("x-stile-proof")) {
             return Err(again(challenge.kind, Reason::BadProof));
         }
-        Ok((challenge, Report::parse(report).ok_or_else(|| again(challenge.kind, Reason::BadReport))?))
+        Ok((challenge, report::decode(report).ok_or_else(|| again(challenge.kind, Reason::BadReport))?))
     }
 
-    fn conclude(&self, challenge: &Challenge, findings: &Findings<'a>) -> Conclusion<'a> {
+    fn conclude(&self, challenge: &Challenge, report: &Report, findings: &Findings<'a>) -> Conclusion<'a> {
         let scored = self.decide(findings, Action::Forward, Reason::Probe);
         let refusal = |action, reason| Conclusion::from(Decision { action, reason, ..scored.clone() });
         if scored.verdict == Verdict::Bot {
@@ -92,6 +94,16 @@ impl<'a> Visit<'a> {
         if scored.verdict == Verdict::Suspect && challenge.kind == Kind::Invisible && self.must_do_more() {
             self.remember_suspect();
             return refusal(Action::Challenge(self.policy.challenge.kind), Reason::Probe);
+        }
+        // Or the background check would swap a lowered or spent pass for a fresh one.
+        if challenge.kind == Kind::Invisible && self.policy.challenge.kind != Kind::Invisible && self.owes_interaction()
+        {
+            return refusal(Action::Challenge(self.interactive_kind()), Reason::PassBudget);
+        }
+        let evidence = &findings.evidence;
+        if challenge.kind == Kind::Click && !self.accepts_press(challenge, report, evidence) {
+            // Voice control clicks just as a script does, so there is always another way.
+            return refusal(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress);
         }
         if challenge.kind == Kind::Arithmetic {
             let answer = percent_encoding::percent_decode_str(self.request.headers.text("x-stile-answer"));
@@ -106,14 +118,33 @@ impl<'a> Visit<'a> {
                 Marking::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
             }
         }
-        let level = if challenge.kind == Kind::Invisible { Level::Browser } else { Level::Human };
+        let follows_failed_press = challenge.kind == Kind::Arithmetic && self.interactive_kind() == Kind::Click;
+        let level = match challenge.kind {
+            Kind::Invisible => Level::Browser,
+            // A driver reads a sum as easily as it presses a button.
+            _ if follows_failed_press && shows_a_driver(evidence) => Level::Limited,
+            _ => Level::Human,
+        };
         match self.grant(challenge, level, &scored.score) {
-            Grant::Issued(level, cookie) => {
-                Conclusion { level: Some(level), cookie, ..Decision { verdict: level.into(), ..scored }.into() }
+            Grant::Issued(pass, cookie) => {
+                if cookie.is_some() {
+                    self.open_history(&pass, evidence, follows_failed_press);
+                }
+                Conclusion {
+                    level: Some(pass.level),
+                    cookie,
+                    ..Decision { verdict: pass.level.into(), ..scored }.into()
+                }
             }
             Grant::Stale => refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge),
             Grant::Refused(action) => refusal(action, Reason::TooManyPasses),
         }
+    }
+
+    fn accepts_press(&self, challenge: &Challenge, report: &Report, probe: &Evidence) -> bool {
+        let observation = report.behavior.as_ref().map(|batch| self.observe(batch));
+        let press = observation.map(|observation| observation.press(self.is_replayed(&observation, &challenge.id)));
+        !self.policy.challenge.judge_press || press.is_some_and(|press| press.is_acceptable(probe))
     }
 
     /// A suspect who has already passed an interactive challenge is not asked again.

@@ -3,7 +3,7 @@
 use super::decision::{Action, Decision, Forward, Outcome, Reply};
 use super::response::FollowUp;
 use super::{Engine, World};
-use crate::challenge::Audience;
+use crate::challenge::{Audience, Kind};
 use crate::config::{Mode, Policy};
 use crate::request::Request;
 use crate::state::{AddressRecord, ClientRecord, Key, Store};
@@ -14,6 +14,8 @@ pub struct Visit<'a> {
     pub policy: &'a Policy,
     pub request: Request<'a>,
     pub mode: Mode,
+    /// Whether the route takes nothing but a human pass.
+    pub requires_human: bool,
     pub is_navigation: bool,
     pub now: Seconds,
     pub store: &'a dyn Store,
@@ -22,8 +24,9 @@ pub struct Visit<'a> {
 impl<'a> Visit<'a> {
     pub fn new(engine: &'a Engine, request: Request<'a>, world: World<'a>) -> Self {
         let policy = &engine.policy;
-        let (mode, is_navigation) = (policy.routes.mode(&request), request.is_navigation());
-        Self { engine, policy, request, mode, is_navigation, now: world.now, store: world.store }
+        let (terms, is_navigation) = (policy.routes.terms(&request), request.is_navigation());
+        let (mode, requires_human) = (terms.mode, terms.human.is_some());
+        Self { engine, policy, request, mode, requires_human, is_navigation, now: world.now, store: world.store }
     }
 
     pub fn outcome(&self) -> Outcome {
@@ -51,7 +54,15 @@ impl<'a> Visit<'a> {
     }
 
     pub fn enforces(&self) -> bool {
-        self.mode >= Mode::Protect
+        self.mode.enforces()
+    }
+
+    /// The challenge that earns a human pass.
+    pub fn interactive_kind(&self) -> Kind {
+        match self.policy.challenge.kind {
+            Kind::Invisible => Kind::Click,
+            kind => kind,
+        }
     }
 
     pub fn audience(&self) -> Audience<'_> {

@@ -16,7 +16,7 @@ pub use colour::Colour;
 use crate::challenge::Kind;
 use crate::config::Brand;
 use crate::request::Headers;
-use language::{Language, Languages};
+use language::{Language, Languages, Texts};
 
 /// Without a script there is nothing to wait for, so the form shows at once.
 const NO_SCRIPT_STYLE: &str = "#fallback{animation:none}#lead{display:none}";
@@ -28,6 +28,15 @@ pub struct Offer {
     pub kind: Kind,
     pub difficulty: u8,
     pub sum: String,
+}
+
+/// What the page script needs to show the dialog for a protected link.
+#[derive(Serialize)]
+pub struct Dialog<'a> {
+    language: &'static str,
+    direction: &'static str,
+    colour: String,
+    texts: &'a Texts,
 }
 
 pub enum Content {
@@ -99,6 +108,12 @@ impl Pages {
             security_policy,
             script_url: script::url(url_prefix),
         })
+    }
+
+    pub fn dialog(&self, headers: Headers<'_>) -> Dialog<'_> {
+        let language = self.languages.choose(headers);
+        let colour = self.brand.colour.readable_on(Colour::LIGHT_CARD).to_string();
+        Dialog { language: language.tag, direction: language.direction(), colour, texts: &language.texts }
     }
 
     pub fn script_url(&self) -> &str {

@@ -1,6 +1,7 @@
 //! The request, parsed once.
 
 pub mod address;
+pub mod batch;
 pub mod browser;
 pub mod declared;
 mod headers;

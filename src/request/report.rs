@@ -6,6 +6,9 @@ use std::collections::BTreeMap;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::batch::Batch;
 
 /// As it stands in its header. nginx's default for one header line is 8 kB.
 const MAX_BYTES: usize = 6000;
@@ -27,6 +30,8 @@ pub struct Report {
     pub audio: Option<f64>,
     pub timing: Option<Timing>,
     pub activity: Option<Activity>,
+    /// What led up to the press, on a click challenge.
+    pub behavior: Option<Batch>,
     /// The site's own signals, each with a confidence.
     #[serde(default)]
     pub custom: BTreeMap<String, f32>,
@@ -135,12 +140,10 @@ pub struct Activity {
     pub events: u32,
 }
 
-impl Report {
-    /// Reads base64 of JSON.
-    pub fn parse(header: &[u8]) -> Option<Self> {
-        let json = STANDARD.decode(Some(header).filter(|header| header.len() <= MAX_BYTES)?).ok()?;
-        serde_json::from_slice(&json).ok()
-    }
+/// Reads a header that holds base64 of JSON.
+pub fn decode<T: DeserializeOwned>(header: &[u8]) -> Option<T> {
+    let json = STANDARD.decode(Some(header).filter(|header| header.len() <= MAX_BYTES)?).ok()?;
+    serde_json::from_slice(&json).ok()
 }
 
 #[cfg(test)]
@@ -148,7 +151,7 @@ mod tests {
     use super::*;
 
     fn parse(json: &str) -> Option<Report> {
-        Report::parse(STANDARD.encode(json).as_bytes())
+        decode(STANDARD.encode(json).as_bytes())
     }
 
     #[test]

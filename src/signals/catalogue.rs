@@ -110,16 +110,16 @@ catalogue! {
             "An extension that reports the window as the screen.";
         Selenium "selenium" 100
             "Selenium's or chromedriver's globals are present."
-            "None known.";
+            "A script of the site's that takes the same names.";
         Playwright "playwright" 100
             "Playwright's globals are present."
-            "None known.";
+            "A script of the site's that takes the same names.";
         Puppeteer "puppeteer" 100
             "Puppeteer's globals, or the marks of its stealth plugin, are present."
             "Device mode in DevTools together with an extension that patches `navigator`.";
         Phantomjs "phantomjs" 100
             "PhantomJS's globals or name are present."
-            "None known.";
+            "A script of the site's that takes the same names.";
         ToolGlobals "tool-globals" 50
             "The globals of any of those tools, or of Nightmare, are present."
             "A page that happens to use such a name.";
@@ -205,5 +205,68 @@ catalogue! {
         Interaction "interaction" 0
             "There was such input. Give it negative points."
             "A script that moves the pointer.";
+    }
+    Input "input" cap 55 {
+        MouseMovement "mouse-movement" 35
+            "Most pointer paths show something that a hand cannot do. Jumps to the target count a quarter."
+            "Mouse keys; for jumps, voice control or an eye tracker.";
+        ReplayedTrace "replayed-trace" 40
+            "Three visitors in a day sent the same pointer trace."
+            "None known.";
+        InjectedInput "injected-input" 35
+            "Mouse buttons go down with no pressure, as the DevTools protocol presses them."
+            "An unusual input driver.";
+        KeyboardPattern "keyboard-pattern" 20
+            "Keys come faster or more evenly than fingers can press them."
+            "A password manager's auto-type, or a barcode scanner.";
+        ScrollBehavior "scroll-behavior" 15
+            "The page scrolls the same distance at the same interval."
+            "A slide show, or a reading aid.";
+        UntrustedEvents "untrusted-events" 10
+            "Many pointer events were made by script, and none by a hand."
+            "An extension for browsing by keyboard.";
+    }
+    Presses "presses" cap 15 {
+        InteractionTiming "interaction-timing" 10
+            "Mouse buttons are released as soon as they are pressed."
+            "Voice control, dwell clicking, or taps on a trackpad.";
+        DeadCentre "dead-centre" 10
+            "Clicks land on the very centre of their targets."
+            "Voice control.";
+    }
+    Temporal "temporal" cap 100 {
+        EqualIntervals "equal-intervals" 15
+            "Clicks come at equal intervals."
+            "A switch with automatic scanning.";
+        NoHesitation "no-hesitation" 1
+            "The pointer never rests before a click."
+            "Someone who knows the site.";
+        ConstantReading "constant-reading" 10
+            "Five pages of very different lengths were each open for the same time."
+            "Someone leafing through.";
+    }
+    Noise "noise" cap 100 {
+        NoCorrections "no-corrections" 1
+            "After 40 keys or 10 clicks, nothing was deleted, undone or cancelled."
+            "A careful typist.";
+        OverEfficient "over-efficient" 1
+            "The pointer goes to each target without crossing another control or lingering."
+            "A page with few controls.";
+    }
+    Semantics "semantics" cap 100 {
+        NoDecorativeContact "no-decorative-contact" 1
+            "The pointer never touches a part of the page that does nothing."
+            "Voice control.";
+        LayoutBlind "layout-blind" 1
+            "Wherever a target stands, the click lands on the same spot of it, or outside it."
+            "Voice control.";
+    }
+    Continuity "continuity" cap 100 {
+        RepeatedNavigation "repeated-navigation" 10
+            "The same round of pages is made again and again."
+            "Someone comparing two pages.";
+        NoInterruption "no-interruption" 0
+            "In eight pages, the visitor never left the tab or paused."
+            "Someone in a hurry.";
     }
 }

@@ -2,6 +2,7 @@
 //! has nothing to go on; what a signal is worth is the engine's business.
 
 pub mod agent;
+pub mod behavior;
 mod catalogue;
 pub mod environment;
 mod evidence;

@@ -1,5 +1,6 @@
 //! Bounded counters and bans, shared by all workers.
 
+mod history;
 #[cfg(not(target_arch = "wasm32"))]
 mod memory;
 mod records;
@@ -8,6 +9,7 @@ mod store;
 mod table;
 mod window;
 
+pub use history::{History, TraceRecord, Viewed};
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Pages, PassRecord};
@@ -30,9 +32,16 @@ mod tests {
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
         let site = vec![site::KEY.into()];
-        let names =
-            [names::<AddressRecord>(), names::<ClientRecord>(), names::<PassRecord>(), names::<DeviceRecord>(), site]
-                .concat();
+        let names = [
+            names::<AddressRecord>(),
+            names::<ClientRecord>(),
+            names::<PassRecord>(),
+            names::<DeviceRecord>(),
+            names::<History>(),
+            names::<TraceRecord>(),
+            site,
+        ]
+        .concat();
         let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();
         assert_eq!(sums.len(), names.len());
     }

@@ -35,6 +35,7 @@ pub struct AddressRecord {
     pub asked: Window,
     pub passes: Window,
     pub limited_passes: Window,
+    pub clicks: Window,
     pub banned_until: Seconds,
     /// Until then some client here has a `ClientRecord`. It spares everyone else the look-up.
     pub marked_until: Seconds,
@@ -51,7 +52,7 @@ impl Record for AddressRecord {
         let marks = if now < self.marked_until { 10 } else { 0 };
         let pages = [self.pages.served, self.agent_pages.served, self.passes];
         let pages = pages.iter().fold(marks, |sum: u32, window| sum.saturating_add(window.count(now)));
-        let requests = self.forwarded.count(now).max(self.asked.count(now));
+        let requests = self.forwarded.count(now).max(self.asked.count(now)).max(self.clicks.count(now));
         pages.saturating_mul(PAGE_WEIGHT).saturating_add(requests).min(PINNED - 1)
     }
 }
@@ -82,8 +83,10 @@ impl Record for ClientRecord {
 pub struct PassRecord {
     pub pages: Pages,
     pub requests: Window,
-    pub networks: Networks,
+    pub networks: Distinct,
     pub revoked_until: Seconds,
+    /// Until then its holder must answer an interactive challenge.
+    pub doubted_until: Seconds,
 }
 
 impl Record for PassRecord {
@@ -91,7 +94,7 @@ impl Record for PassRecord {
     const BUCKETS: u32 = 8192;
 
     fn weight(&self, now: Seconds) -> u32 {
-        if now < self.revoked_until {
+        if now < self.revoked_until.max(self.doubted_until) {
             return PINNED;
         }
         let pages = self.pages.served.count(now).saturating_mul(PAGE_WEIGHT);
@@ -103,7 +106,7 @@ impl Record for PassRecord {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct DeviceRecord {
-    pub networks: Networks,
+    pub networks: Distinct,
 }
 
 impl Record for DeviceRecord {
@@ -115,17 +118,17 @@ impl Record for DeviceRecord {
     }
 }
 
-/// The distinct networks seen in a span of time, one bit each. Two may share a bit, so the
+/// The distinct things seen in a span of time, one bit each. Two may share a bit, so the
 /// count errs low, in the visitor's favour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct Networks {
+pub struct Distinct {
     until: Seconds,
     seen: [u32; 2],
 }
 
-impl Networks {
-    /// Adds a network by its hash, and returns how many there are.
+impl Distinct {
+    /// Adds one by its hash, and returns how many there are.
     pub fn add(&mut self, hash: u128, now: Seconds, length: Seconds) -> u32 {
         if now >= self.until {
             *self = Self { until: now.saturating_add(length), seen: [0; 2] };
@@ -135,7 +138,11 @@ impl Networks {
         self.count(now)
     }
 
-    fn count(&self, now: Seconds) -> u32 {
+    pub fn remaining(&self, now: Seconds) -> Seconds {
+        self.until.saturating_sub(now)
+    }
+
+    pub fn count(&self, now: Seconds) -> u32 {
         if now < self.until { self.seen.iter().map(|bits| bits.count_ones()).sum() } else { 0 }
     }
 }

@@ -1,6 +1,7 @@
 //! A simulated site for the engine's tests: a clock, a store and an upstream.
 
 mod browser;
+mod visitor;
 
 use std::cell::{Cell, RefCell};
 
@@ -8,6 +9,7 @@ use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 
 pub use browser::{encode, proof, proof_over, report, total};
+pub use visitor::{click, hand_click, ruled_click};
 
 use crate::config::{ConfigError, Policy};
 use crate::engine::{Engine, Outcome, World};

@@ -1,4 +1,5 @@
 /** Talking to the filter. Everything travels in headers, so that it never has to read a body. */
+import type { Batch } from "./behavior/tracker";
 import { scriptUrl } from "./own-script";
 import type { Result } from "./stile";
 import { within } from "./waiting";
@@ -13,6 +14,27 @@ export interface Offer {
 export interface Settings {
   analytics: boolean;
   waitForInteraction: boolean;
+  behavior: boolean;
+  /** A selector for protected links. */
+  links: string | null;
+}
+
+export type Texts = Record<
+  | `${"check" | "confirm" | "cookies" | "block" | "throttle"}_${"title" | "text"}`
+  | `${"confirm" | "sum" | "retry"}_button`
+  | `sum_${"text" | "question" | "wrong"}`
+  | `dialog_${"text" | "cancel"}`
+  | "working"
+  | "done"
+  | "failed",
+  string
+>;
+
+export interface Dialog {
+  language: string;
+  direction: string;
+  colour: string;
+  texts: Texts;
 }
 
 export interface Status {
@@ -23,9 +45,14 @@ export interface Status {
   reference?: string;
   result?: Omit<Result, "detectionTimeMs">;
   settings?: Settings;
+  link?: { proceed: boolean; trust: number; dialog: Dialog | null };
 }
 
 const TIMEOUT_MS = 20_000;
+const MAX_REPORT_BYTES = 6000;
+
+/** Twenty samples of three numbers. */
+const TRIM = 60;
 
 export function session(): Promise<Status> {
   return call("session", "GET", {});
@@ -39,7 +66,11 @@ export function call(name: string, method: string, headers: Record<string, strin
   );
 }
 
-/** Base64 of the value's JSON, in UTF-8. */
-export function encode(value: unknown): string {
-  return btoa(String.fromCharCode(...new TextEncoder().encode(JSON.stringify(value))));
+/** Base64 of the report's JSON, in UTF-8. The oldest samples of `batch`, a part of it, give way until it fits. */
+export function encode(report: unknown, batch?: Batch): string {
+  const text = btoa(String.fromCharCode(...new TextEncoder().encode(JSON.stringify(report))));
+  const trace = batch?.touch.length ? batch.touch : batch?.pointer;
+  if (text.length <= MAX_REPORT_BYTES || !trace?.length) return text;
+  trace.splice(0, TRIM);
+  return encode(report, batch);
 }

@@ -1,4 +1,5 @@
 /** Answering a challenge: probe the browser, do the work over the report, and send both. */
+import type { Batch } from "./behavior/tracker";
 import { call, encode, type Offer, type Status } from "./edge";
 import { collect } from "./probe/collect";
 import { Helper } from "./work/helper";
@@ -8,13 +9,14 @@ interface Answer {
   /** Parts of the report that the probe does not gather itself. */
   parts?: object;
   sum?: string;
+  behavior?: Batch | undefined;
   progress?: Progress;
 }
 
 export async function prove(url: "verify" | "probe", offer: Offer, answer: Answer): Promise<Status> {
   const helper = new Helper();
   try {
-    const report = encode({ ...(await collect(helper)), ...answer.parts });
+    const report = encode({ ...(await collect(helper)), ...answer.parts, behavior: answer.behavior }, answer.behavior);
     const proof = await solve(helper, { text: offer.token + report, difficulty: offer.difficulty }, answer.progress);
     return await call(url, "POST", {
       "x-stile-challenge": offer.token,

@@ -18,6 +18,14 @@ export function nextTask(): Promise<void> {
 /** Resolves once the document is parsed and, if it was prerendered, really shown. */
 export async function pageIsReady(): Promise<void> {
   const once = (name: string) => new Promise((resolve) => document.addEventListener(name, resolve, { once: true }));
-  if (document.readyState === "loading") await once("DOMContentLoaded");
+  // Deferred scripts and modules, which may register signals, run between parsing and that event.
+  const [timing] = performance.getEntriesByType("navigation") as PerformanceNavigationTiming[];
+  const isParsing = document.readyState === "loading";
+  if (isParsing || (document.readyState === "interactive" && timing?.domContentLoadedEventStart === 0)) {
+    await Promise.race([
+      once("DOMContentLoaded"),
+      once("readystatechange").then(() => isParsing && once("readystatechange")),
+    ]);
+  }
   if ((document as { prerendering?: boolean }).prerendering) await once("prerenderingchange");
 }

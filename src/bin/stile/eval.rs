@@ -8,7 +8,7 @@ use clap::Subcommand;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use stile_filter::offline::{FirstVisits, Judgement};
+use stile_filter::offline::{FirstVisits, Judgement, KeysRow, PointerRow};
 
 use crate::print;
 
@@ -18,6 +18,10 @@ pub enum Subject {
     Agents { file: PathBuf },
     /// Rows {"headers": [[name, value], ...]}; flags those that the default policy would refuse
     Headers { file: PathBuf },
+    /// Rows {"events": [[ms, "move" | "down" | "up" | "wheel", x, y], ...]}; flags scripted movement
+    Pointer { file: PathBuf },
+    /// Rows {"events": [[ms, "down" | "up"], ...]}; flags scripted typing
+    Keys { file: PathBuf },
 }
 
 #[derive(Deserialize)]
@@ -36,6 +40,8 @@ impl Subject {
     pub fn run(self) -> Result<(), String> {
         let visits = FirstVisits::new()?;
         match self {
+            Self::Pointer { file } => each_row(&file, |row: PointerRow| Ok(row.judge())),
+            Self::Keys { file } => each_row(&file, |row: KeysRow| Ok(row.judge())),
             Self::Agents { file } => each_row(&file, |row: AgentRow| {
                 let row = HeadersRow { headers: vec![("user-agent".into(), row.ua)], method: None, scheme: None };
                 let judgement = row.judge(&visits)?;

@@ -5,7 +5,7 @@ use crate::testing::{Call, Site, seeded};
 
 type Bytes = Vec<u8>;
 
-const HEADERS: [&str; 14] = [
+const HEADERS: [&str; 15] = [
     ":method",
     "user-agent",
     "cookie",
@@ -20,6 +20,7 @@ const HEADERS: [&str; 14] = [
     "x-stile-challenge",
     "x-stile-proof",
     "x-stile-answer",
+    "x-stile-report",
 ];
 
 const TARGETS: [&str; 6] =

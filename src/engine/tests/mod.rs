@@ -1,8 +1,10 @@
 //! The engine as a whole, on a simulated clock.
 
 mod allowance;
+mod behavior;
 mod challenges;
 mod hostile;
+mod links;
 mod models;
 mod passes;
 mod probe;

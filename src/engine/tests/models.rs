@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::testing::{Call, GOOGLEBOT, Site};
+use crate::testing::{Call, GOOGLEBOT, Site, click, ruled_click};
 
 const AD_GUARD: &str = include_str!("../../../examples/policies/ad-guard.json");
 const WEIGHTED: &str = include_str!("../../../examples/policies/weighted-signals.json");
@@ -34,7 +34,7 @@ fn ad_guard_adds_up_and_turns_at_30_and_50() {
             (
                 4 * 15,
                 "bot",
-                json!({"frame": {"stackWasRead": true}, "traces": ["_Selenium_IDE_Recorder", "domAutomation", "_phantom", "cdc_a"]}),
+                json!({"frame": {"stackWasRead": true}, "traces": ["_Selenium_IDE_Recorder", "domAutomation", "_phantom", "$cdc_a"]}),
             ),
         ],
     );
@@ -50,7 +50,7 @@ fn ad_guard_blocks_a_bot_user_agent_exempts_search_and_asks_a_suspect_a_sum() {
     assert_eq!(site.log().last().unwrap()["challenge"], "arithmetic");
 }
 
-/// The fifteen weights come to 9.
+/// The fifteen weights that the probe judges come to 9.
 #[test]
 fn weighted_signals_divides_by_what_was_judged_and_turns_at_20_and_50() {
     let headless = json!({"keys": 49, "sample": "'<¥"});
@@ -89,4 +89,79 @@ fn weighted_signals_divides_by_what_was_judged_and_turns_at_20_and_50() {
 fn webdriver_is_counted_once_and_not_for_each_framework() {
     let changes = json!({"navigator": {"identity": {"webdriver": true}}, "frame": {"identity": {"webdriver": true}}});
     assert_eq!(Site::with_policy(WEIGHTED).assess(&Call::page("/"), &changes).2, "webdriver");
+}
+
+#[test]
+fn weighted_signals_weighs_behaviour_together_with_the_probe() {
+    let site = Site::with_policy(WEIGHTED);
+    // 0.8 ÷ (9 + 0.8)
+    assert_eq!(site.report(&site.browser(), &ruled_click()).json()["result"]["score"], 8);
+}
+
+/// One report in which exactly the named signals of the behaviour model fire.
+fn conduct(fired: &str) -> Value {
+    let has = |id: &str| fired.contains(id);
+    let clicks = (1..=10).map(|number| {
+        let mut click = click(number);
+        click["hoverMs"] = 100.into();
+        for (id, field, value) in [
+            ("equal-intervals", "gapMs", json!(2000)),
+            ("no-hesitation", "pauseMs", json!(0)),
+            ("over-efficient", "passedControls", json!(0)),
+            ("layout-blind", "offset", json!([10, 10])),
+        ] {
+            if has(id) {
+                click[field] = value;
+            }
+        }
+        click
+    });
+    let views = (1..=8).map(|page| {
+        let ms = if has("constant-reading") { 5000 } else { 5000 * page };
+        json!({"path": if has("repeated-navigation") { page % 2 } else { page }, "length": 2000 * page * page, "ms": ms})
+    });
+    let unless = |id| u8::from(!has(id));
+    json!({
+        "clicks": clicks.collect::<Vec<_>>(), "views": views.collect::<Vec<_>>(), "corrections": unless("no-corrections"),
+        "decorative": unless("no-decorative-contact"), "interruptions": unless("no-interruption"),
+    })
+}
+
+#[test]
+fn behavior_weighs_four_domains_and_turns_at_20_and_60() {
+    let temporal = "equal-intervals no-hesitation constant-reading";
+    let [noise, semantics] = ["no-corrections over-efficient", "no-decorative-contact layout-blind"];
+    for (score, verdict, fired) in [
+        (0.0, "browser", String::new()),
+        (0.3 * 30.0 + 0.25 * 40.0, "browser", "equal-intervals no-corrections".into()),
+        (0.25 * 40.0 + 0.2 * 50.0, "suspect", "layout-blind repeated-navigation".into()),
+        (0.3 * 75.0, "suspect", temporal.into()),
+        (
+            0.3 * 45.0 + 0.25 * 160.0 + 0.2 * 30.0,
+            "suspect",
+            format!("no-hesitation constant-reading {noise} {semantics} no-interruption"),
+        ),
+        (0.3 * 75.0 + 0.25 * 160.0, "bot", format!("{temporal} {noise} {semantics}")),
+        (
+            0.3 * 50.0 + 0.25 * 160.0 + 0.2 * 30.0,
+            "bot",
+            format!("equal-intervals constant-reading {noise} {semantics} no-interruption"),
+        ),
+        (
+            0.3 * 75.0 + 0.25 * 125.0 + 0.2 * 30.0,
+            "suspect",
+            format!("{temporal} no-corrections {semantics} no-interruption"),
+        ),
+        (
+            0.3 * 55.0 + 0.25 * 120.0 + 0.2 * 80.0,
+            "bot",
+            format!("equal-intervals no-hesitation {noise} no-decorative-contact repeated-navigation no-interruption"),
+        ),
+    ] {
+        let site = Site::with_policy(include_str!("../../../examples/policies/behavior.json"));
+        let client = site.browser();
+        let result = site.report(&client, &conduct(&fired)).json()["result"].take();
+        assert_eq!((&result["score"], &result["verdict"]), (&json!(score as u64), &json!(verdict)), "{fired}");
+        assert_eq!(site.action(&client) == "forward", verdict == "browser");
+    }
 }

@@ -21,7 +21,7 @@ fn the_cookie_is_locked_down() {
         let seen = site.send(&proof(&client, &site.send(&client).offer()));
         seen.header("set-cookie").unwrap().split_once("; ").unwrap().1.to_string()
     };
-    assert_eq!(attributes(Call::page("/")), "Max-Age=86400; Path=/; HttpOnly; SameSite=Lax");
+    assert_eq!(attributes(Call::page("/")), "Max-Age=604800; Path=/; HttpOnly; SameSite=Lax");
     assert!(attributes(Call::page("/").https()).ends_with("; Secure"));
     assert!(attributes(Call::page("/").header("origin", "https://shop.example")).ends_with("; Secure"));
 }

@@ -1,6 +1,6 @@
 use serde_json::{Value, json};
 
-use crate::testing::{Call, FIREFOX, Site, encode, proof, proof_over, report};
+use crate::testing::{Call, FIREFOX, Site, encode, hand_click, proof, proof_over, report};
 
 fn driven() -> Value {
     json!({"navigator": {"identity": {"webdriver": true}}})
@@ -68,7 +68,8 @@ fn a_suspect_keeps_its_open_page_and_is_asked_on_the_next() {
     };
     let click = answer(&site.send(&Call::page("/")).offer()).offer();
     assert_eq!(click["kind"], "click");
-    let holder = Call::page("/").cookie(&answer(&click).cookie());
+    let by_hand = report(&Call::page("/"), &json!({"frame": {"stackWasRead": true}, "behavior": hand_click(1)}));
+    let holder = Call::page("/").cookie(&site.send(&proof_over(&Call::page("/"), &click, &encode(&by_hand))).cookie());
     assert_eq!(site.probe(&holder, &inspected()).json()["status"], "pass");
 }
 

@@ -10,21 +10,21 @@ const GLOBALS: [(Signal, &[&str]); 6] = [
     (
         Signal::Selenium,
         &[
-            "cdc_",
             "$cdc_",
             "$wdc_",
             "$chrome_asyncScriptInfo",
             "__webdriver_",
             "__selenium_",
-            "__driver_",
+            "__driver_evaluate",
+            "__driver_unwrapped",
             "__fxdriver_",
             "_selenium",
             "callSelenium",
         ],
     ),
     (Signal::Playwright, &["__playwright", "__pwInitScripts", "__pwClock", "__pw_"]),
-    (Signal::Puppeteer, &["__puppeteer", "puppeteer_", "__ariaQuerySelector"]),
-    (Signal::Phantomjs, &["callPhantom", "_phantom", "__phantomas"]),
+    (Signal::Puppeteer, &["__puppeteer", "puppeteer___", "__ariaQuerySelector"]),
+    (Signal::Phantomjs, &["callPhantom", "__phantomas"]),
     (Signal::DomAutomation, &["domAutomation"]),
     (Signal::SeleniumIde, &["_Selenium_IDE_Recorder"]),
 ];
@@ -65,12 +65,16 @@ pub fn judge(subject: Subject<'_>, evidence: &mut Evidence) {
 
 fn globals(names: &[String], evidence: &mut Evidence) {
     let has = |prefixes: &[&str]| names.iter().any(|name| prefixes.iter().any(|prefix| name.starts_with(prefix)));
-    // Renaming chromedriver's prefix leaves its three copies of built-ins.
+    // chromedriver keeps copies of built-ins under one prefix, which is often renamed.
     let mut stems = names.iter().filter_map(|name| name.strip_suffix("_Array"));
-    let is_renamed =
+    let has_copies =
         stems.any(|stem| ["_Promise", "_Symbol"].iter().all(|end| names.contains(&format!("{stem}{end}"))));
-    evidence.check(Signal::Selenium, is_renamed);
-    evidence.check(Signal::ToolGlobals, is_renamed || has(&["__nightmare"]));
+    evidence.check(Signal::Selenium, has_copies);
+    evidence.check(Signal::ToolGlobals, has_copies || has(&["__nightmare"]));
+    // A wallet's names begin the same way.
+    let has_phantom = names.iter().any(|name| name == "_phantom");
+    evidence.check(Signal::Phantomjs, has_phantom);
+    evidence.check(Signal::ToolGlobals, has_phantom);
     for (signal, prefixes) in GLOBALS {
         evidence.check(signal, has(prefixes));
         // These two are counted on their own.

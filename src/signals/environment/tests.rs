@@ -46,7 +46,7 @@ fn each_signal_fires_on_its_own_evidence() {
         ),
         ("emulated-viewport", json!({"screen": {"inner": [1920, 1080], "outer": [1928, 1165]}})),
         ("emulated-viewport", json!({"screen": {"inner": [800, 600], "portrait": true}})),
-        ("selenium tool-globals", json!({"traces": ["cdc_abc_Array"]})),
+        ("selenium tool-globals", json!({"traces": ["$cdc_abc"]})),
         ("selenium tool-globals", json!({"traces": ["x_Array", "x_Promise", "x_Symbol"]})),
         ("playwright tool-globals", json!({"traces": ["__playwright__binding__"]})),
         ("puppeteer tool-globals", json!({"traces": ["__puppeteer_utility_world__"]})),
@@ -123,6 +123,8 @@ fn the_globals_of_frameworks_and_wallets_are_not_a_tools() {
         "__NEXT_DATA__",
         "phantom",
         "__pwa",
+        "_phantomWallet",
+        "cdc_config",
     ];
     assert_eq!(signals(&chrome(), json!({"traces": names})), "");
 }

@@ -1,12 +1,10 @@
 /** The challenge page: answer what the edge asks, then reload the URL that the visitor wanted. */
-import { record } from "../analytics";
-import { type Offer, type Status, session } from "../edge";
-import { prove } from "../prove";
+import { Tracker } from "../behavior/tracker";
+import { session } from "../edge";
 import { recall, remember } from "../storage";
+import { answerAll, MAX_UNAIDED } from "./rounds";
 import { View } from "./view";
 
-/** Rounds and reloads that need no one's help. Past this many, something is looping. */
-const MAX_UNAIDED = 4;
 const LOOP_SPAN_MS = 30_000;
 
 export async function runChallengePage(): Promise<void> {
@@ -14,7 +12,7 @@ export async function runChallengePage(): Promise<void> {
   try {
     const offer = view.firstOffer();
     reloadWhenAnotherTabPasses();
-    const outcome = await answerAll(view, offer);
+    const outcome = await answerAll(view, offer, new Tracker());
     if (outcome.status === "block" || outcome.status === "throttle")
       return view.stop(outcome.status, outcome.reference);
     if (outcome.status !== "pass") return view.stop("failure", outcome.reference);
@@ -26,29 +24,6 @@ export async function runChallengePage(): Promise<void> {
   } catch {
     view.stop("failure");
   }
-}
-
-async function answerAll(view: View, first: Offer): Promise<Status> {
-  let outcome: Status = { status: "challenge", challenge: first };
-  for (let unaided = 0; outcome.challenge && unaided < MAX_UNAIDED; ) {
-    if (outcome.challenge.kind === "invisible") unaided++;
-    outcome = await answer(view, outcome.challenge, outcome.attempts);
-  }
-  return outcome;
-}
-
-async function answer(view: View, offer: Offer, attemptsLeft?: number): Promise<Status> {
-  const isCaptcha = offer.kind !== "invisible";
-  const tell = (event: string) => isCaptcha && record(event, { captcha_type: offer.kind });
-  if (attemptsLeft === undefined) tell("captcha_required");
-  let sum = "";
-  if (offer.kind === "click") await view.askForClick();
-  if (offer.kind === "arithmetic") sum = await view.askForSum(offer.sum, attemptsLeft);
-  tell("captcha_completed");
-  view.working();
-  const outcome = await prove("verify", offer, { sum, progress: (fraction) => view.progress(fraction) });
-  tell(outcome.status === "pass" ? "captcha_passed" : "captcha_failed");
-  return outcome;
 }
 
 /** Someone who opened ten tabs should have to press the button in one. */

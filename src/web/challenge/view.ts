@@ -1,18 +1,10 @@
 /** What the challenge page shows. Its controls are made here, so a text browser never sees a dead one. */
 import { element } from "../dom";
-import type { Offer } from "../edge";
+import type { Offer, Texts } from "../edge";
+import { clickControl, sumControl } from "./controls";
+import type { Prompter } from "./rounds";
 
-export type Texts = Record<
-  | `${"check" | "confirm" | "cookies" | "block" | "throttle"}_${"title" | "text"}`
-  | `${"confirm" | "sum" | "retry"}_button`
-  | `sum_${"text" | "question" | "wrong"}`
-  | "working"
-  | "done"
-  | "failed",
-  string
->;
-
-export class View {
+export class View implements Prompter {
   private readonly texts: Texts = JSON.parse(byId("stile-texts").textContent ?? "");
   private readonly controls = element("div");
   private readonly bar = element("progress", { class: "idle", "aria-label": this.texts.working, value: "0" });
@@ -29,39 +21,16 @@ export class View {
     return JSON.parse(this.mount.dataset.offer ?? "");
   }
 
-  /** Resolves on the press. The button then stays where it is and keeps the focus. */
   askForClick(): Promise<void> {
     this.heading(this.texts.confirm_title, this.texts.confirm_text);
-    const button = element("button", { type: "button" }, this.texts.confirm_button);
-    this.offer(button);
-    return new Promise((resolve) => {
-      button.onclick = () => {
-        button.setAttribute("aria-disabled", "true");
-        resolve();
-      };
-    });
+    return clickControl(this.texts, (control) => this.offer(control));
   }
 
   askForSum(sum: string, attemptsLeft?: number): Promise<string> {
-    const { texts } = this;
-    this.heading(texts.confirm_title, texts.sum_text);
-    const input = element("input", {
-      id: "answer",
-      inputmode: "numeric",
-      autocomplete: "off",
-      maxlength: "6",
-      required: "",
-    });
-    const label = element("label", { for: "answer" }, texts.sum_question.replace("{sum}", `\u2066${sum}\u2069`));
-    const form = element("form", {}, label, input, element("button", {}, texts.sum_button));
-    this.offer(form);
-    if (attemptsLeft) this.say(texts.sum_wrong.replace("{attempts}", String(attemptsLeft)), "error");
-    input.focus();
-    return new Promise((resolve) => {
-      form.onsubmit = (event) => {
-        event.preventDefault();
-        resolve(input.value);
-      };
+    this.heading(this.texts.confirm_title, this.texts.sum_text);
+    return sumControl(this.texts, sum, attemptsLeft, (control, complaint) => {
+      this.offer(control);
+      this.say(complaint, "error");
     });
   }
 

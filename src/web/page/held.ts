@@ -47,11 +47,24 @@ function fillSlot(template: HTMLTemplateElement): void {
 function queue(script: HTMLScriptElement, ownType: string): void {
   // Under 'strict-dynamic' the browser trusts whatever this script creates. Without this check,
   // markup that an attacker slipped into the page would run.
-  if (ownScript?.nonce && script.nonce !== ownScript.nonce) {
+  if (!hasPagesNonce(script)) {
     console.warn("Stile: a held script needs the page's nonce", script);
     return;
   }
-  inOrder = inOrder.then(() => run(script, script.dataset.type ?? ownType)).catch(() => {});
+  inOrder = inOrder
+    .then(() => run(script, script.dataset.type ?? ownType))
+    .catch((error) => console.warn("Stile: a held script could not run", error));
+}
+
+/** The injected tag has the nonce of a policy in the headers. It comes before one in the markup. */
+function hasPagesNonce({ nonce }: HTMLScriptElement): boolean {
+  const policies = Array.from(
+    document.querySelectorAll<HTMLMetaElement>('meta[http-equiv="content-security-policy" i]'),
+    (meta) => meta.content,
+  );
+  const admits = (policy: string) =>
+    !/'strict-dynamic'/i.test(policy) || (!!nonce && policy.includes(`'nonce-${nonce}'`));
+  return (!ownScript?.nonce || nonce === ownScript.nonce) && policies.every(admits);
 }
 
 /** Resolves when the next may start, as if the parser had met them in this order. */
@@ -63,8 +76,20 @@ function run(held: HTMLScriptElement, type: string): Promise<unknown> | undefine
   const loaded = new Promise((resolve) => {
     for (const name of ["load", "error"]) script.addEventListener(name, resolve);
   });
-  held.replaceWith(script);
+  withoutWriting(() => held.replaceWith(script));
   const blocks =
-    script.src && /^$|javascript/.test(type) && !["async", "defer", "nomodule"].some((name) => held.hasAttribute(name));
+    script.src && /^$|javascript/.test(type) && !["async", "nomodule"].some((name) => held.hasAttribute(name));
   return blocks ? loaded : undefined;
+}
+
+/** Once the page is parsed, `document.write` from an inline script would replace all of it. */
+function withoutWriting(insert: () => void): void {
+  const { write, writeln } = document;
+  const refuse = () => console.warn("Stile: a held script cannot use document.write");
+  Object.assign(document, { write: refuse, writeln: refuse });
+  try {
+    insert();
+  } finally {
+    Object.assign(document, { write, writeln });
+  }
 }

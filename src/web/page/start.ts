@@ -1,6 +1,8 @@
 /** On the site's own pages: earn a pass unseen, then tell the page. */
 import { deliver, record } from "../analytics";
-import { type Settings, session } from "../edge";
+import { startReporting } from "../behavior/reporter";
+import { Tracker } from "../behavior/tracker";
+import { type Settings, type Status, session } from "../edge";
 import type { Result } from "../stile";
 import { recall, remember } from "../storage";
 import { pageIsReady } from "../waiting";
@@ -8,11 +10,15 @@ import { Activity } from "./activity";
 import { showIfAsked } from "./debug-panel";
 import { createDetector, type Surroundings } from "./detector";
 import { holdAgain, release } from "./held";
+import { protectLinks } from "./links";
 
 export function runOnPage(): void {
   const activity = new Activity();
   const held = pageIsReady().then(session);
+  const tracker = new Tracker();
+  let known: Status | undefined;
   let current = recall<Result>("result");
+  let hasOwnSignals = false;
   let counted: boolean | undefined;
 
   async function announce(result: Result): Promise<void> {
@@ -24,30 +30,47 @@ export function runOnPage(): void {
     document.dispatchEvent(new CustomEvent("stile:verdict", { detail: result, bubbles: true }));
     const settings: Settings | undefined = (await held.catch(() => undefined))?.settings;
     // One event a page, and another only if the answer changes.
-    if (!settings?.analytics || counted === isCleared || result.verdict === "unverified") return;
+    if (!settings?.analytics || top !== self || counted === isCleared || result.verdict === "unverified") return;
     counted = isCleared;
     recordDetection(result, !isCleared, activity.events);
     // The page's tag may itself be held, or not have loaded yet.
     await released;
     deliver();
-    addEventListener("load", deliver);
+    for (const name of ["load", "click", "pagehide"]) addEventListener(name, deliver);
   }
+
+  /** A report of behaviour is news only if it changes the verdict. */
+  function onStatus({ result }: Status): void {
+    if (result && result.verdict !== current?.verdict)
+      void announce({ ...result, detectionTimeMs: current?.detectionTimeMs ?? 0 });
+  }
+
+  // Registered after the tracker's listeners, so that the click itself is in its batch.
+  protectLinks({ tracker, session: () => known, isHuman: () => current?.verdict === "human", onStatus });
 
   const surroundings: Surroundings = { activity, onResult: announce };
   const detector = createDetector(surroundings);
   window.Stile = {
     ...detector,
     getResult: () => current,
+    registerSignal(id, signal) {
+      detector.registerSignal(id, signal);
+      hasOwnSignals = true;
+    },
     createDetector: (options) => createDetector(surroundings, options),
   };
   dispatchEvent(new Event("stile:ready"));
 
   held
-    .then(({ level, settings }) => {
-      // A tab is probed once, and again whenever its pass is not what that probe earned.
+    .then((status) => {
+      known = status;
+      const { level, settings } = status;
+      if (settings?.behavior && status.challenge) startReporting(tracker, onStatus);
+      // A tab is probed once, and again whenever its pass is not what that probe earned, or the page has signals of its own.
       const isSettled =
         level !== undefined && (current?.verdict === level || (level === "human" && current?.verdict === "browser"));
-      if (current && isSettled) return announce({ ...current, verdict: level === "human" ? level : current.verdict });
+      if (current && isSettled && !hasOwnSignals)
+        return announce({ ...current, verdict: level === "human" ? level : current.verdict });
       return void (settings?.waitForInteraction ? detector.detect() : detector.detectInstant());
     })
     .catch(() => {});

@@ -1,0 +1,107 @@
+//! What is remembered of one visitor's behaviour, across pages and visits: counts, not traces.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Window;
+use super::table::Record;
+use crate::time::Seconds;
+
+pub const VIEWS: usize = 12;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct History {
+    pub until: Seconds,
+    pub reports: Window,
+    /// What the probe found, packed, by position in the catalogue.
+    pub probe: [u8; 64],
+    /// The latest last; a length of 0 is an empty place.
+    pub views: [Viewed; VIEWS],
+    pub last_gap_ms: u32,
+    /// Where the last click's target stood, and the click's place in it, in hundredths.
+    pub last_target: [i16; 2],
+    pub last_spot: [i16; 2],
+    pub marked_paths: Tally,
+    pub teleports: Tally,
+    pub instant_presses: Tally,
+    pub dead_centre: Tally,
+    pub injected: Tally,
+    pub untrusted: Tally,
+    pub replayed: Tally,
+    pub scripted_typing: Tally,
+    pub scripted_scrolling: Tally,
+    pub equal_gaps: Tally,
+    pub unhesitating: Tally,
+    pub direct: Tally,
+    pub same_spot: Tally,
+    /// Keys, and clicks at four keys each.
+    pub effort: u16,
+    pub corrections: u16,
+    pub decorative: u16,
+    pub interruptions: u16,
+    /// 1 once the pass was raised to human.
+    pub raised: u16,
+    /// 1 if the visitor answered the sum after their click was doubted.
+    pub excused: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Viewed {
+    pub path: u16,
+    /// In hundreds of characters, from 1.
+    pub length: u16,
+    pub tenths_of_seconds: u16,
+}
+
+/// How many of the things seen were odd. Old ones fade, so that a good start hides nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Tally {
+    pub seen: u16,
+    odd: u16,
+}
+
+impl Tally {
+    const MEMORY: u16 = 24;
+
+    pub fn add(&mut self, is_odd: bool) {
+        if self.seen >= Self::MEMORY {
+            *self = Self { seen: self.seen / 2, odd: self.odd / 2 };
+        }
+        self.seen += 1;
+        self.odd = self.odd.saturating_add(is_odd.into());
+    }
+
+    /// Whether more than `share` were odd; `None` until `least` have been seen.
+    pub fn exceeds(self, share: f32, least: u16) -> Option<bool> {
+        (self.seen >= least).then(|| f32::from(self.odd) > share * f32::from(self.seen))
+    }
+}
+
+impl Record for History {
+    const TABLE: &str = "history1";
+    const BUCKETS: u32 = 2048;
+
+    /// Whoever was seen longest ago gives way.
+    fn weight(&self, now: Seconds) -> u32 {
+        self.until.saturating_sub(now)
+    }
+}
+
+/// The visitors who have sent one pointer trace.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct TraceRecord {
+    pub visitors: super::records::Distinct,
+}
+
+impl Record for TraceRecord {
+    const TABLE: &str = "trace1";
+    const BUCKETS: u32 = 4096;
+
+    /// Among traces seen once, the oldest gives way.
+    fn weight(&self, now: Seconds) -> u32 {
+        self.visitors.count(now).saturating_mul(1 << 20).saturating_add(self.visitors.remaining(now))
+    }
+}

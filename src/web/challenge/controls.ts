@@ -1,0 +1,48 @@
+/** The two controls that answer a challenge, on its page or in the dialog. */
+import { element } from "../dom";
+import type { Texts } from "../edge";
+
+/** Resolves on the press. The button then stays where it is and keeps the focus. */
+export function clickControl(texts: Texts, show: (control: HTMLElement) => void): Promise<void> {
+  const button = element("button", { type: "button" }, texts.confirm_button);
+  // It stands somewhere new each time, so that a recorded click misses it.
+  const [before, after] = [element("span"), element("span")];
+  const share = Math.random();
+  before.style.flexGrow = String(share);
+  after.style.flexGrow = String(1 - share);
+  const row = element("div", {}, before, button, after);
+  row.style.display = "flex";
+  show(row);
+  return new Promise((resolve) => {
+    button.onclick = () => {
+      button.setAttribute("aria-disabled", "true");
+      resolve();
+    };
+  });
+}
+
+/** Resolves with the answer. `show` is also given what to say about the last one. */
+export function sumControl(
+  texts: Texts,
+  sum: string,
+  attemptsLeft: number | undefined,
+  show: (control: HTMLElement, complaint: string) => void,
+): Promise<string> {
+  const input = element("input", {
+    id: "answer",
+    inputmode: "numeric",
+    autocomplete: "off",
+    maxlength: "6",
+    required: "",
+  });
+  const label = element("label", { for: "answer" }, texts.sum_question.replace("{sum}", `\u2066${sum}\u2069`));
+  const form = element("form", {}, label, input, element("button", {}, texts.sum_button));
+  show(form, attemptsLeft ? texts.sum_wrong.replace("{attempts}", String(attemptsLeft)) : "");
+  input.focus();
+  return new Promise((resolve) => {
+    form.onsubmit = (event) => {
+      event.preventDefault();
+      resolve(input.value);
+    };
+  });
+}

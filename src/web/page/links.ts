@@ -1,0 +1,82 @@
+/** Protected links: ask the edge, show the dialog if it says so, then do what the click meant. */
+import { deliver, record } from "../analytics";
+import { nearest } from "../behavior/listen";
+import { send } from "../behavior/reporter";
+import type { Tracker } from "../behavior/tracker";
+import type { Status } from "../edge";
+import { count } from "../probe/clip";
+import { within } from "../waiting";
+import { confirmInDialog } from "./dialog";
+
+const MARK = "[data-stile-protect]";
+
+/** A link must not hang. Where it matters, the edge guards its route anyway. */
+const PATIENCE_MS = 3000;
+
+interface Surroundings {
+  tracker: Tracker;
+  /** The session's answer, once it has come. */
+  session(): Status | undefined;
+  isHuman(): boolean;
+  onStatus(status: Status): void;
+}
+
+export function protectLinks({ tracker, session, isHuman, onStatus }: Surroundings): void {
+  let repeating = false;
+  let busy = false;
+
+  function tell(name: string, score: number): void {
+    if (!session()?.settings?.analytics) return;
+    record(name, { score });
+    deliver();
+  }
+
+  async function mayProceed(control: HTMLElement, path: string): Promise<boolean> {
+    const own = (text?: string) => (text ? count(text) : undefined);
+    const link = { path, trust: own(control.dataset.stileTrust), seconds: own(control.dataset.stileSeconds) };
+    const status = await within(PATIENCE_MS, send({ ...tracker.take(), link }, session()?.challenge?.token));
+    onStatus(status);
+    if (!status.link) return true;
+    const { proceed, trust, dialog } = status.link;
+    tell(proceed ? "trusted_user_click" : "bot_detected", trust);
+    if (proceed || !dialog || !status.challenge) return true;
+    const outcome = await confirmInDialog(dialog, status.challenge, tracker);
+    if (outcome) onStatus(outcome);
+    return outcome?.status === "pass";
+  }
+
+  async function intercept(event: MouseEvent): Promise<void> {
+    const control = protectedControl(event, session()?.settings?.links);
+    if (!control || repeating || event.button > 1) return;
+    const anchor = nearest(event, "a[href]") as HTMLAnchorElement | undefined;
+    if (event.button === 1 && !anchor) return;
+    if (isHuman()) return tell("trusted_user_click", 100);
+    const clicked = (nearest(event, "a,button,input") ?? control) as HTMLElement;
+    event.preventDefault();
+    event.stopImmediatePropagation();
+    if (busy) return;
+    busy = true;
+    const path = anchor?.origin === location.origin ? anchor.pathname.slice(0, 500) : "";
+    const proceeds = await mayProceed(control, path).catch(() => true);
+    busy = false;
+    if (!proceeds) return;
+    const wantsNewTab = event.button === 1 || event.ctrlKey || event.metaKey || event.shiftKey;
+    if (anchor && wantsNewTab)
+      return void open(anchor.href, "_blank", anchor.relList.contains("noreferrer") ? "noreferrer" : "noopener");
+    repeating = true;
+    clicked.dispatchEvent(new MouseEvent("click", { bubbles: true, cancelable: true, composed: true }));
+    repeating = false;
+  }
+
+  addEventListener("click", intercept, true);
+  addEventListener("auxclick", intercept, true);
+}
+
+function protectedControl(event: Event, selector?: string | null): HTMLElement | undefined {
+  try {
+    return (nearest(event, MARK) ?? (selector ? nearest(event, selector) : undefined)) as HTMLElement | undefined;
+  } catch {
+    console.warn(`Stile: links.selector is not a valid selector: ${selector}`);
+    return undefined;
+  }
+}
