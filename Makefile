@@ -38,6 +38,7 @@ zoo: envoy browsers wasm
 	@scripts/setup.sh debian chromium-driver webkit2gtk-driver
 	@scripts/setup.sh node tests/zoo
 	node tests/zoo/run.mjs
+	node tests/zoo/clicks.mjs
 
 bench: envoy browsers wasm
 	node tests/bench/browser.mjs

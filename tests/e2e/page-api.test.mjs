@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { total } from "../support/client.mjs";
 import { inBrowser } from "../support/driven.mjs";
-import { onEachHost } from "../support/stack.mjs";
+import { onEachHost, until } from "../support/stack.mjs";
 
 const serve = (type, body) => (_, response) => response.writeHead(200, { "content-type": type }).end(body);
 const html = (body) =>
@@ -15,6 +15,10 @@ const routes = {
   "/held": html(`<script>order = []</script>
     <script type="text/plain" data-stile-hold data-src="/first.js"></script>
     <template data-stile-hold><ins id="slot"></ins><script>order.push("slot")</script></template>`),
+  "/awkward":
+    html(`<base href="http://other.test/"><meta http-equiv="Content-Security-Policy" content="script-src 'nonce-n' 'strict-dynamic'">
+    <h1>Article</h1><script type="text/plain" data-stile-hold>window.planted = true</script>
+    <script type="text/plain" nonce="n" data-stile-hold>document.write("ad"); window.ran = true</script>`),
   "/first.js": (...args) => setTimeout(serve("text/javascript", 'order.push("first")'), 200, ...args),
 };
 
@@ -168,6 +172,18 @@ function cases(test, stack) {
       assert.deepEqual(await page.evaluate(() => [order, !!document.getElementById("slot")]), [
         ["first", "slot", "later"],
         true,
+      ]);
+    }),
+  );
+
+  test(
+    "a foreign base, a policy in the markup and document.write do no harm",
+    on("/awkward", async (page) => {
+      await page.getByRole("heading").waitFor();
+      await until(() => page.evaluate(() => window.ran), "the held script");
+      assert.deepEqual(await page.evaluate(() => [window.planted, document.querySelector("h1")?.textContent]), [
+        undefined,
+        "Article",
       ]);
     }),
   );

@@ -4,10 +4,11 @@ import { total } from "../support/client.mjs";
 import { arrived, assertAccessible, inBrowser } from "../support/driven.mjs";
 import { onEachHost } from "../support/stack.mjs";
 
-/** These cases are about the pages, so no signal counts: the driver is not what is on trial. */
+/** These cases are about the pages, so neither signals nor the press are judged: the driver is not what is on trial. */
 const PAGES = {
   mode: "gate",
   scoring: { defaults: false },
+  challenge: { judge_press: false },
   url_prefix: "/shop/.stile/",
   brand: { name: "Shop & <Sons>", color: "#ffd400", contact: "help@shop.example" },
   rules: [

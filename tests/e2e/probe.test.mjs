@@ -14,7 +14,7 @@ after(() => display.stop());
 const POLICY = "default-src 'none'; script-src 'nonce-n0nce' 'strict-dynamic'; connect-src 'self'; worker-src 'none'";
 
 /** An article among the globals that frameworks add. It tells the upstream its verdict. */
-const ARTICLE = `<!doctype html><title>Article</title>
+const ARTICLE = `<!doctype html><title>Article</title><form name="__selenium_form"></form><img name="callPhantom">
 <script nonce="n0nce">
   for (const name of ["__zone_symbol__Promise", "__REACT_DEVTOOLS_GLOBAL_HOOK__", "webpackChunk", "__vite__", "__NUXT__", "__NEXT_DATA__"]) window[name] = {};
   const log = console.debug;

@@ -1,6 +1,7 @@
 /** `make eval DATA=folder`. Fails if a target is missed. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { measureInput } from "./input.mjs";
 import { measureRequests } from "./requests.mjs";
 
 const [data] = process.argv.slice(2);
@@ -9,3 +10,4 @@ if (!existsSync(join(data, "ua-bots.jsonl"))) {
   process.exit(1);
 }
 measureRequests(data);
+measureInput(data);

@@ -79,7 +79,7 @@ export function startWithProfile(env, command) {
   const browser = spawn(program, args, { env: { ...env, HOME: profile }, stdio: "ignore", detached: true });
   const exited = once(browser, "exit");
   return async () => {
-    if (browser.exitCode === null) process.kill(-browser.pid, "SIGKILL");
+    if (browser.exitCode === null && browser.signalCode === null) process.kill(-browser.pid, "SIGKILL");
     await exited;
     rmSync(profile, { recursive: true, force: true, maxRetries: 10 });
   };

@@ -18,7 +18,7 @@ import {
   which,
 } from "../support/browsers.mjs";
 
-const MASK = "--disable-blink-features=AutomationControlled";
+export const MASK = "--disable-blink-features=AutomationControlled";
 const AGENT = `--user-agent=${ordinaryAgent()}`;
 const DESKTOP = ["--screen-info={1920x1080 workAreaBottom=40}", "--window-size=1500,900"];
 const POINTER =
@@ -33,6 +33,13 @@ export const launchers = {
       args: [...QUIET_CHROMIUM, ...args],
       env: display.env,
       ...options,
+    }),
+  patchright: (display, headless, args = []) =>
+    patchright.launch({
+      executablePath: which("chromium"),
+      headless,
+      args: [...QUIET_CHROMIUM, ...args],
+      env: display.env,
     }),
   selenium(display, headless, args = [], excluded = []) {
     const options = new Options().setChromeBinaryPath(which("chromium")).excludeSwitches(...excluded);
@@ -76,15 +83,9 @@ const HARDER = {
     visit(launchers.puppeteer(display, headless, [MASK, AGENT], puppeteer, { defaultViewport: null }), url),
   "rebrowser-puppeteer": (display, url, headless) =>
     visit(launchers.puppeteer(display, headless, [MASK, AGENT], rebrowser), url),
-  Patchright: (display, url, headless) => {
-    const launching = patchright.launch({
-      executablePath: which("chromium"),
-      headless,
-      args: [...QUIET_CHROMIUM, AGENT],
-      env: display.env,
-    });
-    return visit(launching, url, { viewport: null });
-  },
+  // With a window it has no user agent to hide.
+  Patchright: (display, url, headless) =>
+    visit(launchers.patchright(display, headless, headless ? [AGENT] : []), url, { viewport: null }),
 };
 
 const bothWays = (clients) =>

@@ -1,0 +1,107 @@
+/** What the page reports, and how protected links behave, in a driven Chromium. */
+import assert from "node:assert/strict";
+import { arrived, assertAccessible, inBrowser } from "../support/driven.mjs";
+import { onEachHost, until } from "../support/stack.mjs";
+
+const PAGE = `<!doctype html><html lang="en"><title>Links</title><link rel="icon" href="data:,"><main><h1>Links</h1>
+<p><a href="/go/a" class="cta">By selector</a><p><a href="/free" data-stile-protect data-stile-trust="0">Free</a>
+<p><button data-stile-protect onclick="presses++">Act</button>
+<p><label>Name <input id="name"></label> <label>Password <input id="password" type="password"></label></main>
+<script>presses = 0; dataLayer = []</script>`;
+const routes = { "/links": (_, response) => response.writeHead(200, { "content-type": "text/html" }).end(PAGE) };
+
+/** The driver is not what is on trial. */
+const POLICY = {
+  scoring: { defaults: false },
+  challenge: { judge_press: false, difficulty: 10 },
+  allowance: { pages: 1000 },
+  links: { selector: "a.cta", seconds: 3600 },
+  routes: [{ path_prefix: "/go/", require: "human" }],
+};
+
+function cases(test, stack) {
+  const onPage = (run, options = {}) =>
+    inBrowser(options, async (page, context) => {
+      await page.goto(`${stack.url}/links`);
+      await page.waitForFunction(() => window.Stile?.getResult());
+      await run(page, context);
+    });
+  const confirm = (page) => page.getByRole("button", { name: "I am a person" }).click();
+
+  for (const colorScheme of ["light", "dark"]) {
+    test(
+      `the dialog is accessible in ${colorScheme}, and Escape gives the focus back`,
+      onPage(
+        async (page) => {
+          await page.getByText("By selector").press("Enter");
+          await page.getByRole("dialog", { name: "One quick check" }).waitFor();
+          await assertAccessible(page);
+          await page.keyboard.press("Escape");
+          await page.getByRole("dialog").waitFor({ state: "detached" });
+          assert.equal(await page.evaluate(() => document.activeElement.textContent), "By selector");
+        },
+        { colorScheme, viewport: { width: 320, height: 600 } },
+      ),
+    );
+  }
+
+  test(
+    "a button acts once after the dialog, a returning visitor is not asked, and GA4 is told",
+    onPage(async (page) => {
+      await page.getByText("Act").click();
+      await confirm(page);
+      await page.waitForFunction(() => presses === 1);
+      assert.deepEqual(await page.evaluate(() => dataLayer.find(({ event }) => event === "bot_detected").score), 0);
+      await page.reload();
+      await page.waitForFunction(() => dataLayer.length);
+      await page.getByText("Act").click();
+      assert.deepEqual(await page.evaluate(() => [presses, dataLayer.at(-1).event]), [1, "trusted_user_click"]);
+    }),
+  );
+
+  for (const [name, how] of Object.entries({
+    "Ctrl-click": { modifiers: ["Control"] },
+    "a middle click": { button: "middle" },
+  })) {
+    test(
+      `${name} opens a new tab after the dialog`,
+      onPage(async (page, context) => {
+        await page.getByText("By selector").click(how);
+        const [tab] = await Promise.all([context.waitForEvent("page"), confirm(page)]);
+        await arrived(tab);
+        assert.deepEqual([page.url(), tab.url()], [`${stack.url}/links`, `${stack.url}/go/a`]);
+      }),
+    );
+  }
+
+  test(
+    "a link's own threshold is honoured",
+    onPage(async (page) => {
+      await page.getByText("Free").click();
+      await arrived(page);
+    }),
+  );
+
+  test(
+    "a batch holds times and counts, route changes among them, but nothing that was typed",
+    onPage(async (page) => {
+      const batches = [];
+      page.on(
+        "request",
+        (request) => request.url().endsWith("/behavior") && batches.push(atob(request.headers()["x-stile-report"])),
+      );
+      await page.locator("#password").pressSequentially("hunter2");
+      await page.locator("#name").pressSequentially("Zebedee");
+      await page.keyboard.press("Backspace");
+      await page.evaluate(() => history.pushState(null, "", "/private-route"));
+      await page.waitForTimeout(1200);
+      for (let click = 0; click < 10; click++) await page.getByRole("heading").click();
+      const text = await until(() => batches[0], "a batch");
+      const { keys, corrections, views, clicks } = JSON.parse(text);
+      assert.deepEqual([keys.length, corrections, views.length, clicks.length], [16, 1, 1, 6]);
+      assert.doesNotMatch(text, /hunter|Zebede|Backspace|private|links/);
+    }),
+  );
+}
+
+onEachHost("links and reports", POLICY, cases, { routes });
