@@ -3,6 +3,7 @@
 //! The rules look for what a hand cannot do, not for what one generator does. Positions are rounded first, so that
 //! nothing depends on fractions, and most rules do without the clock, which some browsers coarsen.
 
+mod bursts;
 mod fit;
 mod hand;
 mod noise;
@@ -60,7 +61,7 @@ impl Findings {
 /// How far a path is from a mark, as a multiple of the limit: under 1 is marked. None: too little to say.
 type Margin = fn(&Path) -> Option<f64>;
 
-const RULES: [(&str, Margin); 10] = [
+const RULES: [(&str, Margin); 11] = [
     ("even-steps", pace::even_steps),
     ("constant-speed", pace::constant_speed),
     ("straight-lines", shape::straight_lines),
@@ -71,6 +72,7 @@ const RULES: [(&str, Margin); 10] = [
     ("reversals", noise::reversals),
     ("jitter", noise::jitter),
     ("sharp-turns", noise::sharp_turns),
+    ("late-peaks", bursts::late_peaks),
 ];
 
 /// A path that only just escapes a mark is no evidence of a person.

@@ -8,7 +8,7 @@ use super::{Motion, Sample};
 const MOST_SAMPLES: usize = 2000;
 const FARTHEST: f32 = 1e6;
 /// Longer than the gaps of a remote desktop.
-const REST_MS: f64 = 250.0;
+pub const REST_MS: f64 = 250.0;
 
 /// A place and a time, or the difference between two.
 #[derive(Clone, Copy, Debug, Default)]
@@ -102,6 +102,8 @@ impl Stroke {
 pub struct Path {
     /// In order of time, on whole pixels.
     pub events: Vec<(Motion, Point)>,
+    /// The events, on their own grid if they came in shares of the screen. Only for rules that need no scale.
+    pub track: Vec<(Motion, Point)>,
     pub strokes: Vec<Stroke>,
     /// The strokes in parts: a script may chain its moves, or overshoot, with no rest between.
     pub legs: Vec<Stroke>,
@@ -110,7 +112,9 @@ pub struct Path {
 
 impl Path {
     pub fn new(samples: &[Sample]) -> Self {
-        let events = clean(samples);
+        let exact = clean(samples);
+        let events = on_grid(&exact, (1.0, 1.0));
+        let track = on_grid(&exact, (grid(&exact, |point| point.x), grid(&exact, |point| point.y)));
         let mut strokes = Vec::new();
         let mut points: Vec<Point> = Vec::new();
         let mut is_drag = false;
@@ -126,7 +130,7 @@ impl Path {
         }
         strokes.extend(Stroke::new(points, false, is_drag));
         let legs = strokes.iter().flat_map(Stroke::legs).collect();
-        Self { travel: strokes.iter().map(|stroke| stroke.travel).sum(), events, strokes, legs }
+        Self { travel: strokes.iter().map(|stroke| stroke.travel).sum(), events, track, strokes, legs }
     }
 }
 
@@ -138,7 +142,21 @@ fn clean(samples: &[Sample]) -> Vec<(Motion, Point)> {
         .filter(|sample| sample.ms.is_finite() && sample.x.abs() < FARTHEST && sample.y.abs() < FARTHEST)
         .map(|sample| {
             ms = ms.max(sample.ms.into());
-            (sample.motion, Point { ms, x: sample.x.round().into(), y: sample.y.round().into() })
+            (sample.motion, Point { ms, x: sample.x.into(), y: sample.y.into() })
         })
         .collect()
+}
+
+fn on_grid(events: &[(Motion, Point)], (across, down): (f64, f64)) -> Vec<(Motion, Point)> {
+    let round = |point: Point| Point { x: (point.x / across).round(), y: (point.y / down).round(), ..point };
+    events.iter().map(|&(motion, point)| (motion, round(point))).collect()
+}
+
+/// One pixel, or the smallest step along an axis if the whole trace is in shares of the screen.
+fn grid(events: &[(Motion, Point)], axis: fn(Point) -> f64) -> f64 {
+    if events.iter().any(|(_, point)| point.length() > 2.0) {
+        return 1.0;
+    }
+    let steps = events.iter().zip(events.iter().skip(1)).map(|((_, from), (_, to))| axis(*to - *from).abs());
+    steps.filter(|step| *step > 1e-4).fold(1.0, f64::min)
 }

@@ -113,6 +113,51 @@ fn mouse_keys_and_tremor_are_not_marked() {
     assert!(!analyse(&reach(90, 0.0).into_iter().map(tremble).collect::<Vec<_>>()).is_scripted());
 }
 
+/// Legs of half a second that wind about, with a stop after each. Speed is greatest at `peak`, a share of the time.
+fn legs(count: usize, peak: f32) -> Vec<Sample> {
+    let (mut x, mut y) = (900.0, 500.0);
+    let frame = |at: usize| {
+        let (leg, share) = (at / 40, (at % 40) as f32 / 30.0);
+        let speed = 24.0 * (share / peak).min((1.0 - share) / (1.0 - peak)).max(0.0);
+        let heading = 2.4 * leg as f32 + 0.5 * (11.0 * share).sin();
+        (x, y) = (x + speed * heading.cos(), y + speed * heading.sin());
+        Sample { ms: at as f32 * 16.7, motion: Move, x, y }
+    };
+    (0..40 * count).map(frame).collect()
+}
+
+fn peaks_late(samples: &[Sample]) -> bool {
+    analyse(samples).marks.contains(&"late-peaks")
+}
+
+#[test]
+fn speed_that_keeps_peaking_late_is_marked_in_any_unit() {
+    assert_marked(&legs(6, 0.85), "late-peaks");
+    assert!(!peaks_late(&legs(2, 0.85)));
+    assert!(!peaks_late(&legs(45, 0.52)));
+    let in_shares = |peak: f32| {
+        let share = |sample: Sample| Sample { x: sample.x.round() / 1920.0, y: sample.y.round() / 1080.0, ..sample };
+        legs(6, peak).into_iter().map(share).collect::<Vec<_>>()
+    };
+    assert_marked(&in_shares(0.85), "late-peaks");
+    assert!(!analyse(&in_shares(0.4)).is_scripted());
+}
+
+#[test]
+fn flicks_and_swipes_may_end_at_speed() {
+    assert!(!peaks_late(&legs(12, 0.99)));
+    let lift = |(at, sample): (usize, Sample)| Sample { motion: if at % 40 == 30 { Up } else { Move }, ..sample };
+    assert!(!peaks_late(&legs(12, 0.85).into_iter().enumerate().map(lift).collect::<Vec<_>>()));
+}
+
+#[test]
+fn a_coarse_clock_makes_no_late_peaks() {
+    for tick in [33.3, 50.0, 100.0] {
+        let coarsen = |sample: Sample| Sample { ms: (sample.ms / tick).floor() * tick, ..sample };
+        assert!(!peaks_late(&legs(20, 0.5).into_iter().map(coarsen).collect::<Vec<_>>()), "{tick}");
+    }
+}
+
 #[test]
 fn jumps_are_scripted_if_their_presses_are_instant_or_timed() {
     let instant = analyse(&presses(&[Move, Down], &[1.0, 0.0, 2.0]));
