@@ -4,10 +4,13 @@ use super::path::{Path, Point};
 
 /// Over longer gaps, a hand has time to do anything.
 const FRAME_MS: f64 = 40.0;
+/// One frame may be late. If all are this slow, a hand can turn between them.
+const MEAN_FRAME_MS: f64 = 30.0;
 
 /// Runs of `N` steps, each of about a frame.
 fn quick<const N: usize>(path: &Path) -> impl Iterator<Item = [Point; N]> {
     let runs = path.strokes.iter().flat_map(|stroke| stroke.steps.windows(N));
+    let runs = runs.filter(|run| run.iter().map(|step| step.ms).sum::<f64>() <= MEAN_FRAME_MS * N as f64);
     // A coarse clock shows no time between most samples, which proves nothing.
     runs.filter(|run| run.iter().all(|step| step.ms > 0.0 && step.ms <= FRAME_MS)).filter_map(|run| run.try_into().ok())
 }

@@ -96,6 +96,14 @@ fn noise_does_not_hide_a_formula() {
 }
 
 #[test]
+fn turns_between_slow_frames_are_not_marked() {
+    let zigzag = moves(60, |share, at| (900.0 * share + 9.0 * noise(2 * at), 20.0 * noise(2 * at + 1)));
+    assert_marked(&zigzag, "sharp-turns");
+    let slower: Vec<_> = zigzag.into_iter().map(|sample| Sample { ms: 2.0 * sample.ms, ..sample }).collect();
+    assert!(!analyse(&slower).is_scripted());
+}
+
+#[test]
 fn chained_moves_are_judged_one_by_one() {
     let zigzag = moves(120, |share, _| {
         let [one, two, three] = [0.0, 1.0, 2.0].map(|leg| eased(3.0 * share - leg));
