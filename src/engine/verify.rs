@@ -96,8 +96,8 @@ impl<'a> Visit<'a> {
             return refusal(Action::Challenge(self.policy.challenge.kind), Reason::Probe);
         }
         // Or the background check would swap a lowered or spent pass for a fresh one.
-        if challenge.kind == Kind::Invisible && self.policy.challenge.kind != Kind::Invisible && self.owes_interaction()
-        {
+        let can_ask_more = self.enforces() && self.policy.challenge.kind != Kind::Invisible;
+        if challenge.kind == Kind::Invisible && can_ask_more && self.owes_interaction() {
             return refusal(Action::Challenge(self.interactive_kind()), Reason::PassBudget);
         }
         let evidence = &findings.evidence;
