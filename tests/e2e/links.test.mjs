@@ -6,8 +6,11 @@ import { onEachHost, until } from "../support/stack.mjs";
 const PAGE = `<!doctype html><html lang="en"><title>Links</title><link rel="icon" href="data:,"><main><h1>Links</h1>
 <p><a href="/go/a" class="cta">By selector</a><p><a href="/free" data-stile-protect data-stile-trust="0">Free</a>
 <p><button data-stile-protect onclick="presses++">Act</button>
+<style>div:empty { display: none }</style>
+<div id="menu" data-stile-protect><div role="button" tabindex="0" onclick="presses++">In a menu</div></div>
+<form method="post" action="/go/buy"><button data-stile-protect data-stile-trust="0">Buy</button></form>
 <p><label>Name <input id="name"></label> <label>Password <input id="password" type="password"></label></main>
-<script>presses = 0; dataLayer = []</script>`;
+<script>presses = 0; dataLayer = []; document.onclick = ({ target }) => menu.contains(target) || (menu.textContent = "")</script>`;
 const routes = { "/links": (_, response) => response.writeHead(200, { "content-type": "text/html" }).end(PAGE) };
 
 /** The driver is not what is on trial. */
@@ -73,6 +76,25 @@ function cases(test, stack) {
       }),
     );
   }
+
+  test(
+    "the page neither hides the dialog nor takes a click in it for its own",
+    onPage(async (page) => {
+      await page.getByText("In a menu").click();
+      await confirm(page);
+      await page.waitForFunction(() => presses === 1);
+    }),
+  );
+
+  test(
+    "a submit button is held to its form's route",
+    onPage(async (page) => {
+      await page.getByText("Buy").click();
+      await confirm(page);
+      await arrived(page);
+      assert.equal(stack.origin.find("/go/buy").method, "POST");
+    }),
+  );
 
   test(
     "a link's own threshold is honoured",

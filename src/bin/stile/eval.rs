@@ -76,7 +76,7 @@ fn each_row<Row: DeserializeOwned>(
         if text.is_empty() {
             continue;
         }
-        let row = serde_json::from_str(text).map_err(|error| error.to_string());
+        let row = serde_json::from_str(text).map_err(|error| error.to_string().replace("line 1 column", "column"));
         let (is_flagged, detail) = row.and_then(&judge).map_err(at)?;
         rows += 1;
         flagged += u64::from(is_flagged);

@@ -5,6 +5,9 @@ import { answerAll, type Prompter } from "../challenge/rounds";
 import { element } from "../dom";
 import type { Dialog, Offer, Status } from "../edge";
 
+const OWN_EVENTS =
+  "click pointerdown pointerup mousedown mouseup touchstart touchend keydown keypress keyup focusin submit".split(" ");
+
 const STYLE = `
 dialog{width:24rem;padding:1.5rem;border:1px solid #8888;border-radius:1rem;color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}
 dialog::backdrop{background:#0d142288}
@@ -35,6 +38,9 @@ export function confirmInDialog(
   );
   // A shadow root and an adopted sheet keep clear of the page's styles, and of its CSP.
   const host = element("div", { "data-stile-dialog": "" });
+  // To the page the host is an empty element outside its menus, which it might hide or react to.
+  host.style.setProperty("display", "block", "important");
+  for (const name of OWN_EVENTS) host.addEventListener(name, (event) => event.stopPropagation());
   const root = host.attachShadow({ mode: "open" });
   try {
     const sheet = new CSSStyleSheet();
@@ -70,7 +76,10 @@ export function confirmInDialog(
       resolve(outcome);
     };
     cancel.onclick = dialog.onclose = () => close();
-    const fail = (text: string) => show(element("span"), text);
+    const fail = (text: string): void => {
+      show(element("span"), text);
+      cancel.focus();
+    };
     answerAll(prompter, offer, tracker).then(
       (outcome) =>
         outcome.status === "pass"

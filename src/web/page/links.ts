@@ -3,6 +3,7 @@ import { deliver, record } from "../analytics";
 import { nearest } from "../behavior/listen";
 import { send } from "../behavior/reporter";
 import type { Tracker } from "../behavior/tracker";
+import { element } from "../dom";
 import type { Status } from "../edge";
 import { count } from "../probe/clip";
 import { within } from "../waiting";
@@ -42,27 +43,29 @@ export function protectLinks({ tracker, session, isHuman, onStatus }: Surroundin
     if (proceed || !dialog || !status.challenge) return true;
     const outcome = await confirmInDialog(dialog, status.challenge, tracker);
     if (outcome) onStatus(outcome);
+    if (outcome?.status === "pass") tell("trusted_user_click", 100);
     return outcome?.status === "pass";
   }
 
   async function intercept(event: MouseEvent): Promise<void> {
     const control = protectedControl(event, session()?.settings?.links);
-    if (!control || repeating || event.button > 1) return;
+    if (!control || repeating || event.button > 1 || event.altKey) return;
     const anchor = nearest(event, "a[href]") as HTMLAnchorElement | undefined;
     if (event.button === 1 && !anchor) return;
     if (isHuman()) return tell("trusted_user_click", 100);
-    const clicked = (nearest(event, "a,button,input") ?? control) as HTMLElement;
+    const [clicked = control] = event.composedPath() as Element[];
+    const path = destination(anchor, nearest(event, "button,input") as HTMLButtonElement | undefined);
     event.preventDefault();
     event.stopImmediatePropagation();
     if (busy) return;
     busy = true;
-    const path = anchor?.origin === location.origin ? anchor.pathname.slice(0, 500) : "";
     const proceeds = await mayProceed(control, path).catch(() => true);
     busy = false;
     if (!proceeds) return;
     const wantsNewTab = event.button === 1 || event.ctrlKey || event.metaKey || event.shiftKey;
     if (anchor && wantsNewTab)
       return void open(anchor.href, "_blank", anchor.relList.contains("noreferrer") ? "noreferrer" : "noopener");
+    if (anchor && !clicked.isConnected) return location.assign(anchor.href);
     repeating = true;
     clicked.dispatchEvent(new MouseEvent("click", { bubbles: true, cancelable: true, composed: true }));
     repeating = false;
@@ -70,6 +73,16 @@ export function protectLinks({ tracker, session, isHuman, onStatus }: Surroundin
 
   addEventListener("click", intercept, true);
   addEventListener("auxclick", intercept, true);
+}
+
+/** The path on this site that the click leads to, whose route the edge will look up. */
+function destination(anchor?: HTMLAnchorElement, button?: HTMLButtonElement): string {
+  const submits = button?.form && /submit|image/.test(button.type);
+  // As attributes, since a field named "action" hides the form's property.
+  const action = submits ? (button.getAttribute("formaction") ?? button.form?.getAttribute("action") ?? "") : undefined;
+  const href = anchor?.getAttribute("href") ?? action;
+  const { origin, pathname } = element("a", href === undefined ? {} : { href });
+  return origin === location.origin ? pathname.slice(0, 500) : "";
 }
 
 function protectedControl(event: Event, selector?: string | null): HTMLElement | undefined {
