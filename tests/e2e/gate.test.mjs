@@ -3,6 +3,8 @@ import assert from "node:assert/strict";
 import { BROWSER, Client, CURL, GOOGLEBOT, SUSPECT } from "../support/client.mjs";
 import { onEachHost, until } from "../support/stack.mjs";
 
+const AS_IMAGE = { accept: "image/*", "sec-fetch-mode": "no-cors", "sec-fetch-dest": "image" };
+
 onEachHost("the shipped configuration", undefined, (test, stack) => {
   test("curl is blocked, with a reference that is in the log", async () => {
     const client = new Client(stack, CURL);
@@ -56,9 +58,8 @@ onEachHost("the shipped configuration", undefined, (test, stack) => {
   });
 
   test("pages count even when they are asked for as images", async () => {
-    const asImage = { accept: "image/*", "sec-fetch-mode": "no-cors", "sec-fetch-dest": "image" };
-    assert.equal(await new Client(stack).served("/a.png", 40, asImage), 40);
-    assert.equal(await new Client(stack).served("/page", 40, asImage), 10);
+    assert.equal(await new Client(stack).served("/a.png", 40, AS_IMAGE), 40);
+    assert.equal(await new Client(stack).served("/page", 40, AS_IMAGE), 10);
   });
 
   test("a search engine may read, as unverified", async () => {
@@ -172,8 +173,10 @@ onEachHost("a surge", { surge: { pages: 30, hold_seconds: 3, window_seconds: 60 
   test("a wide crawl gates the site until it ends", async () => {
     for (let address = 0; address < 30; address++) await new Client(stack).send("/");
     await stack.event(({ event }) => event === "surge-begins");
-    await until(async () => (await new Client(stack).send("/")).action === "challenge", "the gate");
+    // Asking for pages would be a crawl of its own, and keep the surge going.
+    const askForImage = () => new Client(stack).send("/a.png", AS_IMAGE);
+    await until(async () => (await askForImage()).action === "challenge", "the gate");
     await stack.event(({ event }) => event === "surge-ends");
-    await until(async () => (await new Client(stack).send("/")).status === 200, "the gate to lift");
+    await until(async () => (await askForImage()).status === 200, "the gate to lift");
   });
 });
