@@ -2,7 +2,7 @@
 import { runChallengePage } from "./challenge/page";
 import { ownScript } from "./own-script";
 import { runOnPage } from "./page/start";
-import { serveAsWorker } from "./work/worker";
+import { serveAsWorker } from "./solver/worker";
 
 if (typeof document === "undefined") serveAsWorker();
 else if (ownScript?.hasAttribute("data-challenge")) void runChallengePage();

@@ -2,8 +2,8 @@
 import type { Batch } from "./behavior/tracker";
 import { call, encode, type Offer, type Status } from "./edge";
 import { collect } from "./probe/collect";
-import { Helper } from "./work/helper";
-import { type Progress, solve } from "./work/solve";
+import { Helper } from "./solver/helper";
+import { type Progress, solve } from "./solver/solve";
 
 interface Answer {
   /** Parts of the report that the probe does not gather itself. */

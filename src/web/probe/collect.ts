@@ -1,6 +1,7 @@
 /** Runs the collectors. They read; src/signals/environment judges. src/request/report.rs has the shapes. */
+
+import type { Helper } from "../solver/helper";
 import { nextTask, within } from "../waiting";
-import type { Helper } from "../work/helper";
 import { audio } from "./audio";
 import { clip } from "./clip";
 import { frame } from "./frame";
