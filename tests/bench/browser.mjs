@@ -13,10 +13,16 @@ const stack = await startStack("envoy", {
 const browser = await drivenChromium();
 const userAgent = ordinaryAgent();
 const times = { "/robots.txt": [], "/gated": [] };
+const checks = [];
 for (let round = 0; round < ROUNDS; round++) {
   for (const path of Object.keys(times)) {
     const context = await browser.newContext({ userAgent });
     const page = await context.newPage();
+    let scriptLoaded;
+    page.on("response", (response) => {
+      if (response.url().includes("stile.js")) scriptLoaded ??= performance.now();
+    });
+    page.on("request", (request) => request.url().endsWith("/verify") && checks.push(performance.now() - scriptLoaded));
     const start = performance.now();
     await Promise.all([
       page.waitForResponse((response) => response.ok() && response.url().endsWith(path)),
@@ -52,3 +58,4 @@ const [open, gated] = Object.values(times).map(median);
 console.log(
   `median of ${ROUNDS}: open path ${open.toFixed(0)} ms, through the gate ${gated.toFixed(0)} ms (${(gated / open).toFixed(1)} times)`,
 );
+console.log(`of which the probe and the proof of work: ${median(checks).toFixed(0)} ms`);
