@@ -42,7 +42,7 @@ envoy() {
 # Each pair is a command and the Debian package that has it.
 browsers() {
   local missing=() pair
-  for pair in chromium:chromium firefox-esr:firefox-esr lynx:lynx Xvfb:xvfb xdotool:xdotool openssl:openssl; do
+  for pair in chromium:chromium firefox-esr:firefox-esr lynx:lynx Xvfb:xvfb xdotool:xdotool; do
     has "${pair%:*}" || missing+=("${pair#*:}")
   done
   [ ${#missing[@]} = 0 ] || debian "${missing[@]}"

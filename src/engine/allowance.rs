@@ -113,21 +113,13 @@ impl<'a> Visit<'a> {
 
     fn take_request(&self, address: &mut AddressRecord) -> bool {
         let allowance = self.policy.allowance;
-        let has_room = address.forwarded.count(self.now) < allowance.requests;
-        if has_room {
-            address.forwarded.add(self.now, allowance.window_seconds);
-        }
-        has_room
+        address.forwarded.add_within(allowance.requests, self.now, allowance.window_seconds)
     }
 
     /// During a surge a challenged page stands for a view, so that the surge lasts as long as
     /// the crawl. It is held to the allowance, so that one address cannot keep a surge going.
     fn count_surge_view(&self, address: &mut AddressRecord) -> bool {
         let allowance = self.policy.allowance;
-        let counts = self.is_navigation && address.pages.served.count(self.now) < allowance.pages;
-        if counts {
-            address.pages.served.add(self.now, allowance.window_seconds);
-        }
-        counts
+        self.is_navigation && address.pages.served.add_within(allowance.pages, self.now, allowance.window_seconds)
     }
 }

@@ -65,8 +65,13 @@ impl Browser {
     }
 }
 
+/// Chromium's major version in a list of brands, as `Sec-CH-UA` writes it.
+pub fn chromium_in_brands(brands: &str) -> Option<u32> {
+    number_after(brands, "\"Chromium\";v=\"")
+}
+
 /// The digits that follow the first `token` in `text`.
-pub fn number_after(text: &str, token: &str) -> Option<u32> {
+fn number_after(text: &str, token: &str) -> Option<u32> {
     let (_, rest) = text.split_once(token)?;
     rest.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
 }

@@ -5,7 +5,7 @@
 
 use super::{Evidence, Signal};
 use crate::request::Request;
-use crate::request::browser::{Browser, Family, System, number_after};
+use crate::request::browser::{Browser, Family, System, chromium_in_brands};
 
 pub fn judge(request: &Request<'_>, evidence: &mut Evidence) {
     let browser = Browser::claimed_by(&request.user_agent);
@@ -32,9 +32,7 @@ fn client_hints(request: &Request<'_>, browser: Browser, evidence: &mut Evidence
         return;
     }
     let version_differs = match browser.family {
-        Family::Chromium(major) => {
-            number_after(brands, "\"Chromium\";v=\"").is_some_and(|hint| hint.abs_diff(major) > 1)
-        }
+        Family::Chromium(major) => chromium_in_brands(brands).is_some_and(|hint| hint.abs_diff(major) > 1),
         _ => true,
     };
     let platform = request.headers.text("sec-ch-ua-platform").trim_matches('"');
@@ -43,7 +41,7 @@ fn client_hints(request: &Request<'_>, browser: Browser, evidence: &mut Evidence
 }
 
 /// Whether a platform hint rules out the system in the user agent.
-pub fn platform_differs(hint: &str, claimed: System) -> bool {
+fn platform_differs(hint: &str, claimed: System) -> bool {
     match hint {
         "Windows" => claimed != System::Windows,
         "macOS" => claimed != System::Mac,

@@ -30,6 +30,15 @@ impl Window {
         self.count
     }
 
+    /// Counts one event if fewer than `limit` have been, and says whether it did.
+    pub fn add_within(&mut self, limit: u32, now: Seconds, length: Seconds) -> bool {
+        let has_room = self.count(now) < limit;
+        if has_room {
+            self.add(now, length);
+        }
+        has_room
+    }
+
     pub fn take_back(&mut self) {
         self.count = self.count.saturating_sub(1);
     }

@@ -2,7 +2,7 @@
 
 use super::Subject;
 use crate::request::Request;
-use crate::request::browser::{Family, System, number_after};
+use crate::request::browser::{Family, System, chromium_in_brands};
 use crate::request::report::{Identity, Navigator};
 use crate::signals::{Evidence, Signal};
 
@@ -48,9 +48,8 @@ fn difference(subject: Subject<'_>, page: &Identity, other: &Identity) -> f32 {
 fn difference_from_headers(subject: Subject<'_>, request: &Request<'_>) -> f32 {
     let (report, headers) = (subject.report, request.headers);
     let hints_differ = report.hints.as_ref().filter(|_| headers.has("sec-ch-ua")).is_some_and(|hints| {
-        let version = |brands| number_after(brands, "\"Chromium\";v=\"");
         let platform = headers.text("sec-ch-ua-platform").trim_matches('"');
-        version(&hints.brands) != version(headers.text("sec-ch-ua"))
+        chromium_in_brands(&hints.brands) != chromium_in_brands(headers.text("sec-ch-ua"))
             || !platform.is_empty() && platform != hints.platform
     });
     let primary = |tag: &str| tag.split(['-', '_', ',', ';']).next().unwrap_or_default().trim().to_ascii_lowercase();
