@@ -1,0 +1,236 @@
+//! JSON, read as a form: each scalar is a field named by the nearest object key.
+
+use super::{Capped, MAX_NAME_BYTES, Part, Sink, hex_digit, report};
+
+const MAX_DEPTH: usize = 64;
+
+const BOM: &[u8] = b"\xef\xbb\xbf";
+
+#[cfg_attr(test, derive(Debug))]
+pub struct Json {
+    state: State,
+    /// The closing bracket of everything that is open.
+    closers: Vec<u8>,
+    /// The current key of each open object.
+    keys: Vec<Capped>,
+    value: Capped,
+    is_in_key: bool,
+    /// The first half of a surrogate pair.
+    surrogate: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    /// With how much of a BOM has been seen.
+    Start(usize),
+    /// Just inside a bracket, which may close at once.
+    Opened,
+    Key,
+    Colon,
+    Value,
+    AfterValue,
+    String,
+    Escape,
+    /// With the number of digits seen, and their value.
+    Unicode(u8, u16),
+    /// With the letters still to come.
+    Literal(&'static [u8]),
+    Number(Number),
+    Malformed,
+}
+
+/// What a number has ended with so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Number {
+    Minus,
+    Zero,
+    Integer,
+    Point,
+    Fraction,
+    E,
+    ExponentSign,
+    Exponent,
+}
+
+impl Json {
+    pub fn new(max_value_bytes: usize) -> Self {
+        let value = Capped::new(max_value_bytes);
+        Self { state: State::Start(0), closers: Vec::new(), keys: Vec::new(), value, is_in_key: false, surrogate: None }
+    }
+
+    /// Before the first value: reads the byte if it is space or belongs to a BOM.
+    pub fn skip_lead(&mut self, byte: u8) -> bool {
+        self.state = match self.state {
+            State::Start(seen) if BOM.get(seen) == Some(&byte) => State::Start(seen + 1),
+            State::Start(0 | 3) | State::Value if is_space(byte) => State::Value,
+            _ => return false,
+        };
+        true
+    }
+
+    pub fn feed(&mut self, mut chunk: &[u8], sink: Sink<'_>) {
+        while self.state != State::Malformed {
+            let Some((&byte, rest)) = chunk.split_first() else { return };
+            self.state = self.step(byte, sink).unwrap_or(State::Malformed);
+            chunk = rest;
+            if self.state == State::String {
+                let run = rest.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count();
+                if let Some((plain @ [_, ..], rest)) = rest.split_at_checked(run) {
+                    self.push(plain);
+                    chunk = rest;
+                }
+            }
+        }
+    }
+
+    pub fn finish(&mut self, sink: Sink<'_>) -> bool {
+        // Only the byte after a number ends it.
+        self.feed(b"\n", sink);
+        self.state == State::AfterValue && self.closers.is_empty()
+    }
+
+    fn step(&mut self, byte: u8, sink: Sink<'_>) -> Option<State> {
+        use State::*;
+        let closer = self.closers.last().copied();
+        Some(match (self.state, byte) {
+            (Start(_), _) if self.skip_lead(byte) => self.state,
+            (Opened | Key | Colon | Value | AfterValue, _) if is_space(byte) => self.state,
+            (Opened | AfterValue, _) if closer == Some(byte) => {
+                if self.closers.pop() == Some(b'}') {
+                    self.keys.pop();
+                }
+                AfterValue
+            }
+            (Opened | Key, b'"') if closer == Some(b'}') => {
+                self.keys.last_mut()?.clear();
+                self.is_in_key = true;
+                String
+            }
+            (Opened, _) if closer == Some(b']') => self.begin_value(byte)?,
+            (Start(0 | 3) | Value, _) => self.begin_value(byte)?,
+            (Colon, b':') => Value,
+            (AfterValue, b',') if closer? == b'}' => Key,
+            (AfterValue, b',') => Value,
+            (String, b'"') => {
+                self.push(b"");
+                if std::mem::take(&mut self.is_in_key) { Colon } else { self.end_value(sink) }
+            }
+            (String, b'\\') => Escape,
+            (String, 0x20..) => self.keep(byte, String),
+            (Escape, b'u') => Unicode(0, 0),
+            (Escape, _) => self.keep(unescape(byte)?, String),
+            (Unicode(3, unit), _) => {
+                self.push_unit(unit << 4 | u16::from(hex_digit(byte)?));
+                String
+            }
+            (Unicode(seen, unit), _) => Unicode(seen + 1, unit << 4 | u16::from(hex_digit(byte)?)),
+            (Literal([last]), _) if byte == *last => self.end_value(sink),
+            (Literal([next, rest @ ..]), _) if byte == *next => Literal(rest),
+            (Number(number), _) => match number.then(byte) {
+                Some(number) => self.keep(byte, Number(number)),
+                None if number.is_whole() => {
+                    self.state = self.end_value(sink);
+                    self.step(byte, sink)?
+                }
+                None => return None,
+            },
+            _ => return None,
+        })
+    }
+
+    fn begin_value(&mut self, byte: u8) -> Option<State> {
+        Some(match byte {
+            b'{' | b'[' if self.closers.len() == MAX_DEPTH => return None,
+            b'{' => {
+                self.closers.push(b'}');
+                self.keys.push(Capped::new(MAX_NAME_BYTES));
+                State::Opened
+            }
+            b'[' => {
+                self.closers.push(b']');
+                State::Opened
+            }
+            b'"' => State::String,
+            b't' => {
+                self.push(b"true");
+                State::Literal(b"rue")
+            }
+            b'f' => State::Literal(b"alse"),
+            b'n' => State::Literal(b"ull"),
+            b'-' => self.keep(byte, State::Number(Number::Minus)),
+            _ => self.keep(byte, State::Number(Number::Minus.then(byte)?)),
+        })
+    }
+
+    fn end_value(&mut self, sink: Sink<'_>) -> State {
+        report(self.keys.last().unwrap_or(&Capped::new(0)), &self.value, Part::Text, sink);
+        self.value.clear();
+        State::AfterValue
+    }
+
+    fn keep(&mut self, byte: u8, next: State) -> State {
+        self.push(&[byte]);
+        next
+    }
+
+    fn push_unit(&mut self, unit: u16) {
+        let code = match (self.surrogate, unit) {
+            (_, 0xd800..0xdc00) => {
+                self.push(b"");
+                self.surrogate = Some(unit);
+                return;
+            }
+            (Some(high), 0xdc00..0xe000) => {
+                self.surrogate = None;
+                0x10000 + (u32::from(high & 0x3ff) << 10 | u32::from(unit & 0x3ff))
+            }
+            _ => u32::from(unit),
+        };
+        self.push(char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER).encode_utf8(&mut [0; 4]).as_bytes());
+    }
+
+    /// Even with no bytes, this gives up on a surrogate's second half.
+    fn push(&mut self, bytes: &[u8]) {
+        let text = self.keys.last_mut().filter(|_| self.is_in_key).unwrap_or(&mut self.value);
+        if self.surrogate.take().is_some() {
+            text.push("\u{fffd}".as_bytes());
+        }
+        text.push(bytes);
+    }
+}
+
+impl Number {
+    fn then(self, byte: u8) -> Option<Self> {
+        use Number::*;
+        Some(match (self, byte) {
+            (Minus, b'0') => Zero,
+            (Minus | Integer, b'0'..=b'9') => Integer,
+            (Zero | Integer, b'.') => Point,
+            (Point | Fraction, b'0'..=b'9') => Fraction,
+            (Zero | Integer | Fraction, b'e' | b'E') => E,
+            (E, b'+' | b'-') => ExponentSign,
+            (E | ExponentSign | Exponent, b'0'..=b'9') => Exponent,
+            _ => return None,
+        })
+    }
+
+    fn is_whole(self) -> bool {
+        matches!(self, Self::Zero | Self::Integer | Self::Fraction | Self::Exponent)
+    }
+}
+
+fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b'\r' | b'\n')
+}
+
+fn unescape(byte: u8) -> Option<u8> {
+    Some(match byte {
+        b'"' | b'\\' | b'/' => byte,
+        b'b' => 0x08,
+        b'f' => 0x0c,
+        b'n' => b'\n',
+        b'r' => b'\r',
+        b't' => b'\t',
+        _ => return None,
+    })
+}

@@ -1,0 +1,171 @@
+//! Reading the fields of a form submission of any size, chunk by chunk.
+//!
+//! Names and values are raw bytes in the form's own charset. How the chunks are cut changes nothing.
+//! The async multipart crates and whole-value JSON parsers do not give bounded memory, hence these.
+
+mod json;
+mod multipart;
+#[cfg(test)]
+mod tests;
+mod urlencoded;
+
+use json::Json;
+use multipart::Multipart;
+use urlencoded::UrlEncoded;
+
+const MAX_NAME_BYTES: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    UrlEncoded,
+    Multipart,
+    Json,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    Text,
+    File,
+    /// A file input with no file chosen: `filename=""` and no content.
+    NoFile,
+}
+
+pub struct Field<'a> {
+    pub name: &'a [u8],
+    /// Empty for a file.
+    pub value: &'a [u8],
+    /// The name or the value was longer than its limit.
+    pub is_cut: bool,
+    pub part: Part,
+}
+
+type Sink<'a> = &'a mut dyn FnMut(Field<'_>);
+
+#[cfg_attr(test, derive(Debug))]
+pub struct Reader {
+    declared: Option<Format>,
+    parser: Parser,
+    is_empty: bool,
+}
+
+#[cfg_attr(test, derive(Debug))]
+enum Parser {
+    /// Both read the leading space, of which there may be too much to hold back.
+    Sniffing(UrlEncoded, Json),
+    UrlEncoded(UrlEncoded),
+    Multipart(Box<Multipart>),
+    Json(Json),
+    Malformed,
+}
+
+impl Reader {
+    pub fn new(content_type: &[u8], max_value_bytes: usize) -> Self {
+        let declared = format_of(content_type);
+        let parser = match declared {
+            Some(Format::UrlEncoded) => Parser::UrlEncoded(UrlEncoded::new(max_value_bytes)),
+            Some(Format::Json) => Parser::Json(Json::new(max_value_bytes)),
+            Some(Format::Multipart) => Multipart::new(content_type, max_value_bytes)
+                .map_or(Parser::Malformed, |multipart| Parser::Multipart(Box::new(multipart))),
+            None => Parser::Sniffing(UrlEncoded::new(max_value_bytes), Json::new(max_value_bytes)),
+        };
+        Self { declared, parser, is_empty: true }
+    }
+
+    pub fn feed(&mut self, chunk: &[u8], sink: &mut dyn FnMut(Field<'_>)) {
+        self.is_empty &= chunk.is_empty();
+        let chunk = self.sniff(chunk, sink);
+        match &mut self.parser {
+            Parser::UrlEncoded(parser) => parser.feed(chunk, sink),
+            Parser::Multipart(parser) => parser.feed(chunk, sink),
+            Parser::Json(parser) => parser.feed(chunk, sink),
+            Parser::Sniffing(..) | Parser::Malformed => {}
+        }
+    }
+
+    /// Ends the body. False if it was malformed, so that fields may have been missed. An empty
+    /// body is well formed.
+    pub fn finish(&mut self, sink: &mut dyn FnMut(Field<'_>)) -> bool {
+        match &mut self.parser {
+            _ if self.is_empty => true,
+            Parser::UrlEncoded(parser) | Parser::Sniffing(parser, _) => {
+                parser.end_field(sink);
+                true
+            }
+            Parser::Multipart(parser) => parser.finish(sink),
+            Parser::Json(parser) => parser.finish(sink),
+            Parser::Malformed => false,
+        }
+    }
+
+    /// The format that the `Content-Type` declared; `None` if it was sniffed.
+    pub fn declared_format(&self) -> Option<Format> {
+        self.declared
+    }
+
+    /// Reads up to the byte that tells the format, and returns the chunk from there.
+    fn sniff<'a>(&mut self, mut chunk: &'a [u8], sink: Sink<'_>) -> &'a [u8] {
+        while let (Parser::Sniffing(form, json), Some((&byte, rest))) = (&mut self.parser, chunk.split_first()) {
+            if json.skip_lead(byte) {
+                form.feed(&[byte], sink);
+                chunk = rest;
+            } else if let Parser::Sniffing(form, json) = std::mem::replace(&mut self.parser, Parser::Malformed) {
+                self.parser = if b"{[".contains(&byte) { Parser::Json(json) } else { Parser::UrlEncoded(form) };
+            }
+        }
+        chunk
+    }
+}
+
+fn format_of(content_type: &[u8]) -> Option<Format> {
+    // PHP ends the type at a comma or a space too.
+    let essence = content_type.trim_ascii().split(|byte| b";, \t".contains(byte)).next()?;
+    match essence.to_ascii_lowercase().as_slice() {
+        b"application/x-www-form-urlencoded" => Some(Format::UrlEncoded),
+        b"multipart/form-data" => Some(Format::Multipart),
+        b"application/json" => Some(Format::Json),
+        other => other.ends_with(b"+json").then_some(Format::Json),
+    }
+}
+
+/// A name or a value, of which only the start is kept.
+#[cfg_attr(test, derive(Debug))]
+struct Capped {
+    bytes: Vec<u8>,
+    limit: usize,
+    /// With what was dropped.
+    length: u64,
+}
+
+impl Capped {
+    fn new(limit: usize) -> Self {
+        Self { bytes: Vec::new(), limit, length: 0 }
+    }
+
+    fn push(&mut self, bytes: &[u8]) {
+        let room = self.limit - self.bytes.len();
+        self.bytes.extend_from_slice(bytes.get(..room).unwrap_or(bytes));
+        self.length += bytes.len() as u64;
+    }
+
+    /// Takes back the last bytes pushed.
+    fn pop(&mut self, count: u64) {
+        self.length = self.length.saturating_sub(count);
+        self.bytes.truncate(usize::try_from(self.length).unwrap_or(usize::MAX));
+    }
+
+    fn clear(&mut self) {
+        self.pop(self.length);
+    }
+
+    fn is_cut(&self) -> bool {
+        self.length > self.limit as u64
+    }
+}
+
+fn report(name: &Capped, value: &Capped, part: Part, sink: Sink<'_>) {
+    sink(Field { name: &name.bytes, value: &value.bytes, is_cut: name.is_cut() || value.is_cut(), part });
+}
+
+fn hex_digit(byte: u8) -> Option<u8> {
+    char::from(byte).to_digit(16).map(|digit| digit as u8)
+}

@@ -1,0 +1,81 @@
+//! `application/x-www-form-urlencoded`, in which nothing is malformed.
+//!
+//! `form_urlencoded` needs each field whole, and takes it for UTF-8.
+
+use super::{Capped, MAX_NAME_BYTES, Part, Sink, hex_digit, report};
+
+#[cfg_attr(test, derive(Debug))]
+pub struct UrlEncoded {
+    name: Capped,
+    value: Capped,
+    is_in_value: bool,
+    escape: Escape,
+}
+
+/// How much of a `%XX` has been seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Escape {
+    None,
+    Percent,
+    Digit(u8),
+}
+
+impl UrlEncoded {
+    pub fn new(max_value_bytes: usize) -> Self {
+        let (name, value) = (Capped::new(MAX_NAME_BYTES), Capped::new(max_value_bytes));
+        Self { name, value, is_in_value: false, escape: Escape::None }
+    }
+
+    pub fn feed(&mut self, mut chunk: &[u8], sink: Sink<'_>) {
+        while let Some((&byte, rest)) = chunk.split_first() {
+            self.step(byte, sink);
+            chunk = rest;
+            if self.value.is_cut() {
+                chunk = memchr::memchr(b'&', rest).and_then(|end| rest.get(end..)).unwrap_or_default();
+            }
+        }
+    }
+
+    pub fn end_field(&mut self, sink: Sink<'_>) {
+        self.abandon_escape();
+        if self.is_in_value || self.name.length > 0 {
+            report(&self.name, &self.value, Part::Text, sink);
+        }
+        self.name.clear();
+        self.value.clear();
+        self.is_in_value = false;
+    }
+
+    fn step(&mut self, byte: u8, sink: Sink<'_>) {
+        match (self.escape, hex_digit(byte)) {
+            (Escape::Percent, Some(_)) => self.escape = Escape::Digit(byte),
+            (Escape::Digit(high), Some(low)) => {
+                self.escape = Escape::None;
+                self.push(&[hex_digit(high).unwrap_or_default() << 4 | low]);
+            }
+            _ => {
+                self.abandon_escape();
+                match byte {
+                    b'&' => self.end_field(sink),
+                    b'=' if !self.is_in_value => self.is_in_value = true,
+                    b'%' => self.escape = Escape::Percent,
+                    b'+' => self.push(b" "),
+                    _ => self.push(&[byte]),
+                }
+            }
+        }
+    }
+
+    /// An unfinished escape stands for itself.
+    fn abandon_escape(&mut self) {
+        match std::mem::replace(&mut self.escape, Escape::None) {
+            Escape::None => {}
+            Escape::Percent => self.push(b"%"),
+            Escape::Digit(high) => self.push(&[b'%', high]),
+        }
+    }
+
+    fn push(&mut self, bytes: &[u8]) {
+        if self.is_in_value { &mut self.value } else { &mut self.name }.push(bytes);
+    }
+}
