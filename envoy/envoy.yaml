@@ -53,6 +53,9 @@ static_resources:
                         # Should the module ever crash, answer 503 and reload it. FAIL_OPEN keeps
                         # the site up instead, but unfiltered until Envoy restarts.
                         failure_policy: FAIL_RELOAD
+                        # With STILE_HOLD_HEADERS below, the upstream sees nothing of a refused form.
+                        # Without both, it sees the headers of a request that is never completed.
+                        allow_on_headers_stop_iteration: true
                         vm_config:
                           # Counters and bans are shared by all that have this id.
                           vm_id: stile
@@ -61,6 +64,7 @@ static_resources:
                             local: { filename: dist/stile.wasm }
                           environment_variables:
                             host_env_keys: [STILE_SECRET]
+                            key_values: { STILE_HOLD_HEADERS: "true" }
                         configuration:
                           "@type": type.googleapis.com/google.protobuf.Struct
                           # The policy: see docs/configuration.md.
@@ -81,3 +85,28 @@ static_resources:
               - endpoint:
                   address:
                     socket_address: { address: 127.0.0.1, port_value: 3000 }
+    # Stile's own calls, to whichever services the policy names. With none, these are never used.
+    - name: stile-https
+      lb_policy: CLUSTER_PROVIDED
+      connect_timeout: 5s
+      cluster_type:
+        name: envoy.clusters.dynamic_forward_proxy
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.clusters.dynamic_forward_proxy.v3.ClusterConfig
+          dns_cache_config: { name: stile, dns_lookup_family: V4_PREFERRED, host_ttl: 86400s }
+      # This kind of cluster sends each host's name, and holds the certificate to it.
+      transport_socket:
+        name: envoy.transport_sockets.tls
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.transport_sockets.tls.v3.UpstreamTlsContext
+          common_tls_context:
+            validation_context:
+              trusted_ca: { filename: /etc/ssl/certs/ca-certificates.crt }
+    - name: stile-http
+      lb_policy: CLUSTER_PROVIDED
+      connect_timeout: 5s
+      cluster_type:
+        name: envoy.clusters.dynamic_forward_proxy
+        typed_config:
+          "@type": type.googleapis.com/envoy.extensions.clusters.dynamic_forward_proxy.v3.ClusterConfig
+          dns_cache_config: { name: stile, dns_lookup_family: V4_PREFERRED, host_ttl: 86400s }

@@ -9,6 +9,7 @@
 //! | `signals` | the catalogue, and the detectors |
 //! | `challenge` | tokens, proof of work, the pass |
 //! | `state` | bounded counters and bans in shared memory |
+//! | `services` | calls to outside services, and their answers |
 //! | `pages` | what visitors see |
 //! | `engine` | score and decide; time, entropy and state are handed in |
 //! | `proxy` | the proxy-wasm adapter, built for wasm32 only |
@@ -27,6 +28,7 @@ mod pages;
 #[cfg(target_arch = "wasm32")]
 mod proxy;
 mod request;
+mod services;
 mod signals;
 mod state;
 #[cfg(test)]

@@ -5,9 +5,10 @@ use serde::{Deserialize, Serialize};
 use crate::config::Policy;
 use crate::engine::{Engine, Notice, Outcome, World};
 use crate::request::address::Address;
-use crate::request::{Headers, Incoming};
+use crate::request::{Body, Headers, Incoming};
 use crate::signals::Signal;
 use crate::signals::behavior::{keys, pointer};
+use crate::signals::fields::{Domains, Found, Patterns, Role};
 use crate::state::MemoryStore;
 
 const DEFAULT_POLICY: &str = r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all"}}"#;
@@ -58,6 +59,8 @@ impl FirstVisits {
             target: b"/",
             headers: Headers(&pairs),
             complete: true,
+            can_wait: true,
+            body: Body::Absent,
         };
         let _: Outcome = self.0.on_request(incoming, World { now: 1, store: &MemoryStore::default() });
         self.0.take_notices().into_iter().find_map(|notice| match notice {
@@ -95,5 +98,22 @@ impl KeysRow {
         let stroke = |&(ms, motion): &(f32, _)| keys::Stroke { ms, is_down: motion == pointer::Motion::Down };
         let typing = keys::analyse(&self.events.iter().map(stroke).collect::<Vec<_>>());
         (typing == keys::Typing::Scripted, serde_json::json!({"is_hand": typing == keys::Typing::Hand}))
+    }
+}
+
+/// A row of a form's fields: name and value.
+#[derive(Deserialize)]
+pub struct FieldsRow {
+    fields: Vec<(String, String)>,
+}
+
+impl FieldsRow {
+    /// Whether any pattern fires, and which.
+    pub fn judge(&self) -> (bool, serde_json::Value) {
+        let (mut patterns, domains) = (Patterns::default(), Domains::default());
+        for (name, value) in &self.fields {
+            patterns.see(Role::guess(name.as_bytes()), value.as_bytes(), false, &domains);
+        }
+        (patterns.found() != Found::default(), serde_json::json!(patterns.found()))
     }
 }

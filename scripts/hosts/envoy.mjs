@@ -2,7 +2,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
-import { launch, ROOT, scratchFolder, WORKERS } from "./process.mjs";
+import { launch, ROOT, SYSTEM_AUTHORITIES, scratchFolder, variablesFor, WORKERS } from "./process.mjs";
 
 /**
  * @param {import("./process.mjs").Options} options
@@ -10,7 +10,8 @@ import { launch, ROOT, scratchFolder, WORKERS } from "./process.mjs";
  */
 export function startEnvoy(options) {
   const { port, upstreamPort, policy, address = "127.0.0.1" } = options;
-  const config = parse(readFileSync(join(ROOT, "envoy/envoy.yaml"), "utf8"));
+  const shipped = readFileSync(join(ROOT, "envoy/envoy.yaml"), "utf8");
+  const config = parse(shipped.replace(SYSTEM_AUTHORITIES, options.authority ?? SYSTEM_AUTHORITIES));
   const [listener] = config.static_resources.listeners;
   listener.address.socket_address = { address, port_value: port, ipv4_compat: address.startsWith("::ffff:") };
   const [{ endpoint }] = config.static_resources.clusters[0].load_assignment.endpoints[0].lb_endpoints;
@@ -20,9 +21,11 @@ export function startEnvoy(options) {
   const filters = listener.filter_chains[0].filters[0].typed_config.http_filters;
   const plugin = filters.find(({ name }) => name === "envoy.filters.http.wasm")?.typed_config.config;
   plugin.vm_config.code.local.filename = join(ROOT, plugin.vm_config.code.local.filename);
-  if (options.env.STILE_POLICY) plugin.vm_config.environment_variables.host_env_keys.push("STILE_POLICY");
+  plugin.vm_config.environment_variables.host_env_keys = variablesFor(options);
   if (typeof policy === "string") plugin.configuration["@type"] = "type.googleapis.com/google.protobuf.StringValue";
   plugin.configuration.value = policy ?? plugin.configuration.value;
+
+  options.adjust?.({ config, plugin, filters });
 
   const folder = scratchFolder();
   const file = join(folder, "envoy.json");

@@ -2,7 +2,7 @@
 import { spawnSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { launch, ROOT, scratchFolder, WORKERS } from "./process.mjs";
+import { launch, ROOT, SYSTEM_AUTHORITIES, scratchFolder, variablesFor, WORKERS } from "./process.mjs";
 
 /** @returns {string | undefined} The binary that NGINX names, or one on PATH that has the module. */
 export function findNginx() {
@@ -24,6 +24,14 @@ export function startNginx(options) {
     ["/tmp/stile-nginx.pid", join(folder, "nginx.pid")],
     ["dist/stile.wasm", `"${join(ROOT, "dist/stile.wasm")}"`],
     ["127.0.0.1:3000", `127.0.0.1:${upstreamPort}`],
+    [
+      "env STILE_SECRET;",
+      variablesFor(options)
+        .map((name) => `env ${name};`)
+        .join("\n"),
+    ],
+    ["access_log off;", "access_log off; resolver_add 127.0.0.1 localhost;"],
+    [SYSTEM_AUTHORITIES, options.authority ?? SYSTEM_AUTHORITIES],
     // reuseport spreads connections over the workers.
     ["listen 8080;", `listen ${listen} reuseport;`],
   ];
@@ -37,6 +45,6 @@ export function startNginx(options) {
     config = config.replace(shipped, () => wanted);
   }
   const file = join(folder, "nginx.conf");
-  writeFileSync(file, config);
+  writeFileSync(file, options.adjust?.(config) ?? config);
   return launch(findNginx() ?? "nginx", ["-p", folder, "-c", file, "-e", "stderr"], folder, options);
 }

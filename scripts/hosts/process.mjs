@@ -17,6 +17,8 @@ import { fileURLToPath } from "node:url";
  * @property {Record<string, string>} env Added to the proxy's environment; holds STILE_SECRET.
  * @property {object | string} [policy] Replaces the shipped policy. A string is passed as it is.
  * @property {string} [address] A loopback address to listen on.
+ * @property {string} [authority] A file of certificates to trust in place of the system's.
+ * @property {(config: any) => any} [adjust] Changes the configuration: an object for Envoy, and text for nginx.
  * @property {(line: string) => void} onLog
  *
  * @typedef {object} Running
@@ -27,6 +29,7 @@ import { fileURLToPath } from "node:url";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const WORKERS = 2;
+export const SYSTEM_AUTHORITIES = "/etc/ssl/certs/ca-certificates.crt";
 
 const START_MS = 60_000;
 
@@ -40,6 +43,16 @@ export async function freePort(wanted = 0) {
   const { port } = /** @type {import("node:net").AddressInfo} */ (server.address());
   await once(server.close(), "close");
   return port;
+}
+
+/**
+ * @param {Options} options
+ * @returns {string[]} The variables that the policy names, which the proxy must pass on.
+ */
+export function variablesFor({ policy, env }) {
+  const text = `${typeof policy === "string" ? policy : JSON.stringify(policy)} ${env.STILE_POLICY}`;
+  const named = [...text.matchAll(/"env"\s*:\s*"(\w+)"/g)].map(([, name = ""]) => name);
+  return [...new Set(["STILE_SECRET", ...named])];
 }
 
 /** @returns {string} A folder that nginx's unprivileged workers can enter too. */

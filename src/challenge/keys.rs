@@ -16,6 +16,9 @@ pub enum Purpose {
     Pass = 2,
     Sum = 3,
     Table = 4,
+    Stamp = 5,
+    Clearance = 6,
+    Honeypot = 7,
 }
 
 /// Whom a token is for. It is signed with the token but not carried in it.
@@ -61,6 +64,10 @@ impl Keys {
     pub fn derive(&self, generation: usize, purpose: Purpose, input: &[u8]) -> [u8; 32] {
         let signer = self.generations().nth(generation).unwrap_or(&self.current).clone();
         signer.chain_update([purpose as u8]).chain_update(input).finalize().into_bytes().into()
+    }
+
+    pub fn count(&self) -> usize {
+        self.generations().count()
     }
 
     fn generations(&self) -> impl Iterator<Item = &Signer> {

@@ -1,13 +1,17 @@
 //! Signed challenges, the work that answers them, and the pass that they earn.
 
+mod clearance;
 mod keys;
 mod pass;
+mod stamp;
 mod sum;
 mod token;
 pub mod work;
 
+pub use clearance::Clearance;
 pub use keys::{Audience, Keys, Purpose};
 pub use pass::{Level, Pass};
+pub use stamp::Stamp;
 pub use sum::Sum;
 pub use token::{Challenge, Kind};
 

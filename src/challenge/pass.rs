@@ -60,7 +60,7 @@ impl Pass {
         let layout: Layout = bytemuck::cast(opened.payload);
         let pass = Self {
             id: layout.id,
-            level: Level::ALL.into_iter().find(|level| *level as u8 == layout.level)?,
+            level: Level::from_number(layout.level)?,
             score: layout.score,
             issued: Seconds::from_le_bytes(layout.issued),
             expires: Seconds::from_le_bytes(layout.expires),
@@ -71,6 +71,10 @@ impl Pass {
 
 impl Level {
     const ALL: [Self; 4] = [Self::Barred, Self::Limited, Self::Browser, Self::Human];
+
+    pub(super) fn from_number(number: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|level| *level as u8 == number)
+    }
 
     /// Whether this level opens all that `other` does. A limited pass answers a demand for an
     /// interactive challenge, and a browser pass does not.

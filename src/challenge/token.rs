@@ -6,10 +6,13 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+use super::keys::Opened;
 use super::{Audience, Id, Keys, Purpose, Sum};
 use crate::time::Seconds;
 
+/// Version 2 adds a captcha demand, and is written only when there is one.
 const VERSION: u8 = 1;
+const VERSION_WITH_DEMAND: u8 = 2;
 
 /// How far ahead another machine's clock may be.
 const CLOCK_SLACK: Seconds = 60;
@@ -20,6 +23,7 @@ pub enum Kind {
     Invisible = 0,
     Click = 1,
     Arithmetic = 2,
+    Provider = 3,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +35,8 @@ pub struct Challenge {
     /// A hash of the address that it was issued to. Only a wrong answer from there counts, so
     /// that another site cannot have a visitor blocked by sending wrong answers in their name.
     pub issued_to: u32,
+    /// The id of the terms for a captcha provider's token, or 0.
+    pub demand: u32,
     /// Which secret signed it. It is not part of the token.
     pub generation: usize,
 }
@@ -46,31 +52,49 @@ struct Layout {
     issued_to: [u8; 4],
 }
 
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct LayoutWithDemand {
+    layout: Layout,
+    demand: [u8; 4],
+}
+
 impl Challenge {
     pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
         let layout = Layout {
-            version: VERSION,
+            version: if self.demand == 0 { VERSION } else { VERSION_WITH_DEMAND },
             kind: self.kind as u8,
             difficulty: self.difficulty,
             id: self.id,
             issued: self.issued.to_le_bytes(),
             issued_to: self.issued_to.to_le_bytes(),
         };
-        keys.seal(Purpose::Challenge, bytemuck::bytes_of(&layout), audience)
+        let extended = LayoutWithDemand { layout, demand: self.demand.to_le_bytes() };
+        let payload = if self.demand == 0 { bytemuck::bytes_of(&layout) } else { bytemuck::bytes_of(&extended) };
+        keys.seal(Purpose::Challenge, payload, audience)
     }
 
     pub fn open(token: &[u8], keys: &Keys, audience: Audience<'_>) -> Option<Self> {
-        let opened = keys.open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience)?;
-        let layout: Layout = bytemuck::cast(opened.payload);
-        let kind =
-            [Kind::Invisible, Kind::Click, Kind::Arithmetic].into_iter().find(|kind| *kind as u8 == layout.kind)?;
-        (layout.version == VERSION).then_some(Self {
+        let (version, LayoutWithDemand { layout, demand }, generation) =
+            match keys.open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience) {
+                Some(Opened { payload, generation }) => {
+                    (VERSION, LayoutWithDemand { layout: bytemuck::cast(payload), demand: [0; 4] }, generation)
+                }
+                None => {
+                    let opened = keys.open::<{ size_of::<LayoutWithDemand>() }>(Purpose::Challenge, token, audience)?;
+                    (VERSION_WITH_DEMAND, bytemuck::cast(opened.payload), opened.generation)
+                }
+            };
+        let kinds = [Kind::Invisible, Kind::Click, Kind::Arithmetic, Kind::Provider];
+        let kind = kinds.into_iter().find(|kind| *kind as u8 == layout.kind)?;
+        (layout.version == version).then_some(Self {
             id: layout.id,
             kind,
             difficulty: layout.difficulty,
             issued: Seconds::from_le_bytes(layout.issued),
             issued_to: u32::from_le_bytes(layout.issued_to),
-            generation: opened.generation,
+            demand: u32::from_le_bytes(demand),
+            generation,
         })
     }
 

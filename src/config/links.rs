@@ -17,6 +17,8 @@ pub struct Links {
     pub scroll_points: u32,
     /// From one address, to routes that require a human; 0 is no limit.
     pub clicks_per_minute: u32,
+    /// With less trust than this, the captcha provider takes the place of the click.
+    pub captcha_below: u32,
 }
 
 /// The least trust, and the time on the page that counts towards it.
@@ -36,6 +38,7 @@ impl Default for Links {
             pointer_points: 30,
             scroll_points: 20,
             clicks_per_minute: 0,
+            captcha_below: 0,
         }
     }
 }
@@ -46,6 +49,7 @@ impl Links {
         within("links.time_points", self.time_points, 0..=100)?;
         within("links.pointer_points", self.pointer_points, 0..=100)?;
         within("links.scroll_points", self.scroll_points, 0..=100)?;
+        within("links.captcha_below", self.captcha_below, 0..=100)?;
         if self.selector.as_ref().is_some_and(|selector| !(1..=1000).contains(&selector.len())) {
             return Err(ConfigError::new("links.selector", "expected a CSS selector of 1 to 1,000 characters"));
         }

@@ -1,10 +1,13 @@
 //! JSON to a validated, compiled policy.
 
 mod brand;
+mod captcha;
 mod challenge;
 mod cookie;
 mod crawlers;
+mod endpoint;
 mod error;
+mod forms;
 mod json;
 pub mod limits;
 mod links;
@@ -25,16 +28,19 @@ use std::collections::BTreeMap;
 use serde::Deserialize;
 
 pub use brand::Brand;
+pub use captcha::{Captcha, Demand, OnOutage, Provider};
 pub use cookie::Cookie;
 pub use crawlers::Claim;
+pub use endpoint::Endpoint;
 pub use error::ConfigError;
+pub use forms::{Form, Refusal};
 pub use links::Threshold;
 pub use networks::Networks;
 pub use routes::Mode;
 pub use rules::{Effect, Rule, RuleAction};
 pub use scoring::Scoring;
 
-use crate::challenge::Keys;
+use crate::challenge::{Keys, Kind};
 use crate::request::address::Proxies;
 use crate::request::declared::Category;
 use secret::Secret;
@@ -62,6 +68,8 @@ pub struct Policy {
     pub pass: limits::Passes,
     pub probe: probe::Probe,
     pub links: links::Links,
+    pub forms: forms::Forms,
+    pub captcha: Option<Captcha>,
     pub cookie: Cookie,
     pub brand: Brand,
     /// Starts and ends with a slash.
@@ -109,6 +117,8 @@ struct Document {
     pass: limits::Passes,
     probe: probe::Probe,
     links: links::Links,
+    forms: forms::Forms,
+    captcha: Option<captcha::CaptchaSpec>,
     cookie: Cookie,
     brand: brand::BrandSpec,
     url_prefix: Option<String>,
@@ -117,12 +127,16 @@ struct Document {
 
 impl Policy {
     pub fn from_json(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
-        let document: Document = json::parse(bytes, environment)?;
+        let mut document: Document = json::parse(bytes, environment)?;
+        let forms = std::mem::take(&mut document.forms).check()?;
+        let captcha = document.captcha(environment)?;
+        let (mode, threshold) = (document.mode, document.links.threshold());
+        let usual = routes::Usual { mode, threshold, forms: &forms, captcha: captcha.as_ref() };
         let readers = || vec![Category::Search, Category::Preview, Category::Feed, Category::Monitor];
         Ok(Self {
             keys: document.keys(environment)?,
             proxies: document.proxies()?,
-            routes: routes::Routes::compile(&document.routes, document.mode, document.links.threshold())?,
+            routes: routes::Routes::compile(&document.routes, &usual)?,
             open_paths: document.open_paths.unwrap_or(true),
             allow: Networks::parse("allow", &document.allow)?,
             deny: Networks::parse("deny", &document.deny)?,
@@ -141,7 +155,13 @@ impl Policy {
             brand: document.brand.compile()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
+            forms,
+            captcha,
         })
+    }
+
+    pub fn demand(&self, id: u32) -> Option<&Demand> {
+        self.captcha.iter().map(|captcha| &captcha.usual).chain(self.routes.demands()).find(|demand| demand.id == id)
     }
 }
 
@@ -154,6 +174,15 @@ impl Document {
         let previous =
             previous.map(|(index, secret)| secret.resolve(&format!("previous_secrets[{index}]"), environment));
         Ok(Keys::new(&current, &previous.collect::<Result<Vec<_>, _>>()?))
+    }
+
+    fn captcha(&self, environment: Environment<'_>) -> Result<Option<Captcha>, ConfigError> {
+        match &self.captcha {
+            Some(spec) => spec.compile(environment).map(Some),
+            None if self.challenge.kind == Kind::Provider => Err(captcha::no_provider("challenge.kind")),
+            None if self.links.captcha_below > 0 => Err(captcha::no_provider("links.captcha_below")),
+            None => Ok(None),
+        }
     }
 
     fn proxies(&self) -> Result<Proxies, ConfigError> {

@@ -139,7 +139,8 @@ impl Rule {
             Effect::Points(points) => points < 0.0,
             Effect::Decide(action) => action == RuleAction::Allow,
         };
-        let mut matches = request.path.readings().map(|reading| self.target.matches(request, reading));
+        let mut matches =
+            request.path.readings().map(|reading| self.target.matches(&request.host, request.method, reading));
         if is_favour { matches.all(|fits| fits) } else { matches.any(|fits| fits) }
     }
 }

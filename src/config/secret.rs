@@ -24,6 +24,15 @@ impl Secret {
         }
         Ok(secret)
     }
+
+    /// A key that a service issued, whose length is not ours to choose.
+    pub fn credential(&self, path: &str, environment: Environment<'_>) -> Result<String, ConfigError> {
+        let key = text_or_variable(&self.0, path, environment)?.trim().to_owned();
+        if !(1..=1000).contains(&key.len()) || !key.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(ConfigError::new(path, "expected 1 to 1,000 ASCII characters, with no spaces"));
+        }
+        Ok(key)
+    }
 }
 
 pub fn text_or_variable(value: &Value, path: &str, environment: Environment<'_>) -> Result<String, ConfigError> {

@@ -36,9 +36,9 @@ impl Target {
         })
     }
 
-    pub fn matches(&self, request: &Request<'_>, reading: Reading<'_>) -> bool {
-        self.matches_host(&request.host)
-            && (self.methods.is_empty() || self.methods.iter().any(|m| m.eq_ignore_ascii_case(request.method)))
+    pub fn matches(&self, host: &str, method: &str, reading: Reading<'_>) -> bool {
+        self.matches_host(host)
+            && (self.methods.is_empty() || self.methods.iter().any(|m| m.eq_ignore_ascii_case(method)))
             && self.matches_path(reading)
     }
 
@@ -62,7 +62,8 @@ impl Target {
     /// Whether this names that very path, and not just a part of the site that holds it.
     pub fn singles_out(&self, request: &Request<'_>) -> bool {
         let is_whole_path = |prefix: &Vec<u8>| path::without_ending(prefix) == path::without_ending(request.path.raw);
-        self.prefix.as_ref().is_some_and(is_whole_path) && self.matches(request, Reading::Loose(request.path.raw))
+        self.prefix.as_ref().is_some_and(is_whole_path)
+            && self.matches(&request.host, request.method, Reading::Loose(request.path.raw))
     }
 
     /// What every matching path is known to start with.

@@ -53,6 +53,17 @@ fn a_mistake_is_named_by_its_path() {
         (r#""rules": [{"headers": {"Host": "a"}, "points": 1}]"#, "rules[0].headers.Host: the hosts do not agree"),
         (r#""cookie": {"domain": "com"}"#, "cookie.domain: expected a domain"),
         (r#""scoring": {"custom": {"trusted": -5}}"#, "scoring.custom.trusted: must be from 0 to 100"),
+        (r#""challenge": {"kind": "provider"}"#, "challenge.kind: needs a provider"),
+        (r#""routes": [{"path_prefix": "/", "captcha": {}}]"#, "routes[0].captcha: needs a provider"),
+        (
+            r#""routes": [{"path_prefix": "/", "form": {"fields": {"password": "text"}}}]"#,
+            "routes[0].form.fields.password: is named like a password",
+        ),
+        (r#""forms": {"disposable_domains": ["@a.example"]}"#, "forms.disposable_domains[0]: expected a domain"),
+        (
+            r#""captcha": {"provider": "turnstile", "site_key": "k", "secret": "s", "verify_url": "a.example"}"#,
+            "captcha.verify_url: expected a URL",
+        ),
         (r#""url_prefix": "/""#, "url_prefix: expected a plain path"),
         (r#""mode": "off", "mode": "gate""#, r#"the configuration is not valid JSON: the key "mode" appears twice"#),
     ] {

@@ -8,7 +8,7 @@ use super::decision::{Action, Decision, Reason, Reply};
 use super::redeem::{Grant, Marking};
 use super::visit::Visit;
 use crate::challenge::{Kind, Level};
-use crate::pages::{Content, SumForm};
+use crate::pages::{Content, Resend, SumForm};
 
 /// Marks the redirect after a right answer, which shows whether the cookie was kept.
 const CHECK: &str = "stile-check";
@@ -16,20 +16,26 @@ const CHECK: &str = "stile-check";
 impl Visit<'_> {
     pub fn serve_form_answer(&self) -> Option<Reply> {
         let query = self.request.path.query;
-        let is_ours = memchr::memmem::find(query, b"stile-").is_some() && self.request.is_read() && self.enforces();
+        let is_ours = memchr::memmem::find(query, b"stile-").is_some() && self.request.is_read();
         if !is_ours || !self.policy.challenge.without_javascript {
             return None;
         }
         let field = |name| form_urlencoded::parse(query).find(|(key, _)| key == name).map(|(_, value)| value);
+        // A route may enforce on POST alone, and its sum still comes back by GET.
+        let is_for_submission = field("stile-then").is_some();
+        if !self.enforces() && !is_for_submission {
+            return None;
+        }
         if let Some(packed) = field(CHECK) {
             return Some(self.confirm_cookie(&SumForm::unpack(&packed)));
         }
         let token = field("stile-challenge")?;
         let packed = field("stile-query").unwrap_or_default();
-        Some(self.take_answer(token.as_bytes(), &field("stile-answer").unwrap_or_default(), &SumForm::unpack(&packed)))
+        let answer = field("stile-answer").unwrap_or_default();
+        Some(self.take_answer(token.as_bytes(), &answer, &SumForm::unpack(&packed), is_for_submission))
     }
 
-    fn take_answer(&self, token: &[u8], answer: &str, query: &[u8]) -> Reply {
+    fn take_answer(&self, token: &[u8], answer: &str, query: &[u8], is_for_submission: bool) -> Reply {
         let findings = self.findings(self.ruling(false).extras);
         if let Some(barred) = self.bar(&findings) {
             return self.refuse(&barred);
@@ -37,8 +43,10 @@ impl Visit<'_> {
         let scored = self.decide(&findings, Action::Forward, Reason::Score);
         let challenge = self.open_challenge(token);
         let again = Action::Challenge(challenge.map_or(Kind::Invisible, |challenge| challenge.kind));
-        let refuse =
-            |action, reason, left| self.refuse_keeping(&Decision { action, reason, ..scored.clone() }, query, left);
+        let refuse = |action, reason, left| {
+            let resend = if is_for_submission { Resend::Back } else { Resend::Nothing };
+            self.refuse_keeping(&Decision { action, reason, ..scored.clone() }, query, left, resend)
+        };
         let Some(challenge) = challenge.filter(|challenge| self.is_live(challenge)) else {
             return refuse(again, Reason::StaleChallenge, None);
         };
@@ -47,7 +55,16 @@ impl Visit<'_> {
             Marking::Wrong(left) => return refuse(again, Reason::WrongAnswer, left),
             Marking::LastWrong => return refuse(Action::Block, Reason::TooManyWrongAnswers, None),
         }
-        match self.grant(&challenge, Level::Limited, &scored.score) {
+        let grant = match is_for_submission {
+            true => self.grant_for_submission(&challenge, &scored.score),
+            false => self.grant(&challenge, Level::Limited, self.lifetime(Level::Limited), &scored.score),
+        };
+        match grant {
+            Grant::Issued(..) if is_for_submission => {
+                let cookie = self.clearance_cookie(&self.clearance(&challenge, Level::Limited));
+                let page = self.page(&Content::GoBack, &self.engine.entropy.reference());
+                Reply { status: 200, ..page }.with_cookie(Some(cookie))
+            }
             Grant::Issued(_, cookie) => {
                 let reply = self.redirect(format!("{CHECK}={}", SumForm::pack(query)).as_bytes());
                 reply.with_cookie(cookie)

@@ -4,14 +4,18 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
+use super::forms::Inspection;
 use super::response::FollowUp;
 use super::score::Score;
 use crate::challenge::{Kind, Level};
+use crate::services::Call;
 use crate::time::Seconds;
 
 pub enum Outcome {
     Forward(Forward),
     Reply(Reply),
+    /// The request waits for this call.
+    Consult(Box<Call>),
 }
 
 #[derive(Default)]
@@ -22,6 +26,10 @@ pub struct Forward {
     pub wants_plain_body: bool,
     /// Present when the engine must see the response.
     pub follow_up: Option<FollowUp>,
+    /// Present when the body may yet stop the request.
+    pub inspection: Option<Box<Inspection>>,
+    /// A pass that the body earned, for the response to set.
+    pub cookie: Option<String>,
 }
 
 pub struct Reply {
@@ -65,6 +73,35 @@ pub struct Decision<'a> {
     pub reason: Reason,
     pub verdict: Verdict,
     pub score: Score<'a>,
+}
+
+/// A decision that outlives the call that made it.
+pub struct KeptDecision(Decision<'static>, Vec<String>);
+
+impl Decision<'_> {
+    pub fn tags(&self) -> Vec<(&'static str, Cow<'static, str>)> {
+        let mut tags = vec![
+            ("x-stile-verdict", self.verdict.name().into()),
+            ("x-stile-score", self.score.value.to_string().into()),
+        ];
+        if !self.score.signals.is_empty() {
+            tags.push(("x-stile-signals", self.score.signals.join(",").into()));
+        }
+        tags
+    }
+
+    pub fn keep(&self) -> KeptDecision {
+        let Self { action, reason, verdict, ref score } = *self;
+        let signals = score.signals.iter().map(|&signal| signal.into()).collect();
+        KeptDecision(Decision { action, reason, verdict, score: Score::fixed(score.value) }, signals)
+    }
+}
+
+impl KeptDecision {
+    pub fn decision(&self) -> Decision<'_> {
+        let score = Score { value: self.0.score.value, signals: self.1.iter().map(String::as_str).collect() };
+        Decision { score, ..self.0 }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,6 +159,10 @@ pub enum Reason {
     NoCookie,
     WrongAnswer,
     TooManyWrongAnswers,
+    Form,
+    Cleared,
+    CaptchaFailed,
+    CaptchaUnavailable,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

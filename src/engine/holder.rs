@@ -70,12 +70,16 @@ impl<'a> Visit<'a> {
         if let Some(domain) = cookie.domain_for(&self.request.host) {
             header = header + "; Domain=" + domain;
         }
-        // `Origin` still tells the truth where TLS ended at a proxy that did not say so.
-        let is_https = self.request.secure || self.request.headers.text("origin").starts_with("https:");
-        if cookie.secure.unwrap_or(is_https) {
+        if self.wants_secure_cookie() {
             header += "; Secure";
         }
         header
+    }
+
+    pub fn wants_secure_cookie(&self) -> bool {
+        // `Origin` still tells the truth where TLS ended at a proxy that did not say so.
+        let is_https = || self.request.secure || self.request.headers.text("origin").starts_with("https:");
+        self.policy.cookie.secure.unwrap_or_else(is_https)
     }
 
     /// A pass that this browser held before, live or not.

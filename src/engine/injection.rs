@@ -1,4 +1,4 @@
-//! Which responses get the script, and what that does to their headers.
+//! Which responses get the script and the form fields, and what that does to their headers.
 
 use std::cell::Cell;
 
@@ -7,9 +7,11 @@ use serde_json::json;
 use super::Engine;
 use super::response::{BodyEdit, Edits};
 use super::visit::Visit;
+use crate::config::Mode;
 use crate::pages::inject::Injector;
 use crate::pages::inject::security_policy::{self, Admission};
 use crate::request::Headers;
+use crate::time::Seconds;
 
 /// Headers that describe the upstream's exact bytes.
 const ABOUT_THE_BYTES: [&str; 6] =
@@ -19,7 +21,12 @@ const ABOUT_THE_BYTES: [&str; 6] =
 pub struct Candidate {
     host: String,
     is_head: bool,
+    wants_script: bool,
     is_known_document: bool,
+    /// Present if the site has forms to protect.
+    path: Option<Vec<u8>>,
+    /// A form that comes back from a submission only needs correcting, so its stamp is dated earlier.
+    head_start: Seconds,
 }
 
 /// Whether this worker has said that it could not inject, for each cause.
@@ -32,21 +39,28 @@ pub struct Warned {
 impl Visit<'_> {
     pub fn injection_candidate(&self) -> Option<Candidate> {
         let headers = self.request.headers;
-        (self.policy.probe.inject && self.is_navigation && !headers.has("range")).then(|| Candidate {
+        let has_forms = self.policy.routes.has_forms();
+        let wants_script = self.policy.probe.inject && self.mode != Mode::Off;
+        ((wants_script || has_forms) && self.is_navigation && !headers.has("range")).then(|| Candidate {
             host: self.request.host.clone(),
+            wants_script,
             is_head: self.request.method == "HEAD",
             is_known_document: headers.text("sec-fetch-mode") == "navigate",
+            path: has_forms.then(|| self.request.path.raw.into()),
+            head_start: self.form.filter(|_| self.request.is_submission()).map_or(0, |form| form.min_seconds),
         })
     }
 }
 
 impl Engine {
-    pub(super) fn plan_injection(&self, candidate: &Candidate, headers: Headers<'_>, edits: &mut Edits) {
+    pub(super) fn plan_injection(&self, candidate: &Candidate, headers: Headers<'_>, now: Seconds, edits: &mut Edits) {
         let status = headers.text(":status");
         if status == "304" {
             return weaken_etag(headers, edits);
         }
-        if status != "200" || !is_rewritable_html(headers) {
+        // A form with mistakes in it often comes back under 400 or 422.
+        let path = candidate.path.as_ref().filter(|_| status == "200" || status.starts_with('4'));
+        if status != "200" && path.is_none() || !is_rewritable_html(headers) {
             return;
         }
         let encoding = headers.text("content-encoding").to_ascii_lowercase();
@@ -54,16 +68,11 @@ impl Engine {
             return self
                 .warn_once(&self.warned.encoding, "The upstream compressed a page with something other than gzip.");
         }
-        let nonce = match security_policy::admission(headers, &candidate.host) {
-            Admission::Plain => None,
-            Admission::WithNonce(nonce) => Some(nonce),
-            Admission::Refused => {
-                return self.warn_once(
-                    &self.warned.policy,
-                    "A page's Content-Security-Policy would stop the script or its calls.",
-                );
-            }
-        };
+        let script = (candidate.wants_script && status == "200").then(|| self.admit_script(headers, &candidate.host));
+        let script = script.flatten();
+        if script.is_none() && path.is_none() {
+            return;
+        }
         weaken_etag(headers, edits);
         edits.remove.extend(ABOUT_THE_BYTES.into_iter().filter(|name| headers.has(name)));
         let is_gzipped = encoding == "gzip";
@@ -71,8 +80,27 @@ impl Engine {
             edits.remove.push("content-encoding");
         }
         if !candidate.is_head {
-            let injector = Injector::new(self.pages.script_url(), nonce, candidate.is_known_document, is_gzipped);
-            edits.body = Some(BodyEdit::Inject(injector));
+            let injector =
+                Injector::new(self.pages.script_url(), script.flatten(), candidate.is_known_document, is_gzipped);
+            let injector = if script.is_some() { injector } else { injector.without_script() };
+            let issued = now.saturating_sub(candidate.head_start);
+            let marker = path.map(|path| Box::new(self.marker(&candidate.host, path, headers, issued)));
+            edits.body = Some(BodyEdit::Inject(injector, marker));
+        }
+    }
+
+    /// The nonce for the script, if the page's policy lets it run at all.
+    fn admit_script<'h>(&self, headers: Headers<'h>, host: &str) -> Option<Option<&'h str>> {
+        match security_policy::admission(headers, host) {
+            Admission::Plain => Some(None),
+            Admission::WithNonce(nonce) => Some(Some(nonce)),
+            Admission::Refused => {
+                self.warn_once(
+                    &self.warned.policy,
+                    "A page's Content-Security-Policy would stop the script or its calls.",
+                );
+                None
+            }
         }
     }
 

@@ -4,9 +4,8 @@ use super::behavior::Review;
 use super::decision::{Action, Reason};
 use super::status::{LinkAnswer, Status};
 use super::visit::Visit;
-use crate::challenge::Level;
+use crate::challenge::{Kind, Level};
 use crate::config::Threshold;
-use crate::request::Request;
 use crate::request::batch::{Link, Page};
 use crate::request::path::Path;
 use crate::signals::behavior::Observation;
@@ -43,7 +42,8 @@ impl<'a> Visit<'a> {
         // Observing refuses nothing, and asks nothing.
         answer.proceed |= routed.is_none() && !self.enforces();
         if !answer.proceed {
-            status.challenge = Some(self.offer(self.interactive_kind()));
+            let is_doubtful = answer.trust < self.policy.links.captcha_below;
+            status.challenge = Some(self.offer(if is_doubtful { Kind::Provider } else { self.interactive_kind() }));
             answer.dialog = Some(self.engine.pages.dialog(self.request.headers));
         }
         status.link = Some(answer);
@@ -64,9 +64,7 @@ impl<'a> Visit<'a> {
     /// The numbers of the link's route, if that route enforces a human pass.
     fn routed_threshold(&self, path: &str) -> Option<Threshold> {
         let path = Path::parse(Some(path.as_bytes()).filter(|path| !path.is_empty())?);
-        let target =
-            Request { method: "GET", path, host: self.request.host.clone(), user_agent: "".into(), ..self.request };
-        let terms = self.policy.routes.terms(&target);
+        let terms = self.policy.routes.terms(&self.request.host, "GET", &path);
         terms.human.filter(|_| terms.mode.enforces())
     }
 

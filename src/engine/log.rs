@@ -74,8 +74,9 @@ struct Line<'a> {
 impl Visit<'_> {
     /// `reference` is the id that a refusal shows to the visitor.
     pub fn log(&self, decision: &Decision<'_>, reference: Option<&str>) {
-        let is_plain =
-            decision.action == Action::Forward && !matches!(decision.verdict, Verdict::Bot | Verdict::Suspect);
+        let is_plain = decision.action == Action::Forward
+            && !matches!(decision.verdict, Verdict::Bot | Verdict::Suspect)
+            && !matches!(decision.reason, Reason::Form | Reason::Cleared);
         match self.policy.log.decisions {
             LoggedDecisions::None => return,
             LoggedDecisions::Notable if is_plain => return,

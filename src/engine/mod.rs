@@ -3,8 +3,11 @@
 mod allowance;
 mod answer;
 mod behavior;
+mod captcha;
 mod decision;
 mod entropy;
+mod errands;
+mod forms;
 mod holder;
 mod injection;
 mod judge;
@@ -16,6 +19,7 @@ mod own_urls;
 mod probe;
 mod redeem;
 mod refusal;
+mod resend;
 pub mod response;
 mod score;
 mod status;
@@ -26,6 +30,8 @@ mod visit;
 mod watch;
 
 pub use decision::{Forward, Outcome, Reply};
+pub use errands::{Errand, Purpose as ErrandPurpose};
+pub use forms::{Inspection, Progress};
 pub use log::Notice;
 
 use crate::challenge::Purpose;
@@ -33,6 +39,7 @@ use crate::config::{ConfigError, Policy};
 use crate::pages::Pages;
 use crate::request::declared::Classifier;
 use crate::request::{Incoming, Request};
+use crate::services::Answer;
 use crate::state::{Salt, SiteRecord, Store};
 use crate::time::Seconds;
 use visit::Visit;
@@ -42,10 +49,12 @@ pub struct Engine {
     policy: Policy,
     classifier: Classifier,
     pages: Pages,
+    honeypots: Vec<String>,
     salt: Salt,
     entropy: entropy::Entropy,
     watch: watch::Watch,
     notices: log::Notices,
+    errands: errands::Errands,
     warned: injection::Warned,
 }
 
@@ -69,12 +78,14 @@ impl Engine {
         let internal = |problem| ConfigError::new("", format!("this build is faulty: {problem}"));
         Ok(Self {
             classifier: Classifier::new().map_err(internal)?,
-            pages: Pages::new(&policy.brand, &policy.url_prefix).map_err(internal)?,
+            pages: Pages::new(&policy).map_err(internal)?,
+            honeypots: forms::honeypot_names(&policy.keys),
             policy,
             salt,
             entropy: entropy::Entropy::new(Salt(entropy_key)),
             watch: watch::Watch::default(),
             notices: log::Notices::default(),
+            errands: errands::Errands::default(),
             warned: injection::Warned::default(),
         })
     }
@@ -85,7 +96,18 @@ impl Engine {
         Visit::new(self, request, world).outcome()
     }
 
-    /// To be called about twice a second.
+    /// The same request again, with the answer to its `Outcome::Consult`.
+    pub fn on_answer(&self, incoming: Incoming<'_>, answer: Answer<'_>, world: World<'_>) -> Outcome {
+        Visit { answer: Some(answer), ..Visit::new(self, Request::parse(incoming, &self.policy.proxies), world) }
+            .outcome()
+    }
+
+    /// The same request again, once its inspection is complete.
+    pub fn on_submission(&self, incoming: Incoming<'_>, inspection: &Inspection, world: World<'_>) -> Outcome {
+        Visit::new(self, Request::parse(incoming, &self.policy.proxies), world).judge_submission(inspection)
+    }
+
+    /// To be called several times a second, and then `take_errands`.
     pub fn on_tick(&self, world: World<'_>) {
         self.watch_for_surge(world);
     }

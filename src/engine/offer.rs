@@ -14,12 +14,21 @@ const FARMING_STEP: u32 = 50;
 
 impl Visit<'_> {
     pub fn offer(&self, kind: Kind) -> Offer {
+        self.offer_after(kind, None)
+    }
+
+    /// A challenge that follows another keeps the terms of the route where the first was set.
+    pub fn offer_after(&self, kind: Kind, earlier: Option<&Challenge>) -> Offer {
+        let inherited = earlier.and_then(|earlier| self.policy.demand(earlier.demand));
+        let leads_to_provider = kind == Kind::Provider || self.policy.challenge.kind == Kind::Provider;
+        let demand = inherited.or(self.demand().filter(|_| leads_to_provider));
         let challenge = Challenge {
             id: self.engine.entropy.id(),
             kind,
             difficulty: self.demanded_difficulty(kind),
             issued: self.now,
             issued_to: self.address_tag(),
+            demand: demand.map_or(0, |demand| demand.id),
             generation: 0,
         };
         Offer {
@@ -27,6 +36,7 @@ impl Visit<'_> {
             kind,
             difficulty: challenge.difficulty,
             sum: challenge.sum(&self.policy.keys).to_string(),
+            widget: self.widget(&challenge),
         }
     }
 

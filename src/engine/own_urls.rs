@@ -1,6 +1,6 @@
 //! The URLs that Stile answers itself.
 
-use super::decision::Reply;
+use super::decision::{Outcome, Reply};
 use super::judge::Standing;
 use super::status::Status;
 use super::verify::Setting;
@@ -10,26 +10,33 @@ use crate::pages::script;
 use crate::request::path;
 
 impl Visit<'_> {
-    pub fn serve_own_url(&self) -> Option<Reply> {
+    pub fn serve_own_url(&self) -> Option<Outcome> {
         let prefix = self.policy.url_prefix.as_bytes();
         let Some(plain) = self.request.path.plain() else {
             // An own URL has one spelling, and no other reaches the upstream.
             let is_own =
                 !self.request.path.is_unreadable() && path::canonical(self.request.path.raw).starts_with(prefix);
-            return is_own.then(not_found);
+            return is_own.then(not_found).map(Outcome::Reply);
         };
         let only = |methods: &'static str| Reply::text(405, "This method is not allowed here.").with("allow", methods);
-        Some(match plain.strip_prefix(prefix)? {
-            b"stile.js" | b"stile.mjs" | b"session" if !self.request.is_read() => only("GET, HEAD"),
+        Some(Outcome::Reply(match plain.strip_prefix(prefix)? {
+            b"stile.js" | b"stile.mjs" | b"forms.js" | b"captcha.js" | b"session" | b"form"
+                if !self.request.is_read() =>
+            {
+                only("GET, HEAD")
+            }
             b"verify" | b"probe" | b"behavior" if self.request.method != "POST" => only("POST"),
             b"stile.js" => self.script(script::SOURCE),
             b"stile.mjs" => self.script(script::MODULE),
+            b"forms.js" => self.script(script::FORMS),
+            b"captcha.js" => self.script(script::CAPTCHA),
             b"session" => self.session(),
-            b"verify" => self.verify(Setting::ChallengePage),
-            b"probe" => self.verify(Setting::Background),
+            b"form" => self.describe_form(),
+            b"verify" => return Some(self.verify(Setting::ChallengePage)),
+            b"probe" => return Some(self.verify(Setting::Background)),
             b"behavior" => self.take_batch(),
             _ => not_found(),
-        })
+        }))
     }
 
     /// Under its version the script never changes; a hand-written tag revalidates hourly.

@@ -7,6 +7,7 @@ use super::score::Score;
 use super::visit::Visit;
 use crate::challenge::{Challenge, Level, Pass};
 use crate::state::Window;
+use crate::time::Seconds;
 
 const ATTEMPTS: u32 = 3;
 
@@ -71,19 +72,19 @@ impl<'a> Visit<'a> {
         })
     }
 
-    pub fn grant(&self, challenge: &Challenge, level: Level, score: &Score<'a>) -> Grant {
+    pub fn grant(&self, challenge: &Challenge, level: Level, lifetime: Seconds, score: &Score<'_>) -> Grant {
         // With ten tabs open, a late reply must not replace what an earlier one earned.
         if let Some(held) = self.usable_pass().filter(|held| held.level.covers(level)) {
             return Grant::Issued(held, None);
         }
         // Dated from the challenge, so that a replay makes the very same pass.
-        let expires = challenge.issued.saturating_add(self.lifetime(level));
+        let expires = challenge.issued.saturating_add(lifetime);
         let pass = Pass { id: challenge.id, level, score: score.value, issued: challenge.issued, expires };
         if expires <= self.now || !self.is_usable(&pass) {
             return Grant::Stale;
         }
-        if let Some(wait) = self.count_pass(level) {
-            return Grant::Refused(Action::Throttle(wait));
+        if let Some(refusal) = self.count_pass(level) {
+            return Grant::Refused(refusal);
         }
         self.engine.watch.count_proof();
         self.log(
@@ -98,15 +99,15 @@ impl<'a> Visit<'a> {
         Grant::Issued(pass, Some(self.cookie(&pass)))
     }
 
-    /// How long the address must wait, if it has had too many.
-    fn count_pass(&self, level: Level) -> Option<u32> {
+    /// The refusal, if the address has had too many.
+    pub fn count_pass(&self, level: Level) -> Option<Action> {
         let limits = self.policy.pass;
         self.address_key().update(self.store, self.now, |address| {
             let (issued, limit) = match level {
                 Level::Limited => (&mut address.limited_passes, limits.limited_per_address),
                 _ => (&mut address.passes, limits.per_address),
             };
-            (issued.add(self.now, SPAN) > limit).then(|| issued.remaining(self.now))
+            (issued.add(self.now, SPAN) > limit).then(|| Action::Throttle(issued.remaining(self.now)))
         })
     }
 }

@@ -4,15 +4,21 @@ use serde_json::json;
 
 use super::decision::{Action, Decision, Reply};
 use super::visit::Visit;
-use crate::pages::{Content, SumForm};
+use crate::pages::{Content, Resend, SumForm};
 
 impl Visit<'_> {
     pub fn refuse(&self, decision: &Decision<'_>) -> Reply {
-        self.refuse_keeping(decision, self.request.path.query, None)
+        self.refuse_keeping(decision, self.request.path.query, None, self.resend(|| None))
     }
 
     /// `query` is what the visitor will return to after the sum.
-    pub fn refuse_keeping(&self, decision: &Decision<'_>, query: &[u8], attempts_left: Option<u32>) -> Reply {
+    pub fn refuse_keeping(
+        &self,
+        decision: &Decision<'_>,
+        query: &[u8],
+        attempts_left: Option<u32>,
+        resend: Resend,
+    ) -> Reply {
         self.refuse_with(decision, |reference| {
             if !self.is_navigation {
                 return self.brief_refusal(decision.action, reference);
@@ -22,7 +28,7 @@ impl Visit<'_> {
                     // The form earns a limited pass, which would only bring the visitor back here.
                     let has_form = self.policy.challenge.without_javascript && !self.requires_human;
                     let form = has_form.then(|| SumForm::new(query, attempts_left));
-                    Content::Challenge(self.offer(kind), form)
+                    Content::Challenge(Box::new(self.offer(kind)), form, resend)
                 }
                 Action::Throttle(_) => Content::Throttled,
                 Action::Block | Action::Forward => Content::Blocked,
@@ -46,7 +52,7 @@ impl Visit<'_> {
     pub fn page(&self, content: &Content, reference: &str) -> Reply {
         let page = self.engine.pages.render(content, self.request.headers, &self.request.host, reference);
         Reply::new(403, "text/html; charset=utf-8", page)
-            .with("content-security-policy", self.engine.pages.security_policy().to_owned())
+            .with("content-security-policy", self.engine.pages.security_policy(content).to_owned())
             // Lynx ignores `no-store`, and would show the challenge again in place of the page.
             .with("pragma", "no-cache")
             .with("referrer-policy", "same-origin")
@@ -59,8 +65,15 @@ impl Visit<'_> {
             Action::Block | Action::Forward => "This request looked automated and was refused.",
         };
         let headers = self.request.headers;
-        if headers.text("accept").contains("json") || headers.media_type().ends_with("json") {
-            Reply::json(403, &json!({"status": action.name(), "message": message, "reference": reference}))
+        let is_form = self.form.is_some() && self.request.is_submission();
+        if is_form || headers.text("accept").contains("json") || headers.media_type().ends_with("json") {
+            let mut body = json!({"status": action.name(), "message": message, "reference": reference});
+            // The page script can answer it in a dialog, and try again.
+            if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
+                body.insert("challenge".into(), json!(self.offer(kind)));
+                body.insert("dialog".into(), json!(self.engine.pages.dialog(headers)));
+            }
+            Reply::json(403, &body)
         } else {
             Reply::text(403, format!("{message} Reference: {reference}\n"))
         }

@@ -1,5 +1,6 @@
 //! What happens when the upstream answers.
 
+use super::forms::Marker;
 use super::injection::Candidate;
 use super::visit::Visit;
 use super::{Engine, World};
@@ -21,6 +22,8 @@ pub struct FollowUp {
     is_gated: bool,
     injection: Option<Candidate>,
     pub(super) renewal: Option<String>,
+    /// Set on any response, where a renewal waits for a page.
+    pub cookie: Option<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
     pub(super) withholds_body: bool,
 }
@@ -44,21 +47,13 @@ pub struct Edits {
 
 pub enum BodyEdit {
     Withhold,
-    Inject(Injector),
+    Inject(Injector, Option<Box<Marker>>),
 }
 
 impl BodyEdit {
-    /// What to send in place of `chunk`, or `None` to send it as it is.
-    pub fn apply(&mut self, chunk: &[u8]) -> Option<Vec<u8>> {
-        match self {
-            Self::Withhold => Some(Vec::new()),
-            Self::Inject(injector) => injector.rewrite(chunk),
-        }
-    }
-
     /// Whether the rest of the body can pass unseen.
     pub fn is_finished(&self) -> bool {
-        matches!(self, Self::Inject(injector) if injector.is_finished())
+        matches!(self, Self::Inject(injector, None) if injector.is_finished())
     }
 }
 
@@ -89,7 +84,11 @@ impl Engine {
             edits.remove.extend(["content-length", "content-encoding"]);
             edits.body = Some(BodyEdit::Withhold);
         } else if let Some(candidate) = &follow_up.injection {
-            self.plan_injection(candidate, headers, &mut edits);
+            self.plan_injection(candidate, headers, world.now, &mut edits);
+        }
+        if let Some(cookie) = follow_up.cookie {
+            edits.add.push(("set-cookie", cookie));
+            keep_from_shared_caches(headers, &mut edits);
         }
         // A 304 replaces the headers that a cache holds, so it is treated like its page.
         if is_page || status == "304" && follow_up.prepaid {
@@ -100,6 +99,15 @@ impl Engine {
             }
         }
         edits
+    }
+
+    /// What to send in place of `chunk`, or `None` to send it as it is.
+    pub fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
+        let BodyEdit::Inject(injector, marker) = edit else { return Some(Vec::new()) };
+        let with_script = injector.rewrite(chunk);
+        let marked =
+            marker.as_mut().and_then(|marker| self.mark(marker, with_script.as_deref().unwrap_or(chunk), is_last));
+        marked.or(with_script)
     }
 
     /// Pages are counted by what the upstream returned, since a request's headers can lie.

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::decision::{Decision, Verdict};
+use super::forms::FormSettings;
 use super::visit::Visit;
 use crate::challenge::Level;
 use crate::pages::{Dialog, Offer};
@@ -12,7 +13,7 @@ use crate::signals::Evidence;
 
 #[derive(Default, Serialize)]
 pub struct Status<'a> {
-    /// `pass`, `none`, or the action that the client has earned.
+    /// `pass`, `none`, `wait`, or the action that the client has earned.
     pub status: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub level: Option<Level>,
@@ -28,6 +29,9 @@ pub struct Status<'a> {
     pub settings: Option<Settings<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub link: Option<LinkAnswer<'a>>,
+    /// A cookie for the page to set before it sends a submission again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clearance: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -37,6 +41,7 @@ pub struct Settings<'a> {
     analytics: bool,
     wait_for_interaction: bool,
     behavior: bool,
+    forms: Option<FormSettings<'a>>,
 }
 
 #[derive(Default, Serialize)]
@@ -68,6 +73,7 @@ impl<'a> Visit<'a> {
         Settings {
             links: self.policy.links.selector.as_deref(),
             behavior: probe.behavior,
+            forms: self.form_settings(),
             analytics: probe.analytics,
             wait_for_interaction: probe.wait_for_interaction,
         }

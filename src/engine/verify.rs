@@ -1,6 +1,7 @@
-//! The page script's answer to a challenge: the work, the report, and perhaps a sum.
+//! The page script's answer to a challenge: the work, the report, and perhaps a sum or a token.
 
-use super::decision::{Action, Decision, Reason, Reply, Verdict};
+use super::captcha::Consultation;
+use super::decision::{Action, Decision, Outcome, Reason, Reply, Verdict};
 use super::judge::Findings;
 use super::redeem::{Grant, Marking};
 use super::status::Status;
@@ -9,6 +10,7 @@ use crate::challenge::{Challenge, Kind, Level, work};
 use crate::request::report::{self, Report};
 use crate::signals::Evidence;
 use crate::signals::behavior::press::shows_a_driver;
+use crate::time::Seconds;
 
 /// Where the script is running.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,22 +24,35 @@ struct Conclusion<'a> {
     decision: Decision<'a>,
     level: Option<Level>,
     cookie: Option<String>,
+    clearance: Option<String>,
     attempts: Option<u32>,
 }
 
 impl<'a> From<Decision<'a>> for Conclusion<'a> {
     fn from(decision: Decision<'a>) -> Self {
-        Self { decision, level: None, cookie: None, attempts: None }
+        Self { decision, level: None, cookie: None, clearance: None, attempts: None }
     }
 }
 
+/// How the visitor's own part of a challenge turned out.
+enum Part {
+    Earned(Level, Seconds),
+    /// With the attempts left, after a wrong sum.
+    Failed(Action, Reason, Option<u32>),
+    Pending(Box<Outcome>),
+}
+
 impl<'a> Visit<'a> {
-    pub fn verify(&self, setting: Setting) -> Reply {
+    pub fn verify(&self, setting: Setting) -> Outcome {
         let mut findings = self.findings(self.ruling(false).extras);
-        let Conclusion { decision, level, cookie, attempts } = match self.examine(&findings) {
+        let challenge = self.open_challenge(self.request.headers.get("x-stile-challenge").unwrap_or_default());
+        let Conclusion { decision, level, cookie, clearance, attempts } = match self.examine(challenge, &findings) {
             Ok((challenge, report)) => {
                 self.weigh_report(&report, &mut findings);
-                self.conclude(&challenge, &report, &findings)
+                match self.conclude(&challenge, &report, &findings) {
+                    Ok(conclusion) => conclusion,
+                    Err(outcome) => return *outcome,
+                }
             }
             Err(refusal) => refusal.into(),
         };
@@ -45,6 +60,7 @@ impl<'a> Visit<'a> {
             status: if level.is_some() { "pass" } else { decision.action.name() },
             level,
             attempts,
+            clearance: clearance.filter(|_| setting == Setting::ChallengePage),
             result: Some(self.page_result(&decision, &findings.evidence)),
             ..Status::default()
         };
@@ -55,23 +71,30 @@ impl<'a> Visit<'a> {
             Reply::json(200, &status)
         } else {
             // A further challenge comes with the refusal, so the page goes on without a reload.
-            let challenge = if let Action::Challenge(kind) = decision.action { Some(self.offer(kind)) } else { None };
+            let challenge = match decision.action {
+                Action::Challenge(kind) => Some(self.offer_after(kind, challenge.as_ref())),
+                _ => None,
+            };
             self.refuse_with(&decision, |reference| {
                 Reply::json(403, &Status { challenge, reference: Some(reference.into()), ..status })
             })
         };
-        reply.with_cookie(cookie)
+        Outcome::Reply(reply.with_cookie(cookie))
     }
 
     /// The challenge and the report, if the one is live and the work covers both.
-    fn examine(&self, findings: &Findings<'a>) -> Result<(Challenge, Report), Decision<'a>> {
+    fn examine(
+        &self,
+        challenge: Option<Challenge>,
+        findings: &Findings<'a>,
+    ) -> Result<(Challenge, Report), Decision<'a>> {
         if let Some(barred) = self.bar(findings) {
             return Err(barred);
         }
         let headers = self.request.headers;
         let [token, report] = ["x-stile-challenge", "x-stile-report"].map(|name| headers.get(name).unwrap_or_default());
         let again = |kind, reason| self.decide(findings, Action::Challenge(kind), reason);
-        let challenge = self.open_challenge(token).ok_or_else(|| again(Kind::Invisible, Reason::BadProof))?;
+        let challenge = challenge.ok_or_else(|| again(Kind::Invisible, Reason::BadProof))?;
         // Challenges hoarded in quiet times are no good once the work has got harder.
         if !self.is_live(&challenge) || challenge.difficulty < self.demanded_difficulty(challenge.kind) {
             return Err(again(challenge.kind, Reason::StaleChallenge));
@@ -82,50 +105,39 @@ impl<'a> Visit<'a> {
         Ok((challenge, report::decode(report).ok_or_else(|| again(challenge.kind, Reason::BadReport))?))
     }
 
-    fn conclude(&self, challenge: &Challenge, report: &Report, findings: &Findings<'a>) -> Conclusion<'a> {
+    /// `Err` if the captcha provider must be asked first.
+    fn conclude(
+        &self,
+        challenge: &Challenge,
+        report: &Report,
+        findings: &Findings<'a>,
+    ) -> Result<Conclusion<'a>, Box<Outcome>> {
         let scored = self.decide(findings, Action::Forward, Reason::Probe);
         let refusal = |action, reason| Conclusion::from(Decision { action, reason, ..scored.clone() });
         if scored.verdict == Verdict::Bot {
-            return Conclusion {
-                cookie: Some(self.remember_bot(scored.score.value)),
-                ..refusal(Action::Block, Reason::Probe)
-            };
-        }
-        if scored.verdict == Verdict::Suspect && challenge.kind == Kind::Invisible && self.must_do_more() {
-            self.remember_suspect();
-            return refusal(Action::Challenge(self.policy.challenge.kind), Reason::Probe);
-        }
-        // Or the background check would swap a lowered or spent pass for a fresh one.
-        let can_ask_more = self.enforces() && self.policy.challenge.kind != Kind::Invisible;
-        if challenge.kind == Kind::Invisible && can_ask_more && self.owes_interaction() {
-            return refusal(Action::Challenge(self.interactive_kind()), Reason::PassBudget);
+            let cookie = Some(self.remember_bot(scored.score.value));
+            return Ok(Conclusion { cookie, ..refusal(Action::Block, Reason::Probe) });
         }
         let evidence = &findings.evidence;
-        if challenge.kind == Kind::Click && !self.accepts_press(challenge, report, evidence) {
-            // Voice control clicks just as a script does, so there is always another way.
-            return refusal(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress);
-        }
-        if challenge.kind == Kind::Arithmetic {
-            let answer = percent_encoding::percent_decode_str(self.request.headers.text("x-stile-answer"));
-            match self.mark_answer(challenge, &answer.decode_utf8_lossy()) {
-                Marking::Right => {}
-                Marking::Wrong(attempts) => {
-                    return Conclusion {
-                        attempts,
-                        ..refusal(Action::Challenge(Kind::Arithmetic), Reason::WrongAnswer)
-                    };
-                }
-                Marking::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
-            }
-        }
         let follows_failed_press = challenge.kind == Kind::Arithmetic && self.interactive_kind() == Kind::Click;
-        let level = match challenge.kind {
-            Kind::Invisible => Level::Browser,
+        let part = match challenge.kind {
+            Kind::Invisible => self.judge_waiting(scored.verdict),
+            Kind::Click if self.accepts_press(challenge, report, evidence) => self.earned(Level::Human),
+            // Voice control clicks just as a script does, so there is always another way.
+            Kind::Click => Part::Failed(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress, None),
             // A driver reads a sum as easily as it presses a button.
-            _ if follows_failed_press && shows_a_driver(evidence) => Level::Limited,
-            _ => Level::Human,
+            Kind::Arithmetic if follows_failed_press && shows_a_driver(evidence) => {
+                self.judge_sum(challenge, Level::Limited)
+            }
+            Kind::Arithmetic => self.judge_sum(challenge, Level::Human),
+            Kind::Provider => self.judge_token(challenge),
         };
-        match self.grant(challenge, level, &scored.score) {
+        let (level, lifetime) = match part {
+            Part::Earned(level, lifetime) => (level, lifetime),
+            Part::Failed(action, reason, attempts) => return Ok(Conclusion { attempts, ..refusal(action, reason) }),
+            Part::Pending(outcome) => return Err(outcome),
+        };
+        Ok(match self.grant(challenge, level, lifetime, &scored.score) {
             Grant::Issued(pass, cookie) => {
                 if cookie.is_some() {
                     self.open_history(&pass, evidence, follows_failed_press);
@@ -133,11 +145,51 @@ impl<'a> Visit<'a> {
                 Conclusion {
                     level: Some(pass.level),
                     cookie,
+                    clearance: Some(self.clearance_cookie(&self.clearance(challenge, level))),
                     ..Decision { verdict: pass.level.into(), ..scored }.into()
                 }
             }
             Grant::Stale => refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge),
             Grant::Refused(action) => refusal(action, Reason::TooManyPasses),
+        })
+    }
+
+    fn earned(&self, level: Level) -> Part {
+        Part::Earned(level, self.lifetime(level))
+    }
+
+    fn judge_waiting(&self, verdict: Verdict) -> Part {
+        if verdict == Verdict::Suspect && self.must_do_more() {
+            self.remember_suspect();
+            return Part::Failed(Action::Challenge(self.policy.challenge.kind), Reason::Probe, None);
+        }
+        // Or the background check would swap a lowered or spent pass for a fresh one.
+        if self.enforces() && self.policy.challenge.kind != Kind::Invisible && self.owes_interaction() {
+            return Part::Failed(Action::Challenge(self.interactive_kind()), Reason::PassBudget, None);
+        }
+        self.earned(Level::Browser)
+    }
+
+    fn judge_sum(&self, challenge: &Challenge, level: Level) -> Part {
+        let answer = percent_encoding::percent_decode_str(self.request.headers.text("x-stile-answer"));
+        match self.mark_answer(challenge, &answer.decode_utf8_lossy()) {
+            Marking::Right => self.earned(level),
+            Marking::Wrong(left) => Part::Failed(Action::Challenge(Kind::Arithmetic), Reason::WrongAnswer, left),
+            Marking::LastWrong => Part::Failed(Action::Block, Reason::TooManyWrongAnswers, None),
+        }
+    }
+
+    fn judge_token(&self, challenge: &Challenge) -> Part {
+        match self.consult(challenge) {
+            Consultation::Ask(call) => Part::Pending(Box::new(Outcome::Consult(call))),
+            Consultation::Wait => Part::Pending(Box::new(Outcome::Reply(Reply::json(
+                202,
+                &Status { status: "wait", ..Status::default() },
+            )))),
+            Consultation::Passed => self.earned(Level::Human),
+            // Nothing was shown, so the pass is a short one.
+            Consultation::Excused => Part::Earned(Level::Human, self.lifetime(Level::Limited)),
+            Consultation::Refused(action, reason) => Part::Failed(action, reason, None),
         }
     }
 

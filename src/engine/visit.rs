@@ -1,11 +1,14 @@
 //! One request on its way through the engine.
 
-use super::decision::{Action, Decision, Forward, Outcome, Reply};
+use std::rc::Rc;
+
+use super::decision::{Action, Decision, Forward, Outcome, Reason, Reply};
 use super::response::FollowUp;
 use super::{Engine, World};
 use crate::challenge::{Audience, Kind};
-use crate::config::{Mode, Policy};
+use crate::config::{Demand, Form, Mode, Policy};
 use crate::request::Request;
+use crate::services::Answer;
 use crate::state::{AddressRecord, ClientRecord, Key, Store};
 use crate::time::Seconds;
 
@@ -16,6 +19,10 @@ pub struct Visit<'a> {
     pub mode: Mode,
     /// Whether the route takes nothing but a human pass.
     pub requires_human: bool,
+    pub form: Option<&'a Rc<Form>>,
+    pub route_demand: Option<&'a Demand>,
+    /// Present once the captcha provider has been asked.
+    pub answer: Option<Answer<'a>>,
     pub is_navigation: bool,
     pub now: Seconds,
     pub store: &'a dyn Store,
@@ -24,9 +31,20 @@ pub struct Visit<'a> {
 impl<'a> Visit<'a> {
     pub fn new(engine: &'a Engine, request: Request<'a>, world: World<'a>) -> Self {
         let policy = &engine.policy;
-        let (terms, is_navigation) = (policy.routes.terms(&request), request.is_navigation());
-        let (mode, requires_human) = (terms.mode, terms.human.is_some());
-        Self { engine, policy, request, mode, requires_human, is_navigation, now: world.now, store: world.store }
+        let terms = policy.routes.terms(&request.host, request.method, &request.path);
+        Self {
+            engine,
+            policy,
+            mode: terms.mode,
+            requires_human: terms.human.is_some(),
+            form: terms.form,
+            route_demand: terms.demand,
+            answer: None,
+            is_navigation: request.is_navigation(),
+            request,
+            now: world.now,
+            store: world.store,
+        }
     }
 
     pub fn outcome(&self) -> Outcome {
@@ -34,23 +52,43 @@ impl<'a> Visit<'a> {
             // A header that cannot be seen cannot be removed. Envoy has the same limit and answer.
             return Outcome::Reply(Reply::text(431, "This request has too many headers."));
         }
-        if let Some(reply) = self.serve_own_url().or_else(|| self.serve_form_answer()) {
-            return Outcome::Reply(reply);
+        if let Some(outcome) = self.serve_own_url().or_else(|| self.serve_form_answer().map(Outcome::Reply)) {
+            return outcome;
         }
         if self.mode == Mode::Off {
-            return Outcome::Forward(Forward::default());
+            return Outcome::Forward(self.pass_unseen());
         }
         let mut follow_up = FollowUp::new(self);
-        let decision = self.judge(&mut follow_up);
-        if decision.action != Action::Forward && self.enforces() {
+        let mut decision = self.judge(&mut follow_up);
+        let may_need_clearance = self.form.is_some() || matches!(decision.action, Action::Challenge(_));
+        let clearance = if may_need_clearance && !self.request.is_read() { self.take_clearance() } else { None };
+        if let (Action::Challenge(kind), Some(held)) = (decision.action, clearance)
+            && self.clears(&held, kind)
+        {
+            decision =
+                Decision { action: Action::Forward, reason: Reason::Cleared, verdict: held.level.into(), ..decision };
+        }
+        let inspection = self.inspection(&decision, clearance);
+        if inspection.is_none() && decision.action != Action::Forward && self.enforces() {
             return Outcome::Reply(self.refuse(&decision));
         }
-        self.log(&decision, None);
-        Outcome::Forward(Forward {
-            headers: tags(&decision),
+        let forward = Forward {
+            headers: decision.tags(),
             wants_plain_body: follow_up.may_inject(),
             follow_up: Some(follow_up),
-        })
+            ..Forward::default()
+        };
+        if let Some(inspection) = inspection {
+            return self.await_body(inspection, forward);
+        }
+        self.log(&decision, None);
+        Outcome::Forward(forward)
+    }
+
+    /// Nothing is judged, but a form on the page may still lead to a route that expects its stamp.
+    fn pass_unseen(&self) -> Forward {
+        let follow_up = self.policy.routes.has_forms().then(|| FollowUp::new(self)).filter(FollowUp::may_inject);
+        Forward { wants_plain_body: follow_up.is_some(), follow_up, ..Forward::default() }
     }
 
     pub fn enforces(&self) -> bool {
@@ -97,15 +135,4 @@ impl<'a> Visit<'a> {
     pub fn after(&self, span: Seconds) -> Seconds {
         self.now.saturating_add(span)
     }
-}
-
-fn tags(decision: &Decision<'_>) -> Vec<(&'static str, std::borrow::Cow<'static, str>)> {
-    let mut tags = vec![
-        ("x-stile-verdict", decision.verdict.name().into()),
-        ("x-stile-score", decision.score.value.to_string().into()),
-    ];
-    if !decision.score.signals.is_empty() {
-        tags.push(("x-stile-signals", decision.score.signals.join(",").into()));
-    }
-    tags
 }

@@ -20,6 +20,7 @@ pub struct Watch {
     views: Cell<u32>,
     proofs: Cell<u32>,
     surge_until: Cell<Seconds>,
+    merged_at: Cell<Seconds>,
     proxy_suspicion: Cell<u32>,
 }
 
@@ -41,6 +42,9 @@ impl Engine {
     pub(super) fn watch_for_surge(&self, World { now, store }: World<'_>) {
         let limits = self.policy.surge;
         let (views, proofs) = (self.watch.views.take(), self.watch.proofs.take());
+        if self.watch.merged_at.replace(now) == now && (views, proofs) == (0, 0) {
+            return;
+        }
         let (was_on, site) = SiteRecord::update(store, |site| {
             let was_on = site.surge_until != 0;
             if now >= site.window_until {

@@ -44,6 +44,10 @@ pub struct Texts {
     pub contact: String,
     pub dialog_text: String,
     pub dialog_cancel: String,
+    pub kept_text: String,
+    pub resend_title: String,
+    pub resend_text: String,
+    pub back_button: String,
 }
 
 pub struct Language {

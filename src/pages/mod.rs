@@ -3,6 +3,8 @@
 mod colour;
 pub mod inject;
 mod language;
+pub mod markup;
+mod resend;
 pub mod script;
 
 use askama::Template;
@@ -12,9 +14,10 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 pub use colour::Colour;
+pub use resend::{Echo, Resend};
 
 use crate::challenge::Kind;
-use crate::config::Brand;
+use crate::config::{Brand, Policy, Provider};
 use crate::request::Headers;
 use language::{Language, Languages, Texts};
 
@@ -28,6 +31,18 @@ pub struct Offer {
     pub kind: Kind,
     pub difficulty: u8,
     pub sum: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub widget: Option<Widget>,
+}
+
+/// What the page needs to get a token from a captcha provider.
+#[derive(Serialize)]
+pub struct Widget {
+    pub provider: Provider,
+    pub script: String,
+    pub key: String,
+    pub action: String,
+    pub binding: String,
 }
 
 /// What the page script needs to show the dialog for a protected link.
@@ -41,7 +56,9 @@ pub struct Dialog<'a> {
 
 pub enum Content {
     /// With the form, if visitors without JavaScript are offered one.
-    Challenge(Offer, Option<SumForm>),
+    Challenge(Box<Offer>, Option<SumForm>, Resend),
+    /// After the sum, for a submission that only its own page can send again.
+    GoBack,
     Blocked,
     Throttled,
     CookiesOff {
@@ -75,6 +92,9 @@ pub struct Pages {
     languages: Languages,
     style: String,
     security_policy: String,
+    /// For a page that may come to load a captcha provider's script.
+    provider_policy: Option<String>,
+    suspects_meet_provider: bool,
     script_url: String,
 }
 
@@ -91,7 +111,8 @@ struct Page<'a> {
 }
 
 impl Pages {
-    pub fn new(brand: &Brand, url_prefix: &str) -> Result<Self, String> {
+    pub fn new(policy: &Policy) -> Result<Self, String> {
+        let brand = &policy.brand;
         let [light, dark] = [Colour::LIGHT_CARD, Colour::DARK_CARD]
             .map(|card| format!(":root{{--card:{card};--accent:{}}}", brand.colour.readable_on(card)));
         let sheet = include_str!(concat!(env!("OUT_DIR"), "/page.css")).trim();
@@ -101,12 +122,21 @@ impl Pages {
             "default-src 'none'; script-src 'self'; worker-src 'self'; connect-src 'self'; img-src 'self' data:; \
              style-src 'sha256-{style_hash}' 'sha256-{no_script_hash}'; base-uri 'none'"
         );
+        let provider_policy = policy.captcha.as_ref().map(|captcha| {
+            let sources = &captcha.sources;
+            format!(
+                "default-src 'none'; script-src 'self' {sources}; worker-src 'self'; connect-src 'self' {sources}; \
+                 frame-src {sources}; img-src 'self' data: {sources}; style-src 'unsafe-inline' {sources}; base-uri 'none'"
+            )
+        });
         Ok(Self {
+            provider_policy,
+            suspects_meet_provider: policy.challenge.kind == Kind::Provider,
             brand: brand.clone(),
             languages: Languages::load()?,
             style,
             security_policy,
-            script_url: script::url(url_prefix),
+            script_url: script::url(&policy.url_prefix),
         })
     }
 
@@ -120,17 +150,22 @@ impl Pages {
         &self.script_url
     }
 
-    pub fn security_policy(&self) -> &str {
-        &self.security_policy
+    pub fn security_policy(&self, content: &Content) -> &str {
+        let may_load =
+            matches!(content, Content::Challenge(offer, ..) if offer.widget.is_some() || self.suspects_meet_provider);
+        self.provider_policy.as_ref().filter(|_| may_load).unwrap_or(&self.security_policy)
     }
 
     pub fn render(&self, content: &Content, headers: Headers<'_>, host: &str, reference: &str) -> String {
         let language = self.languages.choose(headers);
         let texts = &language.texts;
         let (title, lead) = match content {
-            Content::Challenge(Offer { kind: Kind::Invisible, .. }, _) => (&texts.check_title, &texts.check_text),
-            Content::Challenge(Offer { kind: Kind::Click, .. }, _) => (&texts.confirm_title, &texts.confirm_text),
-            Content::Challenge(Offer { kind: Kind::Arithmetic, .. }, _) => (&texts.confirm_title, &texts.working),
+            Content::Challenge(offer, ..) => match offer.kind {
+                Kind::Invisible | Kind::Provider => (&texts.check_title, &texts.check_text),
+                Kind::Click => (&texts.confirm_title, &texts.confirm_text),
+                Kind::Arithmetic => (&texts.confirm_title, &texts.working),
+            },
+            Content::GoBack => (&texts.resend_title, &texts.resend_text),
             Content::Blocked => (&texts.block_title, &texts.block_text),
             Content::Throttled => (&texts.throttle_title, &texts.throttle_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),

@@ -5,6 +5,10 @@ pub const SOURCE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.js"));
 /// The page API as an ES module, which loads the script if the page has not.
 pub const MODULE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.mjs"));
 
+/// Parts that the script loads only where they are needed.
+pub const FORMS: &str = include_str!(concat!(env!("OUT_DIR"), "/forms.js"));
+pub const CAPTCHA: &str = include_str!(concat!(env!("OUT_DIR"), "/captcha.js"));
+
 /// Changes with the source.
 pub const VERSION: &str = env!("STILE_SCRIPT_VERSION");
 

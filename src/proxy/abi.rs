@@ -17,6 +17,7 @@ unsafe extern "C" {
 
 /// A header map as the host serialises it. The SDK's reader copies every name and value, and
 /// panics on a name that is not UTF-8.
+#[derive(Default)]
 pub struct HeaderBlock(Vec<u8>);
 
 impl HeaderBlock {

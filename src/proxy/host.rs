@@ -5,14 +5,18 @@ use std::time::{Duration, UNIX_EPOCH};
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
+use super::abi::HeaderBlock;
 use crate::engine::{Notice, World};
-use crate::request::Headers;
 use crate::request::address::Address;
+use crate::request::{Body, Headers, Incoming};
 use crate::state::{Revision, Store};
 use crate::time::Seconds;
 
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
 const NGINX_HEADER_LIMIT: usize = 100;
+
+/// nginx hands over a body in one piece.
+const MAX_CHUNK_BYTES: usize = 64 << 20;
 
 /// A revision that a key has not got, which Envoy accepts only when the key is absent.
 const NO_SUCH_REVISION: Revision = Revision::MAX;
@@ -23,10 +27,33 @@ pub enum Host {
     Nginx,
 }
 
-/// The host and target that the client asked for.
-pub struct Asked {
-    pub authority: Vec<u8>,
-    pub target: Vec<u8>,
+/// What is known of a request besides its headers.
+pub struct Facts {
+    peer: Address,
+    authority: Vec<u8>,
+    target: Vec<u8>,
+    complete: bool,
+    pub body: Body,
+    can_wait: bool,
+}
+
+/// A request as it first came, before its headers were changed.
+pub struct Arrival {
+    pub block: HeaderBlock,
+    pub facts: Facts,
+}
+
+impl Facts {
+    pub fn incoming<'a>(&'a self, headers: Headers<'a>) -> Incoming<'a> {
+        let Self { peer, complete, body, can_wait, .. } = *self;
+        Incoming { peer, authority: &self.authority, target: &self.target, headers, complete, body, can_wait }
+    }
+}
+
+impl Arrival {
+    pub fn incoming<'a>(&'a self, pairs: &'a [(&'a [u8], &'a [u8])]) -> Incoming<'a> {
+        self.facts.incoming(Headers(pairs))
+    }
 }
 
 impl Host {
@@ -49,21 +76,50 @@ impl Host {
         hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok()).unwrap_or_default()
     }
 
-    pub fn peer(self) -> Address {
-        Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL)
-    }
-
-    pub fn asked(self, headers: Headers<'_>) -> Asked {
+    pub fn facts(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> Facts {
         let header = |name| headers.get(name).unwrap_or_default().to_vec();
-        match self {
-            Self::Envoy => Asked { authority: header(":authority"), target: header(":path") },
+        let (authority, target) = match self {
+            Self::Envoy => (header(":authority"), header(":path")),
             // Its `:authority` is the server's own name, and its `:path` is already decoded.
-            Self::Nginx => Asked { authority: property(["ngx", "host"]), target: property(["request", "path"]) },
+            Self::Nginx => (property(["ngx", "host"]), property(["request", "path"])),
+        };
+        Facts {
+            peer: Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL),
+            authority,
+            target,
+            complete: self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT,
+            body: self.body(headers, is_last, holds_headers),
+            // Any write event on the client's connection makes nginx resume a paused request, and the
+            // worker then crashes when the call comes back.
+            can_wait: self == Self::Envoy,
         }
     }
 
-    pub fn lists_all(self, headers: Headers<'_>) -> bool {
-        self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT
+    fn body(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> Body {
+        let length = headers.text("content-length").parse::<u64>().ok();
+        // HTTP/2 needs neither header to send a body.
+        let may_stream = || {
+            headers.has("transfer-encoding")
+                || headers.text(":method") != "GET" && !property(["request", "protocol"]).starts_with(b"HTTP/1")
+        };
+        match (self, length) {
+            (_, Some(0)) => Body::Absent,
+            (Self::Envoy, _) if is_last => Body::Absent,
+            (Self::Envoy, _) if !holds_headers => Body::Trailing,
+            (Self::Envoy, _) | (Self::Nginx, Some(_)) => Body::Withheld,
+            (Self::Nginx, None) if may_stream() => Body::Unannounced,
+            (Self::Nginx, None) => Body::Absent,
+        }
+    }
+
+    /// The buffered body from `start` to `end`. `None` if nginx has put it in a file, or if it
+    /// would swell the module's memory, which never shrinks.
+    pub fn request_body(self, start: usize, end: usize) -> Option<Vec<u8>> {
+        match end.saturating_sub(start) {
+            0 => Some(Vec::new()),
+            length @ ..=MAX_CHUNK_BYTES => hostcalls::get_buffer(BufferType::HttpRequestBody, start, length).ok()?,
+            _ => None,
+        }
     }
 
     /// nginx proxies a header even after a filter removes it, so there it is emptied instead.

@@ -1,6 +1,7 @@
 //! The only code that names `proxy_wasm`. Every quirk of a host ends here.
 
 mod abi;
+mod calls;
 mod host;
 mod root;
 mod stream;

@@ -7,21 +7,25 @@ use proxy_wasm::traits::{Context, HttpContext, RootContext};
 use proxy_wasm::types::ContextType;
 
 use super::abi;
+use super::calls::{Pending, Received};
 use super::host::Host;
 use super::stream::Stream;
 use crate::config::{ConfigError, Policy};
-use crate::engine::Engine;
+use crate::engine::{Engine, Errand, ErrandPurpose};
 
-const TICK: Duration = Duration::from_millis(500);
+const TICK: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Root {
     filter: Option<Rc<Filter>>,
+    errands: Vec<(Pending, ErrandPurpose)>,
 }
 
 pub struct Filter {
     pub engine: Engine,
     pub host: Host,
+    /// Whether Envoy has `allow_on_headers_stop_iteration`, which a module cannot find out by asking.
+    pub holds_headers: bool,
 }
 
 impl Filter {
@@ -29,7 +33,13 @@ impl Filter {
         let policy = Policy::from_json(configuration, &abi::environment_variable)?;
         let host = Host::detect();
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
-        Ok(Self { engine: Engine::new(policy, &seed, &host)?, host })
+        let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
+        Ok(Self { engine: Engine::new(policy, &seed, &host)?, host, holds_headers })
+    }
+
+    fn report(&self, purpose: ErrandPurpose, received: &Received) {
+        received.read(|answer| self.engine.on_errand_answer(purpose, answer, self.host.world()));
+        self.write_log();
     }
 
     pub fn write_log(&self) {
@@ -37,7 +47,17 @@ impl Filter {
     }
 }
 
-impl Context for Root {}
+impl Context for Root {
+    fn on_http_call_response(&mut self, token: u32, header_count: usize, body_size: usize, _: usize) {
+        let index = self.errands.iter().position(|(pending, _)| pending.token == token);
+        let Some((filter, index)) = self.filter.as_ref().zip(index) else { return };
+        let (mut pending, purpose) = self.errands.swap_remove(index);
+        match pending.finish(filter.host, header_count, body_size) {
+            Some(received) => filter.report(purpose, &received),
+            None => self.errands.push((pending, purpose)),
+        }
+    }
+}
 
 impl RootContext for Root {
     fn on_configure(&mut self, size: usize) -> bool {
@@ -60,6 +80,12 @@ impl RootContext for Root {
     fn on_tick(&mut self) {
         if let Some(filter) = &self.filter {
             filter.engine.on_tick(filter.host.world());
+            for Errand { call, purpose } in filter.engine.take_errands() {
+                match Pending::start(filter.host, call) {
+                    Some(pending) => self.errands.push((pending, purpose)),
+                    None => filter.report(purpose, &Received::default()),
+                }
+            }
             filter.write_log();
         }
     }

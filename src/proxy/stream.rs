@@ -6,44 +6,115 @@ use proxy_wasm::traits::{Context, HttpContext};
 use proxy_wasm::types::{Action, MapType};
 
 use super::abi::HeaderBlock;
+use super::calls::{Pending, Received};
+use super::host::{Arrival, Host};
 use super::root::Filter;
 use crate::engine::response::{BodyEdit, FollowUp};
-use crate::engine::{Forward, Outcome, Reply};
-use crate::request::{Headers, Incoming};
+use crate::engine::{Forward, Inspection, Outcome, Progress, Reply};
+use crate::request::{Body, Headers};
 
 pub struct Stream {
     filter: Rc<Filter>,
+    /// Kept while the request waits for its body or for a call.
+    arrival: Option<Arrival>,
+    call: Option<Pending>,
+    reading: Option<Reading>,
     follow_up: Option<FollowUp>,
     body_edit: Option<BodyEdit>,
 }
 
+struct Reading {
+    inspection: Box<Inspection>,
+    /// How much of the host's buffer the engine has seen.
+    held: usize,
+    /// Envoy cannot change headers that have gone.
+    can_retag: bool,
+}
+
 impl Stream {
     pub fn new(filter: Rc<Filter>) -> Self {
-        Self { filter, follow_up: None, body_edit: None }
+        Self { filter, arrival: None, call: None, reading: None, follow_up: None, body_edit: None }
     }
 
-    fn forward(&mut self, forward: Forward, headers: Headers<'_>) -> Action {
+    fn forward(&mut self, forward: Forward, headers: Headers<'_>, body: Body) -> Action {
+        let host = self.filter.host;
         let forged = headers.0.iter().filter(|(name, _)| is_reserved(name));
         for name in forged.filter_map(|(name, _)| str::from_utf8(name).ok()) {
-            if !self.filter.host.discard_request_header(name, headers) {
+            if !host.discard_request_header(name, headers) {
                 return self.reply(&Reply::text(400, "This request repeats a header that only Stile may set."));
             }
         }
+        self.tag(&forward);
+        if forward.wants_plain_body {
+            host.ask_for_plain_body(headers);
+        }
+        self.follow_up = forward.follow_up;
+        self.reading =
+            forward.inspection.map(|inspection| Reading { inspection, held: 0, can_retag: body != Body::Trailing });
+        // nginx delivers the body only after Continue, and reads all of it before it proxies.
+        let holds_headers = self.reading.is_some() && host == Host::Envoy && body == Body::Withheld;
+        if holds_headers { Action::Pause } else { Action::Continue }
+    }
+
+    fn tag(&self, forward: &Forward) {
         for (name, value) in &forward.headers {
             self.set_http_request_header(name, Some(value));
         }
-        if forward.wants_plain_body {
-            self.filter.host.ask_for_plain_body(headers);
-        }
-        self.follow_up = forward.follow_up;
-        Action::Continue
     }
 
-    fn reply(&self, reply: &Reply) -> Action {
+    fn reply(&mut self, reply: &Reply) -> Action {
+        (self.follow_up, self.reading) = (None, None);
         let headers = reply.headers.iter().map(|(name, value)| (*name, value.as_ref())).collect();
         let body = Some(reply.body.as_bytes()).filter(|body| !body.is_empty());
         self.send_http_response(reply.status.into(), headers, body);
         Action::Pause
+    }
+
+    fn answer(&mut self, received: &Received) -> Action {
+        let Filter { engine, host, .. } = &*self.filter;
+        let Some(arrival) = self.arrival.take() else { return Action::Pause };
+        let outcome =
+            received.read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, host.world()));
+        self.filter.write_log();
+        match outcome {
+            Outcome::Reply(reply) => self.reply(&reply),
+            _ => self.reply(&Reply::text(503, "Please try again.")),
+        }
+    }
+
+    /// `size` counts all that the host has buffered.
+    fn read_body(&mut self, size: usize, is_last: bool) -> Action {
+        let Some(mut reading) = self.reading.take() else { return Action::Continue };
+        let Filter { engine, host, .. } = &*self.filter;
+        let chunk = host.request_body(reading.held, size);
+        let progress = engine.on_body(&mut reading.inspection, chunk.as_deref(), is_last);
+        reading.held = if progress == Progress::Hold { size } else { 0 };
+        match progress {
+            Progress::Complete => return self.conclude(&reading),
+
+            Progress::Release => reading.can_retag = false,
+            Progress::Hold => {}
+        }
+        self.reading = Some(reading);
+        if progress == Progress::Release { Action::Continue } else { Action::Pause }
+    }
+
+    fn conclude(&mut self, reading: &Reading) -> Action {
+        let Filter { engine, host, .. } = &*self.filter;
+        let Some(arrival) = self.arrival.take() else { return Action::Continue };
+        let outcome = engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, host.world());
+        self.filter.write_log();
+        match outcome {
+            Outcome::Forward(forward) => {
+                if reading.can_retag {
+                    self.tag(&forward);
+                }
+                self.follow_up.iter_mut().for_each(|follow_up| follow_up.cookie.clone_from(&forward.cookie));
+                Action::Continue
+            }
+            Outcome::Reply(reply) => self.reply(&reply),
+            Outcome::Consult(_) => self.reply(&Reply::text(503, "Please try again.")),
+        }
     }
 }
 
@@ -52,35 +123,53 @@ fn is_reserved(name: &[u8]) -> bool {
     matches!(name, [b'x' | b'X', b'-' | b'_' | b'.', a, b, c, d, e, b'-' | b'_' | b'.', ..] if [*a, *b, *c, *d, *e].eq_ignore_ascii_case(b"stile"))
 }
 
-impl Context for Stream {}
+impl Context for Stream {
+    fn on_http_call_response(&mut self, _: u32, header_count: usize, body_size: usize, _: usize) {
+        let host = self.filter.host;
+        if let Some(received) = self.call.as_mut().and_then(|call| call.finish(host, header_count, body_size)) {
+            self.answer(&received);
+        }
+    }
+}
 
 impl HttpContext for Stream {
-    fn on_http_request_headers(&mut self, _: usize, _: bool) -> Action {
-        let Filter { engine, host } = &*self.filter;
+    fn on_http_request_headers(&mut self, _: usize, is_last: bool) -> Action {
+        let filter = Rc::clone(&self.filter);
+        let Filter { engine, host, holds_headers } = &*filter;
         let block = HeaderBlock::fetch(MapType::HttpRequestHeaders);
         let pairs = block.pairs();
         let headers = Headers(&pairs);
-        let asked = host.asked(headers);
-        let incoming = Incoming {
-            peer: host.peer(),
-            authority: &asked.authority,
-            target: &asked.target,
-            headers,
-            complete: host.lists_all(headers),
-        };
-        let outcome = engine.on_request(incoming, host.world());
-        self.filter.write_log();
+        let facts = host.facts(headers, is_last, *holds_headers);
+        let outcome = engine.on_request(facts.incoming(headers), host.world());
+        filter.write_log();
         match outcome {
-            Outcome::Forward(forward) => self.forward(forward, headers),
             Outcome::Reply(reply) => self.reply(&reply),
+            Outcome::Forward(forward) => {
+                let action = self.forward(forward, headers, facts.body);
+                self.arrival = self.reading.is_some().then_some(Arrival { block, facts });
+                action
+            }
+            Outcome::Consult(call) => {
+                self.arrival = Some(Arrival { block, facts });
+                self.call = Pending::start(*host, *call);
+                if self.call.is_some() { Action::Pause } else { self.answer(&Received::default()) }
+            }
         }
+    }
+
+    fn on_http_request_body(&mut self, size: usize, is_last: bool) -> Action {
+        if self.call.is_some() { Action::Pause } else { self.read_body(size, is_last) }
+    }
+
+    fn on_http_request_trailers(&mut self, _: usize) -> Action {
+        self.on_http_request_body(self.reading.as_ref().map_or(0, |reading| reading.held), true)
     }
 
     fn on_http_response_headers(&mut self, _: usize, _: bool) -> Action {
         let Some(follow_up) = self.follow_up.take() else {
             return Action::Continue;
         };
-        let Filter { engine, host } = &*self.filter;
+        let Filter { engine, host, .. } = &*self.filter;
         let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
         let edits = engine.on_response(follow_up, Headers(&block.pairs()), host.world());
         edits.remove.iter().for_each(|name| host.remove_response_header(name));
@@ -91,11 +180,14 @@ impl HttpContext for Stream {
     }
 
     fn on_http_response_body(&mut self, size: usize, is_last: bool) -> Action {
-        let Some(mut edit) = self.body_edit.take_if(|_| size > 0) else {
+        let Some(mut edit) = self.body_edit.take_if(|_| size > 0 || is_last) else {
             return Action::Continue;
         };
-        if let Some(replacement) = edit.apply(&self.get_http_response_body(0, size).unwrap_or_default()) {
-            self.filter.host.replace_response_chunk(size, &replacement, is_last);
+        let Filter { engine, host, .. } = &*self.filter;
+        let chunk = if size > 0 { self.get_http_response_body(0, size) } else { None };
+        let replacement = engine.edit_body(&mut edit, &chunk.unwrap_or_default(), is_last);
+        if let Some(replacement) = replacement.filter(|replacement| size > 0 || !replacement.is_empty()) {
+            host.replace_response_chunk(size, &replacement, is_last);
         }
         self.body_edit = Some(edit).filter(|edit| !edit.is_finished());
         Action::Continue

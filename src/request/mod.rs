@@ -2,6 +2,7 @@
 
 pub mod address;
 pub mod batch;
+pub mod body;
 pub mod browser;
 pub mod declared;
 mod headers;
@@ -26,6 +27,21 @@ pub struct Incoming<'a> {
     pub headers: Headers<'a>,
     /// False when the host cut the list of headers short.
     pub complete: bool,
+    pub body: Body,
+    /// Whether the host can keep the request waiting for an outside call.
+    pub can_wait: bool,
+}
+
+/// How the host will deliver the body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Body {
+    Absent,
+    /// The upstream can be kept from seeing anything until it has come.
+    Withheld,
+    /// The headers go to the upstream first.
+    Trailing,
+    /// Its length is unknown, and if it is empty the host passes the request on without a word.
+    Unannounced,
 }
 
 pub struct Request<'a> {
@@ -39,6 +55,8 @@ pub struct Request<'a> {
     /// Whether the visitor's own connection is https.
     pub secure: bool,
     pub complete: bool,
+    pub body: Body,
+    pub can_wait: bool,
 }
 
 impl<'a> Request<'a> {
@@ -54,11 +72,34 @@ impl<'a> Request<'a> {
             user_agent: String::from_utf8_lossy(headers.get("user-agent").unwrap_or_default()),
             secure: headers.text(":scheme") == "https" || proxies.trusts(incoming.peer) && forwarded_https(),
             complete: incoming.complete,
+            body: incoming.body,
+            can_wait: incoming.can_wait,
         }
     }
 
     pub fn is_read(&self) -> bool {
         matches!(self.method, "GET" | "HEAD")
+    }
+
+    /// Some upstreams take a method in any case.
+    pub fn is_submission(&self) -> bool {
+        ["POST", "PUT", "PATCH"].iter().any(|method| method.eq_ignore_ascii_case(self.method))
+    }
+
+    /// Whether a page of this very origin made the request. Over plain http there is no fetch
+    /// metadata, and a text browser sends only a referrer.
+    pub fn is_same_origin(&self) -> bool {
+        let header = |first, second| if self.headers.has(first) { first } else { second };
+        match self.headers.text("sec-fetch-site") {
+            "" => {
+                let source = self.headers.text(header("origin", "referer"));
+                let rest = source.strip_prefix("https://").or(source.strip_prefix("http://").filter(|_| !self.secure));
+                let own = self.headers.text(header("host", ":authority"));
+                rest.and_then(|rest| rest.split('/').next())
+                    .is_some_and(|authority| authority.eq_ignore_ascii_case(own))
+            }
+            site => site == "same-origin",
+        }
     }
 
     /// Whether the client says that it will show the answer to someone as a page.

@@ -269,4 +269,56 @@ catalogue! {
             "In eight pages, the visitor never left the tab or paused."
             "Someone in a hurry.";
     }
+    Form "form" cap 100 {
+        Honeypot "honeypot" 100
+            "A field that people cannot see was filled in."
+            "Someone in a text browser who ignores its label.";
+        FormTooFast "form-too-fast" 80
+            "The form was sent sooner after it was served than anyone can fill it in."
+            "Autofill and a quick finger.";
+        FormTooSlow "form-too-slow" 30
+            "The form was sent long after it was served."
+            "A long message, or a cached page.";
+        StampMissing "stamp-missing" 40
+            "The submission has no stamp."
+            "The site's own script, sending JSON.";
+        DirectPost "direct-post" 30
+            "It has neither a stamp nor a pass, so nothing shows that its sender opened a page."
+            "A form on another site.";
+        StampForged "stamp-forged" 70
+            "The stamp was not signed for this site."
+            "A page cached from before the secret changed.";
+        StampReused "stamp-reused" 80
+            "The stamp was used before: a quarter of the points from its second use, half from its fourth, all from its sixth."
+            "The back button.";
+        FormUnread "form-unread" 70
+            "The body is malformed, compressed, or more than the proxy will show."
+            "A very large upload through nginx.";
+        FormAgent "form-agent" 60
+            "The submission's user agent is missing, under 20 characters, or a program's."
+            "A rare browser.";
+        FormRate "form-rate" 25
+            "Submissions from the address in an hour: a third of the points from 4, two thirds from 6, all from 11."
+            "An office behind one address.";
+        FormFlood "form-flood" 70
+            "The address has sent more than `forms.per_hour`."
+            "A carrier behind one address.";
+    }
+    Fields "fields" cap 35 {
+        TestData "test-data" 20
+            "A field holds a placeholder such as `test` or `lorem ipsum`."
+            "The site's owner, trying the form.";
+        SameNames "same-names" 15
+            "The first name is the last name."
+            "Someone who has one name.";
+        DisposableEmail "disposable-email" 25
+            "The e-mail address is at a throwaway service."
+            "Someone who guards their address.";
+        KeyboardMash "keyboard-mash" 20
+            "A field holds a run of neighbouring keys, or random letters."
+            "Someone who will not give a name.";
+        Sequence "sequence" 15
+            "A field holds a run such as `abcdef` or `123456789`."
+            "Someone who will not give a telephone number.";
+    }
 }

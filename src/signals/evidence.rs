@@ -2,8 +2,9 @@
 
 use super::{Group, Signal};
 
+/// Enough for the signals that a page can raise, which come first in the catalogue.
 const PACKED_BYTES: usize = 64;
-const _: () = assert!(Signal::ALL.len() <= PACKED_BYTES, "widen `History::probe`, and rename its table");
+const _: () = assert!((Signal::NoInterruption as usize) < PACKED_BYTES, "widen `History::probe`, and rename its table");
 
 /// For each signal that could be judged, a confidence from 0 (clear) to 1.
 #[derive(Clone, Copy, Debug)]

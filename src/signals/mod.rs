@@ -6,6 +6,8 @@ pub mod behavior;
 mod catalogue;
 pub mod environment;
 mod evidence;
+pub mod fields;
+pub mod form;
 pub mod headers;
 
 pub use catalogue::{Group, Signal};

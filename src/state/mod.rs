@@ -1,5 +1,6 @@
 //! Bounded counters and bans, shared by all workers.
 
+mod forms;
 mod history;
 #[cfg(not(target_arch = "wasm32"))]
 mod memory;
@@ -9,6 +10,7 @@ mod store;
 mod table;
 mod window;
 
+pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
@@ -39,6 +41,9 @@ mod tests {
             names::<DeviceRecord>(),
             names::<History>(),
             names::<TraceRecord>(),
+            names::<SenderRecord>(),
+            names::<UseRecord>(),
+            names::<TokenRecord>(),
             site,
         ]
         .concat();

@@ -62,6 +62,11 @@ impl Site {
         self.send(&proof(call, &self.send(call).offer())).cookie()
     }
 
+    /// Answers the challenge that `call` meets, and returns the clearance cookie.
+    pub fn clear(&self, call: &Call) -> String {
+        self.send(&proof(call, &self.send(call).offer())).clearance()
+    }
+
     /// The background check, by a browser that differs from the ordinary in `changes`.
     pub fn probe(&self, client: &Call, changes: &Value) -> Seen {
         let offer = self.send(&client.clone().script("GET", "session")).offer();

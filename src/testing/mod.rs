@@ -1,22 +1,19 @@
 //! A simulated site for the engine's tests: a clock, a store and an upstream.
 
 mod browser;
+mod site;
+mod submission;
 mod visitor;
-
-use std::cell::{Cell, RefCell};
 
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 
 pub use browser::{encode, proof, proof_over, report, total};
+pub use site::Site;
+pub use submission::Marks;
 pub use visitor::{click, hand_click, ruled_click};
 
 use crate::config::{ConfigError, Policy};
-use crate::engine::{Engine, Outcome, World};
-use crate::request::address::Address;
-use crate::request::{Headers, Incoming};
-use crate::state::MemoryStore;
-use crate::time::Seconds;
 
 pub const SECRET: &str = "a secret for tests, 32+ characters";
 pub const CHROME: &str =
@@ -42,6 +39,10 @@ pub struct Call {
     pub headers: Vec<(String, Vec<u8>)>,
     /// What the upstream will answer.
     response: Vec<(String, String)>,
+    page: String,
+    body: Vec<u8>,
+    /// The status and body with which a captcha provider will answer.
+    provider: Option<(String, String)>,
 }
 
 impl Call {
@@ -52,6 +53,9 @@ impl Call {
             target: target.into(),
             headers: Vec::new(),
             response: Vec::new(),
+            page: "<!doctype html><html><head></head><body>page".into(),
+            body: Vec::new(),
+            provider: None,
         };
         call.header(":method", "GET")
             .header(":scheme", "http")
@@ -93,6 +97,10 @@ impl Call {
         self.response.retain(|(existing, _)| existing != name);
         self.response.push((name.into(), value.into()));
         self
+    }
+
+    pub fn provider_says(self, status: &str, body: &str) -> Self {
+        Self { provider: Some((status.into(), body.into())), ..self }
     }
 
     pub fn agent(self, user_agent: &str) -> Self {
@@ -148,6 +156,10 @@ impl Seen {
         self.header("set-cookie").unwrap_or_else(|| panic!("no cookie in {self:?}")).split(';').next().unwrap().into()
     }
 
+    pub fn clearance(&self) -> String {
+        self.json()["clearance"].as_str().unwrap_or_else(|| panic!("{self:?}")).split(';').next().unwrap().into()
+    }
+
     pub fn json(&self) -> Value {
         serde_json::from_str(&self.body).unwrap()
     }
@@ -158,93 +170,5 @@ impl Seen {
             Some((_, rest)) => serde_json::from_str(&rest.split('"').next().unwrap().replace("&#34;", "\"")).unwrap(),
             None => self.json()["challenge"].clone(),
         }
-    }
-}
-
-pub struct Site {
-    pub engine: Engine,
-    pub store: MemoryStore,
-    now: Cell<Seconds>,
-    log: RefCell<Vec<Value>>,
-}
-
-impl Site {
-    /// The work is made easy unless `settings` speaks of challenges.
-    pub fn new(settings: &str) -> Self {
-        let easy = (!settings.contains(r#""challenge":"#)).then_some(r#""challenge": {"difficulty": 4}"#);
-        let settings: Vec<_> = easy.into_iter().chain([settings]).filter(|part| !part.is_empty()).collect();
-        let store = MemoryStore::default();
-        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", &store).unwrap();
-        Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
-    }
-
-    pub fn world(&self) -> World<'_> {
-        World { now: self.now.get(), store: &self.store }
-    }
-
-    pub fn wait(&self, span: Seconds) {
-        self.now.set(self.now.get() + span);
-        self.engine.on_tick(self.world());
-    }
-
-    pub fn log(&self) -> Vec<Value> {
-        let lines = self.engine.take_notices().into_iter();
-        let parsed = lines.map(|notice| serde_json::from_str::<Value>(notice.line()).unwrap());
-        self.log.borrow_mut().extend(parsed);
-        self.log.borrow().clone()
-    }
-
-    pub fn begin(&self, call: &Call) -> Outcome {
-        let pairs: Vec<_> = call.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
-        let incoming = Incoming {
-            peer: Address::parse(call.peer.as_bytes()).unwrap(),
-            authority: call.host.as_bytes(),
-            target: &call.target,
-            headers: Headers(&pairs),
-            complete: true,
-        };
-        self.engine.on_request(incoming, self.world())
-    }
-
-    pub fn send(&self, call: &Call) -> Seen {
-        let forward = match self.begin(call) {
-            Outcome::Forward(forward) => forward,
-            Outcome::Reply(reply) => {
-                let headers = reply.headers.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
-                let seen = Seen { status: reply.status, headers, body: reply.body.into(), ..Seen::default() };
-                return Seen { action: seen.header("x-stile-action").unwrap_or("serve").into(), ..seen };
-            }
-        };
-        let tag = |wanted| forward.headers.iter().find(|(name, _)| *name == wanted).map_or("", |(_, value)| value);
-        let mut seen = Seen {
-            action: "forward".into(),
-            status: 200,
-            headers: call.response.clone(),
-            verdict: tag("x-stile-verdict").into(),
-            score: tag("x-stile-score").parse().unwrap_or(0),
-            signals: tag("x-stile-signals").split_terminator(',').map(Into::into).collect(),
-            body: "<!doctype html><html><head></head><body>page".into(),
-        };
-        if let Some(follow_up) = forward.follow_up {
-            let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.world());
-            seen.headers.retain(|(name, _)| {
-                !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
-            });
-            seen.headers.extend(edits.set.into_iter().chain(edits.add).map(|(name, value)| (name.into(), value)));
-            if let Some(body) = edits.body.and_then(|mut edit| edit.apply(seen.body.as_bytes())) {
-                seen.body = String::from_utf8(body).unwrap();
-            }
-        }
-        seen
-    }
-
-    pub fn action(&self, call: &Call) -> String {
-        self.send(call).action
-    }
-
-    /// How many of `tries` requests in a row reach the upstream.
-    pub fn forwarded(&self, call: &Call, tries: usize) -> usize {
-        (0..tries).filter(|_| self.action(call) == "forward").count()
     }
 }

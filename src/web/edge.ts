@@ -6,9 +6,23 @@ import { within } from "./waiting";
 
 export interface Offer {
   token: string;
-  kind: "invisible" | "click" | "arithmetic";
+  kind: "invisible" | "click" | "arithmetic" | "provider";
   difficulty: number;
   sum: string;
+  widget?: Widget;
+}
+
+export interface Widget {
+  provider: "recaptcha" | "turnstile" | "hcaptcha";
+  script: string;
+  key: string;
+  action: string;
+  binding: string;
+}
+
+export interface FormSettings {
+  stamp: string;
+  honeypot: string;
 }
 
 export interface Settings {
@@ -17,11 +31,13 @@ export interface Settings {
   behavior: boolean;
   /** A selector for protected links. */
   links: string | null;
+  /** Present if any route protects a form. */
+  forms: FormSettings | null;
 }
 
 export type Texts = Record<
-  | `${"check" | "confirm" | "cookies" | "block" | "throttle"}_${"title" | "text"}`
-  | `${"confirm" | "sum" | "retry"}_button`
+  | `${"check" | "confirm" | "cookies" | "block" | "throttle" | "resend"}_${"title" | "text"}`
+  | `${"confirm" | "sum" | "retry" | "back"}_button`
   | `sum_${"text" | "question" | "wrong"}`
   | `dialog_${"text" | "cancel"}`
   | "working"
@@ -38,13 +54,15 @@ export interface Dialog {
 }
 
 export interface Status {
-  status: "pass" | "none" | "challenge" | "block" | "throttle";
+  status: "pass" | "none" | "wait" | "challenge" | "block" | "throttle";
   level?: "limited" | "browser" | "human";
   challenge?: Offer;
   attempts?: number;
   reference?: string;
   result?: Omit<Result, "detectionTimeMs">;
   settings?: Settings;
+  /** A cookie that lets one submission through. */
+  clearance?: string;
   link?: { proceed: boolean; trust: number; dialog: Dialog | null };
 }
 
@@ -56,6 +74,11 @@ const TRIM = 60;
 
 export function session(): Promise<Status> {
   return call("session", "GET", {});
+}
+
+export function keepClearance({ clearance }: Status): void {
+  // biome-ignore lint/suspicious/noDocumentCookie: the Cookie Store API needs https and a new browser
+  if (clearance) document.cookie = clearance;
 }
 
 export function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {

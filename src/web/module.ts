@@ -11,5 +11,5 @@ function load(): Promise<Stile> {
   });
 }
 
-export const { detect, detectInstant, getResult, registerSignal, unregisterSignal, createDetector } =
+export const { detect, detectInstant, getResult, registerSignal, unregisterSignal, createDetector, fetch } =
   window.Stile ?? (await load());

@@ -5,10 +5,15 @@ import { collect } from "./probe/collect";
 import { Helper } from "./solver/helper";
 import { type Progress, solve } from "./solver/solve";
 
+/** While the edge waits for a captcha provider. */
+const ASKING_MS = 200;
+const MAX_ASKINGS = 100;
+
 interface Answer {
   /** Parts of the report that the probe does not gather itself. */
   parts?: object;
   sum?: string;
+  captcha?: string;
   behavior?: Batch | undefined;
   progress?: Progress;
 }
@@ -18,12 +23,19 @@ export async function prove(url: "verify" | "probe", offer: Offer, answer: Answe
   try {
     const report = encode({ ...(await collect(helper)), ...answer.parts, behavior: answer.behavior }, answer.behavior);
     const proof = await solve(helper, { text: offer.token + report, difficulty: offer.difficulty }, answer.progress);
-    return await call(url, "POST", {
+    const headers = {
       "x-stile-challenge": offer.token,
       "x-stile-report": report,
       "x-stile-proof": proof.join(),
       "x-stile-answer": encodeURIComponent(answer.sum ?? ""),
-    });
+      "x-stile-captcha": answer.captcha ?? "",
+    };
+    let status = await call(url, "POST", headers);
+    for (let asked = 0; status.status === "wait" && asked < MAX_ASKINGS; asked++) {
+      await new Promise((resolve) => setTimeout(resolve, ASKING_MS));
+      status = await call(url, "POST", { ...headers, "x-stile-waiting": "1" });
+    }
+    return status;
   } finally {
     helper.stop();
   }

@@ -41,6 +41,8 @@ export interface Detector {
 export interface Stile extends Detector {
   /** A detector that shares no signals and no result with any other. */
   createDetector(options?: DetectorOptions): Detector;
+  /** `fetch`, for a submission to a protected form: it adds the stamp, and answers a challenge in a dialog. */
+  fetch(input: RequestInfo | URL, init?: RequestInit): Promise<Response>;
 }
 
 export declare const detect: Stile["detect"];
@@ -49,6 +51,7 @@ export declare const getResult: Stile["getResult"];
 export declare const registerSignal: Stile["registerSignal"];
 export declare const unregisterSignal: Stile["unregisterSignal"];
 export declare const createDetector: Stile["createDetector"];
+export declare const fetch: Stile["fetch"];
 
 declare global {
   interface Window {

@@ -8,7 +8,7 @@ use clap::Subcommand;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use stile_filter::offline::{FirstVisits, Judgement, KeysRow, PointerRow};
+use stile_filter::offline::{FieldsRow, FirstVisits, Judgement, KeysRow, PointerRow};
 
 use crate::print;
 
@@ -22,6 +22,8 @@ pub enum Subject {
     Pointer { file: PathBuf },
     /// Rows {"events": [[ms, "down" | "up"], ...]}; flags scripted typing
     Keys { file: PathBuf },
+    /// Rows {"fields": [[name, value], ...]}; flags those in which a spam pattern fires
+    Fields { file: PathBuf },
 }
 
 #[derive(Deserialize)]
@@ -42,6 +44,7 @@ impl Subject {
         match self {
             Self::Pointer { file } => each_row(&file, |row: PointerRow| Ok(row.judge())),
             Self::Keys { file } => each_row(&file, |row: KeysRow| Ok(row.judge())),
+            Self::Fields { file } => each_row(&file, |row: FieldsRow| Ok(row.judge())),
             Self::Agents { file } => each_row(&file, |row: AgentRow| {
                 let row = HeadersRow { headers: vec![("user-agent".into(), row.ua)], method: None, scheme: None };
                 let judgement = row.judge(&visits)?;

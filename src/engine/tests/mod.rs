@@ -2,7 +2,9 @@
 
 mod allowance;
 mod behavior;
+mod captcha;
 mod challenges;
+mod forms;
 mod hostile;
 mod links;
 mod models;

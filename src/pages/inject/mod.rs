@@ -1,5 +1,6 @@
-//! Adding the script to a page as it streams.
+//! Adding the script and the form fields to a page as it streams.
 
+pub mod forms;
 mod scanner;
 pub mod security_policy;
 
@@ -26,6 +27,11 @@ impl Injector {
             scanner: Some(Scanner::new(is_document)),
             gunzip: is_gzipped.then(|| Box::new(MultiGzDecoder::new(Vec::new()))),
         }
+    }
+
+    /// For a page that only has to be unpacked.
+    pub fn without_script(self) -> Self {
+        Self { scanner: None, ..self }
     }
 
     /// Whether the rest of the page can pass unseen.

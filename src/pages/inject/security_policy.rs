@@ -30,6 +30,16 @@ pub fn admission<'a>(headers: Headers<'a>, host: &str) -> Admission<'a> {
     if enforced().all(admits) { nonce.map_or(Admission::Plain, Admission::WithNonce) } else { Admission::Refused }
 }
 
+pub fn allows_style_attributes(headers: Headers<'_>) -> bool {
+    let names = ["content-security-policy", "content-security-policy-report-only"];
+    let policies =
+        names.into_iter().flat_map(|name| headers.items(name)).filter_map(|policy| str::from_utf8(policy).ok());
+    let mut lists = policies.filter_map(|policy| sources(policy, &["style-src-attr", "style-src", "default-src"]));
+    // A nonce or a hash switches 'unsafe-inline' off.
+    let is_exact = |source: &&str| source.starts_with("'nonce-") || source.starts_with("'sha");
+    lists.all(|list| list.contains(&"'unsafe-inline'") && !list.iter().any(is_exact))
+}
+
 /// The source list of the first of `directives` that the policy has.
 fn sources<'a>(policy: &'a str, directives: &[&str]) -> Option<Vec<&'a str>> {
     directives.iter().find_map(|wanted| {

@@ -25,7 +25,7 @@ pub enum Role {
     Ignore,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 pub struct Found {
     pub test_data: bool,
     pub same_names: bool,

@@ -1,17 +1,18 @@
-/** The challenge page: answer what the edge asks, then reload the URL that the visitor wanted. */
+/** The challenge page: answer what the edge asks, then make the visitor's request again. */
 import { Tracker } from "../behavior/tracker";
-import { session } from "../edge";
+import { keepClearance, session } from "../edge";
 import { recall, remember } from "../storage";
 import { answerAll, MAX_UNAIDED } from "./rounds";
-import { View } from "./view";
+import { byId, View } from "./view";
 
 const LOOP_SPAN_MS = 30_000;
 
 export async function runChallengePage(): Promise<void> {
-  const view = new View();
+  const { resend } = byId("stile-challenge").dataset;
+  const view = new View(() => repeatRequest(resend));
   try {
     const offer = view.firstOffer();
-    reloadWhenAnotherTabPasses();
+    if (!resend) reloadWhenAnotherTabPasses();
     const outcome = await answerAll(view, offer, new Tracker());
     if (outcome.status === "block" || outcome.status === "throttle")
       return view.stop(outcome.status, outcome.reference);
@@ -19,11 +20,21 @@ export async function runChallengePage(): Promise<void> {
     if ((await session()).status !== "pass") return view.stop("cookies");
     if (offer.kind === "invisible" && isLooping()) return view.stop("failure");
     if (outcome.result) remember("result", { ...outcome.result, detectionTimeMs: Math.round(performance.now()) });
+    if (resend) keepClearance(outcome);
+    if (resend === "back") return view.stop("resend");
     view.done();
-    location.reload();
+    repeatRequest(resend);
   } catch {
     view.stop("failure");
   }
+}
+
+/** A reload would send another site's POST as this site's own, so there the visitor goes back. */
+function repeatRequest(resend?: string): void {
+  if (resend === "back") history.back();
+  // A field may be named "submit".
+  else if (resend === "form") HTMLFormElement.prototype.submit.call(byId("resend"));
+  else location.reload();
 }
 
 /** Someone who opened ten tabs should have to press the button in one. */

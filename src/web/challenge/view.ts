@@ -12,7 +12,7 @@ export class View implements Prompter {
 
   private readonly mount = byId("stile-challenge");
 
-  constructor() {
+  constructor(private readonly retry: () => void) {
     byId("fallback").remove();
     this.mount.append(this.controls, this.bar);
   }
@@ -34,6 +34,12 @@ export class View implements Prompter {
     });
   }
 
+  hostWidget(): HTMLElement {
+    const host = element("div");
+    this.offer(host);
+    return host;
+  }
+
   working(): void {
     this.bar.className = "";
     this.say(this.texts.working);
@@ -48,13 +54,13 @@ export class View implements Prompter {
   }
 
   /** Ends with a message, and a button that starts again. */
-  stop(cause: "cookies" | "block" | "throttle" | "failure", reference?: string): void {
+  stop(cause: "cookies" | "block" | "throttle" | "resend" | "failure", reference?: string): void {
     const { texts } = this;
     if (cause === "failure") this.heading(texts.check_title, texts.failed);
     else this.heading(texts[`${cause}_title`], texts[`${cause}_text`]);
     if (reference) byId("reference").textContent = reference;
-    const retry = element("button", { type: "button" }, texts.retry_button);
-    retry.onclick = () => location.reload();
+    const retry = element("button", { type: "button" }, cause === "resend" ? texts.back_button : texts.retry_button);
+    retry.onclick = this.retry;
     this.offer(cause === "block" ? "" : retry);
     this.bar.remove();
     this.focusHeading();
@@ -89,6 +95,6 @@ export class View implements Prompter {
   }
 }
 
-function byId(id: string): HTMLElement {
+export function byId(id: string): HTMLElement {
   return document.getElementById(id) ?? element("div");
 }

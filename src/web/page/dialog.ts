@@ -1,4 +1,4 @@
-/** The small dialog in front of a protected link. */
+/** The small dialog in front of a protected link, or of a submission by script. */
 import type { Tracker } from "../behavior/tracker";
 import { clickControl, sumControl } from "../challenge/controls";
 import { answerAll, type Prompter } from "../challenge/rounds";
@@ -18,6 +18,7 @@ button,input{min-height:44px;margin-bottom:.75rem;padding:0 1.25rem;border:1px s
 input{width:4rem;margin-inline-end:.5rem}
 button{background:none;cursor:pointer}
 div button{background:var(--accent);color:#fff;font-weight:600}
+dialog:not(:modal){position:fixed;inset:0;z-index:99999}
 [role=status]{min-height:1.5em;margin-bottom:.5rem}`;
 
 /** Resolves with the edge's last word, or with nothing if the visitor closed it. */
@@ -65,6 +66,13 @@ export function confirmInDialog(
       lead.textContent = texts.sum_text;
       return sumControl(texts, sum, attemptsLeft, show);
     },
+    // A provider draws on the page itself, outside any shadow root and beneath a modal dialog.
+    hostWidget() {
+      show(element("slot"), "");
+      dialog.close();
+      dialog.show();
+      return host.appendChild(element("div"));
+    },
     working: () => status.replaceChildren(texts.working),
     progress() {},
   };
@@ -75,7 +83,8 @@ export function confirmInDialog(
       host.remove();
       resolve(outcome);
     };
-    cancel.onclick = dialog.onclose = () => close();
+    cancel.onclick = () => close();
+    dialog.onclose = () => dialog.open || close();
     const fail = (text: string): void => {
       show(element("span"), text);
       cancel.focus();

@@ -2,13 +2,15 @@
 import { deliver, record } from "../analytics";
 import { startReporting } from "../behavior/reporter";
 import { Tracker } from "../behavior/tracker";
-import { type Settings, type Status, session } from "../edge";
+import { keepClearance, type Settings, type Status, session } from "../edge";
+import { loadPart } from "../parts";
 import type { Result } from "../stile";
 import { recall, remember } from "../storage";
 import { pageIsReady } from "../waiting";
 import { Activity } from "./activity";
 import { showIfAsked } from "./debug-panel";
 import { createDetector, type Surroundings } from "./detector";
+import { confirmInDialog } from "./dialog";
 import { holdAgain, release } from "./held";
 import { protectLinks } from "./links";
 
@@ -48,11 +50,23 @@ export function runOnPage(): void {
   // Registered after the tracker's listeners, so that the click itself is in its batch.
   protectLinks({ tracker, session: () => known, isHuman: () => current?.verdict === "human", onStatus });
 
+  const guardedFetch = held
+    .then(async ({ settings }) => {
+      if (!settings?.forms) return undefined;
+      return (await loadPart("forms"))(settings.forms, async (dialog, offer) => {
+        const outcome = await confirmInDialog(dialog, offer, tracker);
+        if (outcome) keepClearance(outcome);
+        return outcome?.status === "pass";
+      });
+    })
+    .catch(() => undefined);
+
   const surroundings: Surroundings = { activity, onResult: announce };
   const detector = createDetector(surroundings);
   window.Stile = {
     ...detector,
     getResult: () => current,
+    fetch: async (input, init) => ((await guardedFetch) ?? fetch)(input, init),
     registerSignal(id, signal) {
       detector.registerSignal(id, signal);
       hasOwnSignals = true;

@@ -1,4 +1,6 @@
-//! Bundles the page script and the style sheet, which the module carries inside it.
+//! Prepares what the module carries inside it: scripts, the style sheet and a list of domains.
+
+mod disposable;
 
 use std::error::Error;
 use std::hash::{DefaultHasher, Hasher};
@@ -13,6 +15,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut hasher = DefaultHasher::new();
     hasher.write(&bundle("src/web/main.ts", "stile.js", &["--target=es2017"])?);
     hasher.write(&bundle("src/web/module.ts", "stile.mjs", &["--target=es2022", "--format=esm"])?);
+    hasher.write(&bundle("src/web/forms/main.ts", "forms.js", &["--target=es2017"])?);
+    hasher.write(&bundle("src/web/captcha/main.ts", "captcha.js", &["--target=es2017"])?);
+    disposable::write_hashes(&Path::new(&std::env::var("OUT_DIR")?).join("disposable.bin"))?;
     println!("cargo::rustc-env=STILE_SCRIPT_VERSION={:08x}", hasher.finish() as u32);
     Ok(())
 }

@@ -1,0 +1,141 @@
+//! A captcha provider, and what each route asks of its tokens.
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::error::within;
+use super::secret::Secret;
+use super::{ConfigError, Endpoint, Environment};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Provider {
+    Recaptcha,
+    Turnstile,
+    Hcaptcha,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum OnOutage {
+    #[default]
+    Allow,
+    Challenge,
+    Block,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CaptchaSpec {
+    provider: Provider,
+    site_key: String,
+    secret: Secret,
+    threshold: Option<f64>,
+    #[serde(default)]
+    on_outage: OnOutage,
+    fallback: Option<bool>,
+    timeout_ms: Option<u32>,
+    per_address: Option<u32>,
+    verify_url: Option<String>,
+    script_url: Option<String>,
+    cluster: Option<String>,
+}
+
+pub struct Captcha {
+    pub provider: Provider,
+    pub site_key: String,
+    pub secret: String,
+    pub usual: Demand,
+    pub on_outage: OnOutage,
+    /// Whether a browser that cannot load the provider's script is given the sum.
+    pub fallback: bool,
+    pub timeout_ms: u32,
+    /// Tokens that one address may have checked in ten minutes.
+    pub per_address: u32,
+    pub endpoint: Endpoint,
+    pub script_url: String,
+    /// What a Content-Security-Policy must allow for the script.
+    pub sources: String,
+}
+
+/// A route's changes to the usual demand.
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct DemandSpec {
+    threshold: Option<f64>,
+    action: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Demand {
+    /// Names these terms in a challenge, the same on every proxy. Never 0.
+    pub id: u32,
+    pub threshold: f64,
+    pub action: String,
+}
+
+impl CaptchaSpec {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<Captcha, ConfigError> {
+        let (verify_url, script_url, sources) = match self.provider {
+            Provider::Recaptcha => (
+                "https://www.google.com/recaptcha/api/siteverify",
+                "https://www.google.com/recaptcha/api.js",
+                "https://www.google.com/recaptcha/ https://www.gstatic.com/recaptcha/ https://recaptcha.google.com/recaptcha/",
+            ),
+            Provider::Turnstile => (
+                "https://challenges.cloudflare.com/turnstile/v0/siteverify",
+                "https://challenges.cloudflare.com/turnstile/v0/api.js",
+                "https://challenges.cloudflare.com",
+            ),
+            Provider::Hcaptcha => (
+                "https://api.hcaptcha.com/siteverify",
+                "https://js.hcaptcha.com/1/api.js",
+                "https://hcaptcha.com https://*.hcaptcha.com",
+            ),
+        };
+        let own_script = self.script_url.as_deref().map(|url| Endpoint::parse("captcha.script_url", url, None));
+        let own_source = own_script.transpose()?.map(|script| format!(" {}", script.origin())).unwrap_or_default();
+        if !(1..=200).contains(&self.site_key.len()) {
+            return Err(ConfigError::new("captcha.site_key", "expected the provider's site key"));
+        }
+        let verify_url = self.verify_url.as_deref().unwrap_or(verify_url);
+        Ok(Captcha {
+            provider: self.provider,
+            site_key: self.site_key.clone(),
+            secret: self.secret.credential("captcha.secret", environment)?,
+            usual: Demand::new("captcha", self.threshold.unwrap_or(0.5), "stile")?,
+            on_outage: self.on_outage,
+            fallback: self.fallback.unwrap_or(true),
+            timeout_ms: within("captcha.timeout_ms", self.timeout_ms.unwrap_or(3000), 100..=15_000)?,
+            per_address: within("captcha.per_address", self.per_address.unwrap_or(20), 1..=100_000)?,
+            endpoint: Endpoint::parse("captcha.verify_url", verify_url, self.cluster.as_deref())?,
+            script_url: self.script_url.as_deref().unwrap_or(script_url).into(),
+            sources: format!("{sources}{own_source}"),
+        })
+    }
+}
+
+impl DemandSpec {
+    pub fn compile(&self, at: &str, captcha: Option<&Captcha>) -> Result<Demand, ConfigError> {
+        let usual = &captcha.ok_or_else(|| no_provider(at))?.usual;
+        Demand::new(at, self.threshold.unwrap_or(usual.threshold), self.action.as_deref().unwrap_or(&usual.action))
+    }
+}
+
+impl Demand {
+    fn new(at: &str, threshold: f64, action: &str) -> Result<Self, ConfigError> {
+        within(&format!("{at}.threshold"), threshold, 0.0..=1.0)?;
+        // What reCAPTCHA and Turnstile both take.
+        if !(1..=32).contains(&action.len()) || !action.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        {
+            return Err(ConfigError::new(format!("{at}.action"), "expected 1 to 32 letters, digits or underscores"));
+        }
+        let [a, b, c, d, ..]: [u8; 32] =
+            Sha256::new().chain_update(threshold.to_le_bytes()).chain_update(action).finalize().into();
+        Ok(Self { id: u32::from_le_bytes([a | 1, b, c, d]), threshold, action: action.into() })
+    }
+}
+
+pub fn no_provider(at: &str) -> ConfigError {
+    ConfigError::new(at, "needs a provider: add the top-level key `captcha`")
+}

@@ -1,0 +1,125 @@
+//! The engine with a clock, a store and a host around it.
+
+use std::cell::{Cell, RefCell};
+
+use serde_json::Value;
+
+use super::{Call, Seen, policy};
+use crate::engine::{Engine, Outcome, Progress, World};
+use crate::request::address::Address;
+use crate::request::{Body, Headers, Incoming};
+use crate::services::Answer;
+use crate::state::MemoryStore;
+use crate::time::Seconds;
+
+pub struct Site {
+    pub engine: Engine,
+    pub store: MemoryStore,
+    now: Cell<Seconds>,
+    log: RefCell<Vec<Value>>,
+}
+
+impl Site {
+    /// The work is made easy unless `settings` speaks of challenges.
+    pub fn new(settings: &str) -> Self {
+        let easy = (!settings.contains(r#""challenge":"#)).then_some(r#""challenge": {"difficulty": 4}"#);
+        let settings: Vec<_> = easy.into_iter().chain([settings]).filter(|part| !part.is_empty()).collect();
+        let store = MemoryStore::default();
+        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", &store).unwrap();
+        Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
+    }
+
+    pub fn world(&self) -> World<'_> {
+        World { now: self.now.get(), store: &self.store }
+    }
+
+    pub fn wait(&self, span: Seconds) {
+        self.now.set(self.now.get() + span);
+        self.engine.on_tick(self.world());
+    }
+
+    pub fn log(&self) -> Vec<Value> {
+        let lines = self.engine.take_notices().into_iter();
+        let parsed = lines.map(|notice| serde_json::from_str::<Value>(notice.line()).unwrap());
+        self.log.borrow_mut().extend(parsed);
+        self.log.borrow().clone()
+    }
+
+    pub fn begin(&self, call: &Call) -> Outcome {
+        let pairs: Vec<_> = call.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
+        let incoming = Incoming {
+            peer: Address::parse(call.peer.as_bytes()).unwrap(),
+            authority: call.host.as_bytes(),
+            target: &call.target,
+            headers: Headers(&pairs),
+            complete: true,
+            can_wait: true,
+            body: if call.body.is_empty() { Body::Absent } else { Body::Withheld },
+        };
+        match self.engine.on_request(incoming, self.world()) {
+            Outcome::Consult(_) => {
+                let (status, body) = call.provider.as_ref().expect("a call to the provider");
+                let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
+                self.engine.on_answer(incoming, answer, self.world())
+            }
+            Outcome::Forward(mut forward) => {
+                let Some(mut inspection) = forward.inspection.take() else { return Outcome::Forward(forward) };
+                assert_eq!(self.engine.on_body(&mut inspection, Some(&call.body), false), Progress::Complete);
+                match self.engine.on_submission(incoming, &inspection, self.world()) {
+                    Outcome::Forward(judged) => {
+                        forward.headers = judged.headers;
+                        forward.follow_up.as_mut().unwrap().cookie = judged.cookie;
+                        Outcome::Forward(forward)
+                    }
+                    refusal => refusal,
+                }
+            }
+            reply => reply,
+        }
+    }
+
+    pub fn send(&self, call: &Call) -> Seen {
+        let forward = match self.begin(call) {
+            Outcome::Forward(forward) => forward,
+            Outcome::Consult(_) => panic!("a second call"),
+            Outcome::Reply(reply) => {
+                let headers = reply.headers.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
+                let seen = Seen { status: reply.status, headers, body: reply.body.into(), ..Seen::default() };
+                return Seen { action: seen.header("x-stile-action").unwrap_or("serve").into(), ..seen };
+            }
+        };
+        let tag = |wanted| forward.headers.iter().find(|(name, _)| *name == wanted).map_or("", |(_, value)| value);
+        let mut seen = Seen {
+            action: "forward".into(),
+            status: 200,
+            headers: call.response.clone(),
+            verdict: tag("x-stile-verdict").into(),
+            score: tag("x-stile-score").parse().unwrap_or(0),
+            signals: tag("x-stile-signals").split_terminator(',').map(Into::into).collect(),
+            body: call.page.clone(),
+        };
+        if let Some(follow_up) = forward.follow_up {
+            let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
+            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.world());
+            seen.headers.retain(|(name, _)| {
+                !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
+            });
+            seen.headers.extend(edits.set.into_iter().chain(edits.add).map(|(name, value)| (name.into(), value)));
+            if let Some(body) =
+                edits.body.and_then(|mut edit| self.engine.edit_body(&mut edit, seen.body.as_bytes(), true))
+            {
+                seen.body = String::from_utf8(body).unwrap();
+            }
+        }
+        seen
+    }
+
+    pub fn action(&self, call: &Call) -> String {
+        self.send(call).action
+    }
+
+    /// How many of `tries` requests in a row reach the upstream.
+    pub fn forwarded(&self, call: &Call, tries: usize) -> usize {
+        (0..tries).filter(|_| self.action(call) == "forward").count()
+    }
+}

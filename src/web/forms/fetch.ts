@@ -1,0 +1,22 @@
+/** `Stile.fetch`: a submission with the stamp in a header, sent again after a challenge. */
+import type { Dialog, Offer } from "../edge";
+import type { Confirm } from "../parts";
+import type { Stamps } from "./stamps";
+
+export function guardFetch(stamps: Stamps, confirm: Confirm): typeof fetch {
+  return async (input, init) => {
+    const request = new Request(input, init);
+    // Another origin would need a preflight for the header.
+    const isOwn = new URL(request.url).origin === location.origin && !/^(GET|HEAD)$/.test(request.method);
+    if (!isOwn) return fetch(request);
+    request.headers.set("x-stile-stamp", stamps.current);
+    const response = await fetch(request.clone());
+    void stamps.route(request.url).then((route) => route && stamps.noteUse(route));
+    if (response.headers.get("x-stile-action") !== "challenge") return response;
+    const { challenge, dialog }: { challenge?: Offer; dialog?: Dialog } = await response
+      .clone()
+      .json()
+      .catch(() => ({}));
+    return challenge && dialog && (await confirm(dialog, challenge)) ? fetch(request) : response;
+  };
+}
