@@ -37,12 +37,14 @@ In a browser:
   ${url}/article   has an ad that loads only for people
   ${url}/result    shows what Stile made of your browser
   ${url}/offer     has a protected link: click at once, or look around first
+  ${url}/book      has a protected form
   ${url}/members   passes the invisible check first
   ${url}/confirm   asks for one click
 
 In a terminal:
   curl -i ${url}/             403: it says that it is a program
   curl -i ${url}/robots.txt   200: always open
+  curl -d name=x ${url}/book  403, as JSON
   curl ${url}/api/whoami      what the upstream is told
   lynx ${url}/members         a sum, with no JavaScript
 

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { extname } from "node:path";
+import { text } from "node:stream/consumers";
 
 const SITE = new URL("site/", import.meta.url);
 
@@ -20,11 +21,19 @@ const read = (name) => readFileSync(new URL(name, SITE), "utf8");
 /** @type {(text: string) => string} */
 const escapeHtml = (text) => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
+/** @type {(request: import("node:http").IncomingMessage) => Promise<string>} */
+const fieldRows = async (request) =>
+  [...new URLSearchParams(await text(request))]
+    .map(([name, value]) => `<tr><th>${escapeHtml(name)}</th><td>${escapeHtml(value)}</td></tr>`)
+    .join("");
+
 /** @returns {Promise<import("node:http").Server>} Listening on a free loopback port. */
 export async function startSite() {
   const files = readdirSync(SITE);
-  const server = createServer((request, response) => {
-    const name = request.url?.split("?")[0]?.slice(1) || "index";
+  const server = createServer(async (request, response) => {
+    const asked = request.url?.split("?")[0]?.slice(1) || "index";
+    const name = asked === "book" && request.method === "POST" ? "booked" : asked;
+    const fields = await fieldRows(request).catch(() => "");
     /** @type {Record<string, string>} */
     const tags = {};
     for (const tag of ["verdict", "score", "signals"]) tags[tag] = String(request.headers[`x-stile-${tag}`] ?? "none");
@@ -42,7 +51,7 @@ export async function startSite() {
     send(
       200,
       "text/html",
-      page.replace(/{{(\w+)}}/g, (_, tag) => escapeHtml(tags[tag] ?? "")),
+      page.replace(/{{(\w+)}}/g, (_, tag) => (tag === "fields" ? fields : escapeHtml(tags[tag] ?? ""))),
     );
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

@@ -2,6 +2,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { measureInput } from "./input.mjs";
+import { measureNames } from "./names.mjs";
 import { measureRequests } from "./requests.mjs";
 
 const [data] = process.argv.slice(2);
@@ -11,3 +12,4 @@ if (!existsSync(join(data, "ua-bots.jsonl"))) {
 }
 measureRequests(data);
 measureInput(data);
+measureNames(data);

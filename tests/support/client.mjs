@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { request } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import { gunzipSync } from "node:zlib";
 
 export const CHROME =
@@ -73,10 +74,14 @@ export class Client {
     return JSON.parse(text.match(/data-offer="([^"]*)"/)[1].replaceAll("&#34;", '"'));
   }
 
-  answer(offer, extra = {}, prefix = "/.stile/") {
+  async answer(offer, extra = {}, prefix = "/.stile/") {
     const report = simulatedReport(this.headers["user-agent"]);
     const proof = { "x-stile-challenge": offer.token, "x-stile-report": report, "x-stile-proof": solve(offer, report) };
-    return this.send(`${prefix}verify`, { ...AS_SCRIPT, ...proof, ...extra }, "POST");
+    const send = (more) => this.send(`${prefix}verify`, { ...AS_SCRIPT, ...proof, ...extra, ...more }, "POST");
+    let reply = await send();
+    for (let asked = 0; reply.status === 202 && asked < 400; asked++)
+      reply = await sleep(50).then(() => send({ "x-stile-waiting": "1" }));
+    return reply;
   }
 
   async earn(path) {

@@ -17,7 +17,15 @@ const TYPES = {
 export async function startOrigin(routes = {}) {
   const requests = [];
   const server = createServer({ maxHeaderSize: 128 << 10 }, (request, response) => {
-    requests.push({ url: request.url, method: request.method, headers: request.headers });
+    // `body` appears only once the request is complete.
+    const record = { url: request.url, method: request.method, headers: request.headers, received: 0 };
+    requests.push(record);
+    const chunks = [];
+    request.on("data", (chunk) => {
+      chunks.push(chunk);
+      record.received += chunk.length;
+    });
+    request.on("end", () => Object.assign(record, { body: Buffer.concat(chunks) }));
     const path = request.url.split("?")[0];
     if (routes[path]) return routes[path](request, response);
     const type = TYPES[path.split(".").pop()];

@@ -17,7 +17,7 @@ function whySkipped(host) {
 }
 
 /** `settings` is a policy without its secret, or a whole policy as a string. */
-export async function startStack(host, settings, { env = {}, address, routes } = {}) {
+export async function startStack(host, settings, { env = {}, address, routes, authority, adjust } = {}) {
   const origin = await startOrigin(routes);
   const port = await freePort();
   const lines = [];
@@ -26,6 +26,8 @@ export async function startStack(host, settings, { env = {}, address, routes } =
     port,
     address,
     policy,
+    authority,
+    adjust: adjust?.[host],
     upstreamPort: origin.port,
     env: { STILE_SECRET: randomBytes(32).toString("hex"), ...env },
     onLog: (line) => lines.push(line),
@@ -38,6 +40,7 @@ export async function startStack(host, settings, { env = {}, address, routes } =
     port,
     origin,
     events,
+    lines,
     pid: proxy.pid,
     url: `http://127.0.0.1:${port}`,
     event: (matches) => until(() => events().find(matches), "a log line"),
@@ -53,23 +56,28 @@ export async function startStack(host, settings, { env = {}, address, routes } =
 }
 
 /** Declares `cases` once for each host. A case on a host that is absent is skipped, by name. */
-export function forEachHost(title, cases) {
-  for (const host of Object.keys(STARTERS)) {
+export function forEachHost(title, cases, only = undefined) {
+  for (const host of only ? [only] : Object.keys(STARTERS)) {
     const skip = whySkipped(host);
-    describe(`${host}: ${title}`, () => cases((name, run) => it(name, { skip, timeout: 180_000 }, run), host, skip));
+    describe(`${host}: ${title}`, () =>
+      cases((name, run) => it(name, { skip, timeout: Number(process.env.CASE_MS ?? 180_000) }, run), host, skip));
   }
 }
 
 /** The same, with one stack that the cases share. */
 export function onEachHost(title, settings, cases, options) {
-  forEachHost(title, (test, host, skip) => {
-    const stack = { host };
-    if (!skip) {
-      before(async () => Object.assign(stack, await startStack(host, settings, options)));
-      after(() => stack.stop?.());
-    }
-    cases(test, stack);
-  });
+  forEachHost(
+    title,
+    (test, host, skip) => {
+      const stack = { host };
+      if (!skip) {
+        before(async () => Object.assign(stack, await startStack(host, settings, options)));
+        after(() => stack.stop?.());
+      }
+      cases(test, stack);
+    },
+    options?.only,
+  );
 }
 
 /** Waits for `look` to return something. The limit is there to end a hang, not to measure. */
