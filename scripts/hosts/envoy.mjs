@@ -1,4 +1,4 @@
-/** Runs envoy/envoy.yaml with other ports and another policy. */
+/** Runs a configuration from envoy/ with other ports and another policy. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "yaml";
@@ -10,7 +10,7 @@ import { launch, ROOT, SYSTEM_AUTHORITIES, scratchFolder, variablesFor, WORKERS 
  */
 export function startEnvoy(options) {
   const { port, upstreamPort, policy, address = "127.0.0.1" } = options;
-  const shipped = readFileSync(join(ROOT, "envoy/envoy.yaml"), "utf8");
+  const shipped = readFileSync(join(ROOT, options.file ?? "envoy/envoy.yaml"), "utf8");
   const config = parse(shipped.replace(SYSTEM_AUTHORITIES, options.authority ?? SYSTEM_AUTHORITIES));
   const [listener] = config.static_resources.listeners;
   listener.address.socket_address = { address, port_value: port, ipv4_compat: address.startsWith("::ffff:") };

@@ -18,6 +18,7 @@ import { fileURLToPath } from "node:url";
  * @property {object | string} [policy] Replaces the shipped policy. A string is passed as it is.
  * @property {string} [address] A loopback address to listen on.
  * @property {string} [authority] A file of certificates to trust in place of the system's.
+ * @property {string} [file] For Envoy: a configuration in the repository to run in place of envoy/envoy.yaml.
  * @property {(config: any) => any} [adjust] Changes the configuration: an object for Envoy, and text for nginx.
  * @property {(line: string) => void} onLog
  *

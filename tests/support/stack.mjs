@@ -17,7 +17,7 @@ function whySkipped(host) {
 }
 
 /** `settings` is a policy without its secret, or a whole policy as a string. */
-export async function startStack(host, settings, { env = {}, address, routes, authority, adjust } = {}) {
+export async function startStack(host, settings, { env = {}, address, routes, authority, file, adjust } = {}) {
   const origin = await startOrigin(routes);
   const port = await freePort();
   const lines = [];
@@ -27,6 +27,7 @@ export async function startStack(host, settings, { env = {}, address, routes, au
     address,
     policy,
     authority,
+    file,
     adjust: adjust?.[host],
     upstreamPort: origin.port,
     env: { STILE_SECRET: randomBytes(32).toString("hex"), ...env },
