@@ -41,6 +41,7 @@ zoo: envoy browsers wasm
 	node tests/zoo/clicks.mjs
 
 bench: envoy browsers wasm
+	cargo bench --locked --quiet --bench lists
 	node tests/bench/browser.mjs
 
 clean:

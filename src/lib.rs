@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `config` | JSON to a validated, compiled policy |
 //! | `request` | the parsed request: address, path, cookies, user agent |
+//! | `networks` | sets of addresses, and reading lists of them |
 //! | `signals` | the catalogue, and the detectors |
 //! | `challenge` | tokens, proof of work, the pass |
 //! | `state` | bounded counters and bans in shared memory |
@@ -21,6 +22,7 @@
 mod challenge;
 mod config;
 mod engine;
+mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]
 pub mod offline;

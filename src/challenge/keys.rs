@@ -19,6 +19,7 @@ pub enum Purpose {
     Stamp = 5,
     Clearance = 6,
     Honeypot = 7,
+    Trap = 8,
 }
 
 /// Whom a token is for. It is signed with the token but not carried in it.

@@ -39,6 +39,18 @@ impl Endpoint {
         Self { path: path.into(), ..self.clone() }
     }
 
+    /// A path under this one, for a service whose URL is its root.
+    pub fn below(&self, path: &str) -> Self {
+        self.at(&format!("{}{path}", self.path.trim_end_matches('/')))
+    }
+
+    /// Where a redirect leads, if that is this origin, or goes from https to https.
+    pub fn follow(&self, location: &str) -> Option<Self> {
+        let url = if location.starts_with('/') { self.origin() + location } else { location.into() };
+        let next = Self::parse("", &url, self.cluster.as_deref()).ok()?;
+        (next.origin() == self.origin() || self.is_tls && next.is_tls && self.cluster.is_none()).then_some(next)
+    }
+
     pub fn scheme(&self) -> &'static str {
         if self.is_tls { "https" } else { "http" }
     }

@@ -22,6 +22,8 @@ impl ConfigError {
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
         let name = name.to_ascii_lowercase();
+        // By spelling alone `path` is nearer to `path_regex`.
+        let name = if name == "path" { "path_prefix".into() } else { name };
         let likeness = |candidate: &str| strsim::jaro_winkler(&name, candidate);
         let nearest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         match nearest {

@@ -21,7 +21,7 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8], environment: Environment<'_>) ->
         .map_err(|error| ConfigError::from_serde(&error.path().to_string(), &error.inner().to_string()))
 }
 
-fn read(bytes: &[u8]) -> Result<Value, ConfigError> {
+pub fn read(bytes: &[u8]) -> Result<Value, ConfigError> {
     let refuse = |problem: &str| ConfigError::new("", problem);
     if bytes.len() > MAX_BYTES {
         return Err(refuse("the configuration is larger than 8 MiB"));

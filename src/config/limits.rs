@@ -38,6 +38,10 @@ numbers! {
         requests = 2000, 0..=MAX_COUNT;
         /// Pages for the agents in `welcome`.
         agent_pages = 60, 0..=MAX_COUNT;
+        /// Pages for all the unverified agents of one category together.
+        claimed_pages = 1200, 0..=MAX_COUNT;
+        /// Pages for a verified crawler that is limited.
+        crawler_pages = 600, 0..=MAX_COUNT;
         window_seconds = 600, 1..=DAY;
     }
 }
@@ -47,7 +51,7 @@ numbers! {
     RateLimit "rate_limit" {
         requests = 1200, 1..=MAX_COUNT;
         window_seconds = 60, 1..=DAY;
-        /// For an address that goes on to three times the limit; 0 never bans.
+        /// The first ban, as for going on to three times the limit; 0 never bans.
         ban_seconds = 600, 0..=30 * DAY;
     }
 }
@@ -82,5 +86,36 @@ numbers! {
         /// Passes that one address may earn in ten minutes.
         per_address = 600, 1..=MAX_COUNT;
         limited_per_address = 10, 1..=MAX_COUNT;
+    }
+}
+
+numbers! {
+    /// How offences come to bans, and how bans grow.
+    Bans "bans" {
+        /// In ten minutes; 0 leaves only the rate limit.
+        strikes = 10, 0..=1000;
+        growth = 4, 1..=100;
+        max_seconds = 7 * DAY, 1..=365 * DAY;
+        /// After a ban ends.
+        memory_seconds = 7 * DAY, 0..=365 * DAY;
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Trap {
+    pub link: bool,
+    pub block_seconds: u32,
+}
+
+impl Trap {
+    pub fn check(self) -> Result<Self, ConfigError> {
+        within("trap.block_seconds", self.block_seconds, 1..=30 * DAY).map(|_| self)
+    }
+}
+
+impl Default for Trap {
+    fn default() -> Self {
+        Self { link: false, block_seconds: 3600 }
     }
 }

@@ -11,17 +11,22 @@ mod forms;
 mod json;
 pub mod limits;
 mod links;
-mod networks;
+mod lists;
+mod origin;
 mod pattern;
 mod probe;
 mod protobuf;
+mod publishers;
+mod reputation;
 mod routes;
 mod rules;
 mod scoring;
 mod secret;
+mod sources;
 mod target;
 #[cfg(test)]
 mod tests;
+mod warnings;
 
 use std::collections::BTreeMap;
 
@@ -30,20 +35,26 @@ use serde::Deserialize;
 pub use brand::Brand;
 pub use captcha::{Captcha, Demand, OnOutage, Provider};
 pub use cookie::Cookie;
-pub use crawlers::Claim;
+pub use crawlers::{Crawler, Signer, Treatment};
 pub use endpoint::Endpoint;
 pub use error::ConfigError;
 pub use forms::{Form, Refusal};
+#[cfg(not(target_arch = "wasm32"))]
+pub use json::read as read_json;
 pub use links::Threshold;
-pub use networks::Networks;
+pub use origin::{Country, Origin, Witness, country};
+pub use reputation::{Bureau, BureauKind};
 pub use routes::Mode;
 pub use rules::{Effect, Rule, RuleAction};
 pub use scoring::Scoring;
+pub use sources::{Ranges, Source, SourceKind};
 
 use crate::challenge::{Keys, Kind};
+use crate::networks::Networks;
 use crate::request::address::Proxies;
 use crate::request::declared::Category;
 use secret::Secret;
+use sources::{Sources, networks};
 
 const MAX_PREVIOUS_SECRETS: usize = 4;
 
@@ -59,7 +70,14 @@ pub struct Policy {
     pub deny: Networks,
     pub rules: Vec<Rule>,
     pub welcome: Vec<Category>,
+    pub bots: BTreeMap<Category, Treatment>,
     pub crawlers: crawlers::Crawlers,
+    pub sources: Vec<Source>,
+    pub reputation: reputation::Reputation,
+    pub geo: origin::Geo,
+    pub ja4: Witness,
+    pub bans: limits::Bans,
+    pub trap: limits::Trap,
     pub scoring: Scoring,
     pub allowance: limits::Allowance,
     pub rate_limit: limits::RateLimit,
@@ -69,6 +87,7 @@ pub struct Policy {
     pub probe: probe::Probe,
     pub links: links::Links,
     pub forms: forms::Forms,
+    has_form_settings: bool,
     pub captcha: Option<Captcha>,
     pub cookie: Cookie,
     pub brand: Brand,
@@ -109,6 +128,15 @@ struct Document {
     rules: Vec<rules::RuleSpec>,
     welcome: Option<Vec<Category>>,
     crawlers: BTreeMap<String, crawlers::CrawlerSpec>,
+    crawler_lists: crawlers::CrawlerLists,
+    bots: BTreeMap<Category, Treatment>,
+    lists: BTreeMap<String, lists::ListSpec>,
+    crowdsec: Option<lists::CrowdsecSpec>,
+    reputation: reputation::ReputationSpec,
+    geo: origin::Geo,
+    ja4: Witness,
+    bans: limits::Bans,
+    trap: limits::Trap,
     scoring: scoring::ScoringSpec,
     allowance: limits::Allowance,
     rate_limit: limits::RateLimit,
@@ -117,7 +145,7 @@ struct Document {
     pass: limits::Passes,
     probe: probe::Probe,
     links: links::Links,
-    forms: forms::Forms,
+    forms: Option<forms::Forms>,
     captcha: Option<captcha::CaptchaSpec>,
     cookie: Cookie,
     brand: brand::BrandSpec,
@@ -128,21 +156,30 @@ struct Document {
 impl Policy {
     pub fn from_json(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
         let mut document: Document = json::parse(bytes, environment)?;
-        let forms = std::mem::take(&mut document.forms).check()?;
+        let has_form_settings = document.forms.is_some();
+        let forms = document.forms.take().unwrap_or_default().check()?;
         let captcha = document.captcha(environment)?;
         let (mode, threshold) = (document.mode, document.links.threshold());
         let usual = routes::Usual { mode, threshold, forms: &forms, captcha: captcha.as_ref() };
-        let readers = || vec![Category::Search, Category::Preview, Category::Feed, Category::Monitor];
+        let mut sources = Sources::default();
+        let reputation = document.reputation.compile(environment)?;
         Ok(Self {
             keys: document.keys(environment)?,
             proxies: document.proxies()?,
             routes: routes::Routes::compile(&document.routes, &usual)?,
             open_paths: document.open_paths.unwrap_or(true),
-            allow: Networks::parse("allow", &document.allow)?,
-            deny: Networks::parse("deny", &document.deny)?,
-            rules: rules::compile(&document.rules)?,
-            welcome: document.welcome.unwrap_or_else(readers),
-            crawlers: crawlers::Crawlers::compile(&document.crawlers)?,
+            allow: networks("allow", &document.allow)?,
+            deny: networks("deny", &document.deny)?,
+            rules: document.rules(&reputation, &mut sources, environment)?,
+            welcome: document.welcome(),
+            crawlers: crawlers::Crawlers::compile(&document.crawlers, &document.crawler_lists, &mut sources)?,
+            sources: sources.0,
+            reputation,
+            bots: document.bots,
+            geo: document.geo,
+            ja4: document.ja4,
+            bans: document.bans.check()?,
+            trap: document.trap.check()?,
             scoring: document.scoring.compile()?,
             allowance: document.allowance.check()?,
             rate_limit: document.rate_limit.check()?,
@@ -156,6 +193,7 @@ impl Policy {
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
             forms,
+            has_form_settings,
             captcha,
         })
     }
@@ -176,6 +214,49 @@ impl Document {
         Ok(Keys::new(&current, &previous.collect::<Result<Vec<_>, _>>()?))
     }
 
+    fn welcome(&self) -> Vec<Category> {
+        use Category::*;
+        let mut welcome = self.welcome.clone().unwrap_or_else(|| vec![Search, Fetcher, Preview, Feed, Monitor]);
+        // Whoever welcomes the AI companies' crawlers means their fetchers too.
+        welcome.extend(welcome.contains(&AiCrawler).then_some(Fetcher));
+        welcome
+    }
+
+    fn rules(
+        &self,
+        reputation: &reputation::Reputation,
+        sources: &mut Sources,
+        environment: Environment<'_>,
+    ) -> Result<Vec<Rule>, ConfigError> {
+        let mut rules = rules::compile(&self.rules)?;
+        let has_bureau = reputation.bureaus.iter().any(|bureau| bureau.kind == BureauKind::Proxycheck);
+        type Asks = fn(&Origin) -> bool;
+        let facts: [(_, _, _, Asks); 3] = [
+            ("geo.country", &self.geo.country, has_bureau, Origin::asks_country),
+            ("geo.asn", &self.geo.asn, has_bureau, |origin| !origin.asns.is_empty()),
+            ("ja4", &self.ja4, false, |origin| !origin.ja4.is_empty()),
+        ];
+        for (key, witness, is_known_otherwise, asks) in facts {
+            witness.check(key, !self.trusted_proxies.is_empty())?;
+            let unanswerable =
+                rules.iter().position(|rule| asks(&rule.origin)).filter(|_| witness.is_absent() && !is_known_otherwise);
+            if let Some(index) = unanswerable {
+                return Err(ConfigError::new(
+                    format!("rules[{index}]"),
+                    format!("could never match: set `{key}` to say where that is read"),
+                ));
+            }
+        }
+        let mut listed = lists::compile(&self.lists, sources)?;
+        if let Some(crowdsec) = &self.crowdsec {
+            let [bans, captchas] = crowdsec.compile(sources, environment)?;
+            let challenges = listed.partition_point(|rule| rule.effect != Effect::Decide(RuleAction::Challenge));
+            listed.splice(challenges..challenges, [bans, captchas]);
+        }
+        rules.extend(listed);
+        Ok(rules)
+    }
+
     fn captcha(&self, environment: Environment<'_>) -> Result<Option<Captcha>, ConfigError> {
         match &self.captcha {
             Some(spec) => spec.compile(environment).map(Some),
@@ -186,7 +267,7 @@ impl Document {
     }
 
     fn proxies(&self) -> Result<Proxies, ConfigError> {
-        let trusted = Networks::parse("trusted_proxies", &self.trusted_proxies)?;
+        let trusted = networks("trusted_proxies", &self.trusted_proxies)?;
         let header = self.client_address_header.as_deref().map(str::to_ascii_lowercase);
         if let Some(name) = &header {
             rules::check_header_name("client_address_header", name)?;

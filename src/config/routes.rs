@@ -77,6 +77,7 @@ pub struct Routes {
     routes: Vec<Route>,
     site: Mode,
     has_forms: bool,
+    pub(super) warnings: Vec<String>,
 }
 
 impl Mode {
@@ -128,6 +129,17 @@ impl Route {
         })
     }
 
+    fn doubt(&self, earlier: &[Self]) -> Option<String> {
+        let is_twin = |other: &Self| other.target.hides(&self.target) && self.target.hides(&other.target);
+        if earlier.iter().any(is_twin) {
+            Some("an earlier route matches the same requests, so this one never applies.".into())
+        } else if self.form.is_some() && !self.target.takes_submissions() {
+            Some("has a `form`, but its methods leave out POST, so no submission is checked.".into())
+        } else {
+            self.target.doubt()
+        }
+    }
+
     fn terms(&self) -> Terms<'_> {
         Terms { mode: self.mode, human: self.human, form: self.form.as_ref(), demand: self.demand.as_ref() }
     }
@@ -137,17 +149,23 @@ impl Routes {
     pub fn compile(specs: &[RouteSpec], usual: &Usual<'_>) -> Result<Self, ConfigError> {
         at_most("routes", specs.len(), MAX_ROUTES)?;
         let mut routes: Vec<Route> = Vec::new();
+        let mut warnings = Vec::new();
         for (index, spec) in specs.iter().enumerate() {
             let route = Route::compile(&format!("routes[{index}]"), spec, usual)?;
+            warnings.extend(route.doubt(&routes).map(|doubt| format!("routes[{index}]: {doubt}")));
             // Nobody writes a route meaning it never to match, so it moves ahead of a wider one.
             let hides = |wide: &Route| wide.target.hides(&route.target) && !route.target.hides(&wide.target);
             routes.insert(routes.iter().position(hides).unwrap_or(routes.len()), route);
         }
-        Ok(Self { has_forms: routes.iter().any(|route| route.form.is_some()), routes, site: usual.mode })
+        Ok(Self { has_forms: routes.iter().any(|route| route.form.is_some()), routes, site: usual.mode, warnings })
     }
 
     pub fn gates_by_name(&self, request: &Request<'_>) -> bool {
         self.routes.iter().any(|route| route.mode == Mode::Gate && route.target.singles_out(request))
+    }
+
+    pub fn strictest_mode(&self) -> Mode {
+        self.routes.iter().map(|route| route.mode).fold(self.site, Mode::max)
     }
 
     pub fn has_forms(&self) -> bool {

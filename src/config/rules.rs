@@ -5,10 +5,13 @@ use std::collections::BTreeMap;
 use regex::bytes::Regex;
 use serde::Deserialize;
 
+use super::ConfigError;
 use super::error::{at_most, within};
+use super::origin::{Origin, countries};
 use super::pattern::{self, Case};
+use super::sources::{Ranges, networks};
 use super::target::{Target, TargetSpec};
-use super::{ConfigError, Networks};
+use crate::networks::Networks;
 use crate::request::Request;
 use crate::signals::Signal;
 
@@ -27,6 +30,14 @@ pub struct RuleSpec {
     #[serde(default)]
     methods: Vec<String>,
     addresses: Option<Vec<String>>,
+    #[serde(default)]
+    countries: Vec<String>,
+    #[serde(default)]
+    except_countries: Vec<String>,
+    #[serde(default)]
+    asns: Vec<u32>,
+    #[serde(default)]
+    ja4: Vec<String>,
     points: Option<f32>,
     action: Option<RuleAction>,
 }
@@ -50,6 +61,7 @@ pub struct Rule {
     pub name: String,
     pub effect: Effect,
     pub target: Target,
+    pub origin: Origin,
     headers: Vec<(String, Regex)>,
     addresses: Option<Networks>,
 }
@@ -81,16 +93,34 @@ pub fn check_header_name(at: &str, name: &str) -> Result<(), ConfigError> {
     }
 }
 
+impl Effect {
+    pub(super) fn compile(at: &str, points: Option<f32>, action: Option<RuleAction>) -> Result<Self, ConfigError> {
+        match (points, action) {
+            (Some(points), None) => within(&format!("{at}.points"), points, -100.0..=100.0).map(Self::Points),
+            (None, Some(action)) => Ok(Self::Decide(action)),
+            _ => Err(ConfigError::new(at, "needs either `points` or `action`, and not both")),
+        }
+    }
+
+    pub fn is_favour(self) -> bool {
+        match self {
+            Self::Points(points) => points < 0.0,
+            Self::Decide(action) => action == RuleAction::Allow,
+        }
+    }
+}
+
 impl Rule {
+    pub(super) fn for_list(name: &str, effect: Effect, ranges: Ranges) -> Self {
+        let origin = Origin { list: Some(ranges), ..Origin::default() };
+        Self { name: name.into(), effect, target: Target::default(), origin, headers: Vec::new(), addresses: None }
+    }
+
     fn compile(index: usize, spec: &RuleSpec) -> Result<Self, ConfigError> {
         let at = format!("rules[{index}]");
         let name = spec.name.clone().unwrap_or_else(|| format!("rule-{index}"));
         check_signal_name(&format!("{at}.name"), &name)?;
-        let effect = match (spec.points, spec.action) {
-            (Some(points), None) => Effect::Points(within(&format!("{at}.points"), points, -100.0..=100.0)?),
-            (None, Some(action)) => Effect::Decide(action),
-            _ => return Err(ConfigError::new(at, "needs either `points` or `action`, and not both")),
-        };
+        let effect = Effect::compile(&at, spec.points, spec.action)?;
         let mut headers = Vec::new();
         if let Some(text) = &spec.user_agent {
             let regex = pattern::compile(&format!("{at}.user_agent"), text, Case::Ignored)?;
@@ -107,21 +137,35 @@ impl Rule {
             let regex = pattern::compile(&format!("{at}.headers.{header}"), text, Case::Exact)?;
             headers.push((header.to_ascii_lowercase(), regex));
         }
-        let addresses = spec.addresses.as_ref().map(|list| Networks::parse(&format!("{at}.addresses"), list));
+        let addresses = spec.addresses.as_ref().map(|list| networks(&format!("{at}.addresses"), list));
         let target = TargetSpec {
             host: spec.host.as_deref(),
             methods: &spec.methods,
             path_prefix: spec.path_prefix.as_deref(),
             path_regex: spec.path_regex.as_deref(),
         };
-        let rule =
-            Self { name, effect, headers, target: Target::compile(&at, target)?, addresses: addresses.transpose()? };
-        if rule.headers.is_empty() && rule.addresses.is_none() && rule.target.is_empty() {
+        let origin = Origin {
+            countries: countries(&format!("{at}.countries"), &spec.countries)?,
+            except_countries: countries(&format!("{at}.except_countries"), &spec.except_countries)?,
+            asns: spec.asns.clone(),
+            ja4: spec.ja4.clone(),
+            list: None,
+        };
+        let rule = Self {
+            name,
+            effect,
+            origin,
+            headers,
+            target: Target::compile(&at, target)?,
+            addresses: addresses.transpose()?,
+        };
+        if rule.headers.is_empty() && rule.addresses.is_none() && rule.target.is_empty() && rule.origin.is_empty() {
             return Err(ConfigError::new(at, "has no condition, so it would match every request"));
         }
         Ok(rule)
     }
 
+    /// All but its origin, which takes more than the request to know.
     pub fn matches(&self, request: &Request<'_>) -> bool {
         let header_fits = |(name, regex): &(String, Regex)| {
             let mut values = request.headers.all(name).peekable();
@@ -135,12 +179,8 @@ impl Rule {
 
     /// A favour needs every reading of the path to match; one is enough for anything else.
     fn matches_target(&self, request: &Request<'_>) -> bool {
-        let is_favour = match self.effect {
-            Effect::Points(points) => points < 0.0,
-            Effect::Decide(action) => action == RuleAction::Allow,
-        };
         let mut matches =
             request.path.readings().map(|reading| self.target.matches(&request.host, request.method, reading));
-        if is_favour { matches.all(|fits| fits) } else { matches.any(|fits| fits) }
+        if self.effect.is_favour() { matches.all(|fits| fits) } else { matches.any(|fits| fits) }
     }
 }

@@ -7,6 +7,10 @@ use super::pattern::{self, Case};
 use crate::request::Request;
 use crate::request::path::{self, Reading};
 
+const KNOWN_METHODS: &str =
+    "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK REPORT";
+
+#[derive(Default)]
 pub struct Target {
     host: Option<String>,
     methods: Vec<String>,
@@ -44,6 +48,15 @@ impl Target {
 
     pub fn names_a_path(&self) -> bool {
         self.prefix.is_some() || self.regex.is_some()
+    }
+
+    pub fn takes_submissions(&self) -> bool {
+        self.methods.is_empty() || self.methods.iter().any(|method| matches!(method.as_str(), "POST" | "PUT" | "PATCH"))
+    }
+
+    pub fn doubt(&self) -> Option<String> {
+        let odd = self.methods.iter().find(|method| !KNOWN_METHODS.split(' ').any(|known| known == *method))?;
+        Some(format!("{odd} is not a method that HTTP or WebDAV defines."))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -45,7 +45,21 @@ fn a_mistake_is_named_by_its_path() {
             r#""scoring": {"groups": {"header": {"cap": 1}}}"#,
             "scoring.groups.header: unknown group; did you mean `headers`?",
         ),
-        (r#""crawlers": {"google": {}}"#, "crawlers.google.ranges: this key is required"),
+        (r#""crawlers": {"google": {}}"#, "crawlers.google: needs `ranges`, `urls`"),
+        (r#""crawlers": {"a": {"keys": [{}]}}"#, "crawlers.a.signature_agent: is required"),
+        (
+            r#""crawlers": {"a": {"signature_agent": "http://a.example"}}"#,
+            "crawlers.a: `signature_agent` and `directory` must be https",
+        ),
+        (r#""rules": [{"countries": ["SE"], "action": "block"}]"#, "rules[0]: could never match: set `geo.country`"),
+        (r#""rules": [{"countries": ["UK"], "action": "block"}]"#, "rules[0].countries[0]: expected a two-letter"),
+        (r#""geo": {"country": {"cdn_header": "cf-ipcountry"}}"#, "geo.country.cdn_header: is believed only from"),
+        (
+            r#""geo": {"asn": {"variable": "http_x_asn"}}"#,
+            "geo.asn.variable: expected an nginx variable that the client cannot set",
+        ),
+        (r#""lists": {"tor": {}}"#, "lists.tor: needs a `url` or `ranges`"),
+        (r#""reputation": {"neutrino": {"key": "k"}}"#, "reputation.neutrino: needs the account's"),
         (r#""brand": {"logo": "https://cdn.example/a.png"}"#, "brand.logo: expected a data:image/ URL or a path"),
         (r#""brand": {"contact": "javascript:alert(1)"}"#, "brand.contact: expected an e-mail address"),
         (r#""client_address_header": "X-Real-IP""#, "client_address_header: is believed only from `trusted_proxies`"),
@@ -107,4 +121,25 @@ proptest! {
         let expected = format!("{key}: unknown key; did you mean");
         prop_assert!(message.starts_with(&expected), "{}", message);
     }
+}
+
+#[test]
+fn a_likely_mistake_that_loads_is_warned_of() {
+    let warnings = |settings: &str| policy(&format!(r#""mode": "observe", {settings}"#)).unwrap().warnings();
+    for (settings, start) in [
+        (r#""forms": {}"#, "forms: no route"),
+        (r#""routes": [{"path_prefix": "/a", "methods": ["GET"], "form": {}}]"#, "routes[0]: has a `form`"),
+        (r#""routes": [{"path_prefix": "/a"}, {"path_prefix": "/a"}]"#, "routes[1]: an earlier route"),
+        (r#""routes": [{"methods": ["GTE"]}]"#, "routes[0]: GTE"),
+        (r#""rules": [{"methods": ["PSOT"], "points": 5}]"#, "rules[0]: PSOT"),
+        (r#""trusted_proxies": ["0.0.0.0/0"]"#, "trusted_proxies:"),
+        (r#""allow": ["::/0"]"#, "allow:"),
+        (r#""routes": [{"path_prefix": "/a", "mode": "gate"}]"#, "crawlers: no ranges"),
+    ] {
+        assert!(matches!(&warnings(settings)[..], [only] if only.starts_with(start)), "{:?}", warnings(settings));
+    }
+    assert_eq!(
+        warnings(r#""trusted_proxies": ["10.0.0.0/8", "fc00::/7"], "routes": [{"path_prefix": "/a", "form": {}}]"#),
+        [""; 0]
+    );
 }

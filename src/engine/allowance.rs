@@ -1,13 +1,18 @@
 //! What an address may have without a pass.
 
+use serde_json::json;
+
 use super::decision::{Action, Decision, Reason, Verdict};
-use super::judge::{Findings, Standing};
+use super::identity::Standing;
+use super::judge::Findings;
 use super::response::{FollowUp, Payer};
 use super::visit::Visit;
 use crate::challenge::Kind;
 use crate::config::Mode;
+use crate::request::declared::Category;
 use crate::signals::Signal;
-use crate::state::{AddressRecord, ClientRecord};
+use crate::state::{AddressRecord, ClientRecord, Offence};
+use crate::time::HOUR;
 
 /// Whoever goes on to this many times a rate limit is not heeding the 429s.
 pub const DEFIANCE: u32 = 3;
@@ -20,11 +25,19 @@ impl<'a> Visit<'a> {
         follow_up: &mut FollowUp,
     ) -> Decision<'a> {
         let key = self.address_key();
-        let (decision, is_surge_view) = key.update(self.store, self.now, |address| {
+        let (mut decision, is_surge_view, is_defiant) = key.update(self.store, self.now, |address| {
             let decision = self.admit(address, findings.clone(), demands_challenge);
+            let is_defiant = decision.reason == Reason::RateLimit
+                && address.asked.count(self.now) > self.policy.rate_limit.requests.saturating_mul(DEFIANCE);
             let is_surge_view = decision.reason == Reason::Surge && self.count_surge_view(address);
-            (decision, is_surge_view)
+            (decision, is_surge_view, is_defiant)
         });
+        if is_defiant && self.enforces() {
+            self.impose_ban(Offence::RateLimit);
+        }
+        if findings.standing == Standing::WelcomeAgent {
+            self.follow_agent(&mut decision, follow_up);
+        }
         if is_surge_view {
             self.engine.watch.count_view();
         }
@@ -39,15 +52,13 @@ impl<'a> Visit<'a> {
     fn admit(&self, address: &mut AddressRecord, mut findings: Findings<'a>, demands_challenge: bool) -> Decision<'a> {
         let client = self.client_record(address);
         if let Some(reason) = self.ban(address, client) {
-            return Decision { verdict: Verdict::Bot, ..self.decide(&findings, Action::Block, reason) };
+            return Decision::of_bot(reason);
         }
         let limit = self.policy.rate_limit;
         let asked = address.asked.add(self.now, limit.window_seconds);
         findings.evidence.check(Signal::RequestRate, asked > limit.requests.div_ceil(2));
         let scored = self.decide(&findings, Action::Forward, Reason::Score);
-        if asked > limit.requests.saturating_mul(DEFIANCE) && self.enforces() {
-            address.banned_until = self.after(limit.ban_seconds);
-        }
+
         let (action, reason) = if asked > limit.requests {
             (Action::Throttle(address.asked.remaining(self.now)), Reason::RateLimit)
         } else if scored.verdict == Verdict::Bot {
@@ -61,7 +72,7 @@ impl<'a> Visit<'a> {
             return Decision { action, reason: Reason::Rule, verdict: Verdict::Suspect, ..scored };
         } else if let Some(known) = client.and_then(|client| self.recognise(&client, &scored)) {
             return known;
-        } else if self.mode == Mode::Gate {
+        } else if self.mode == Mode::Gate && !self.is_previewer() {
             (Action::Challenge(Kind::Invisible), Reason::Gate)
         } else if findings.standing == Standing::WelcomeAgent {
             self.admit_agent(address)
@@ -76,7 +87,9 @@ impl<'a> Visit<'a> {
         if self.now < address.banned_until {
             return Some(Reason::Banned);
         }
-        client.filter(|client| self.now < client.blocked_until).map(|_| Reason::TooManyWrongAnswers)
+        let client = client?;
+        let blocks = [(client.trapped_until, Reason::Trap), (client.blocked_until, Reason::TooManyWrongAnswers)];
+        blocks.into_iter().find(|(until, _)| self.now < *until).map(|(_, reason)| reason)
     }
 
     fn admit_stranger(&self, address: &mut AddressRecord) -> (Action, Reason) {
@@ -96,7 +109,8 @@ impl<'a> Visit<'a> {
     /// An agent cannot answer a challenge, and a search engine takes 429 as "later" but 403 as "gone".
     fn admit_agent(&self, address: &mut AddressRecord) -> (Action, Reason) {
         let allowance = self.policy.allowance;
-        if let surge @ 1.. = self.engine.watch.surge_remaining(self.now) {
+        let surge = self.engine.watch.surge_remaining(self.now);
+        if surge > 0 && !self.is_previewer() {
             return (Action::Throttle(surge), Reason::Surge);
         }
         if address.agent_pages.are_spent(allowance.agent_pages, self.is_navigation, self.now) {
@@ -108,7 +122,40 @@ impl<'a> Visit<'a> {
         if self.is_navigation {
             address.agent_pages.served.add(self.now, allowance.window_seconds);
         }
-        (Action::Forward, Reason::WelcomeAgent)
+        let is_behind_gate = self.mode == Mode::Gate || surge > 0;
+        (Action::Forward, if is_behind_gate { Reason::Preview } else { Reason::WelcomeAgent })
+    }
+
+    fn is_previewer(&self) -> bool {
+        let identity = self.identity();
+        identity.standing == Standing::WelcomeAgent && identity.category == Some(Category::Preview)
+    }
+
+    fn follow_agent(&self, decision: &mut Decision<'a>, follow_up: &mut FollowUp) {
+        if let Some(refusal) =
+            (decision.action == Action::Forward).then(|| self.draw_on_shared_budget(follow_up)).flatten()
+        {
+            (decision.action, decision.reason) = refusal;
+        }
+        follow_up.is_preview = decision.reason == Reason::Preview && self.enforces();
+        let is_shut_out = matches!(decision.reason, Reason::Gate | Reason::Surge | Reason::SharedBudget);
+        if is_shut_out
+            && self.identity().category == Some(Category::Search)
+            && self.engine.is_first("search", HOUR, self.world())
+        {
+            let message =
+                "A search engine, or something that claims to be one, was refused because its ranges are not known.";
+            self.engine.notices.warn("search-engine-refused", json!({"reason": decision.reason, "message": message}));
+        }
+    }
+
+    /// The refusal, if it is spent.
+    pub fn draw_on_shared_budget(&self, follow_up: &mut FollowUp) -> Option<(Action, Reason)> {
+        let budget = self.shared_budget()?;
+        let pages = budget.key.read(self.store).uses;
+        follow_up.budget = Some(budget.key);
+        (pages.count(self.now) >= budget.pages)
+            .then(|| (Action::Throttle(pages.remaining(self.now)), Reason::SharedBudget))
     }
 
     fn take_request(&self, address: &mut AddressRecord) -> bool {

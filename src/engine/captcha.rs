@@ -15,7 +15,7 @@ use crate::config::{Captcha, Demand, OnOutage};
 use crate::pages::Widget;
 use crate::services::captcha::{self, Class, Expected, Finding};
 use crate::services::{Answer, Call};
-use crate::state::{Key, TokenRecord, UseRecord};
+use crate::state::{Key, Offence, TokenRecord, UseRecord};
 use crate::time::{DAY, HOUR};
 
 /// With this many forged tokens in a day, someone may be spending the quota or crowding the
@@ -122,6 +122,7 @@ impl<'a> Visit<'a> {
             }
             Class::Rejected => {
                 if finding == Finding::ForgedToken {
+                    self.strike(Offence::ForgedToken);
                     self.forgeries().update(self.store, self.now, |record| record.uses.add(self.now, DAY));
                 }
                 self.sender_key().update(self.store, self.now, |sender| sender.doubted_until = self.after(HOUR));

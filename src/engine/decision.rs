@@ -24,6 +24,8 @@ pub struct Forward {
     pub headers: Vec<(&'static str, Cow<'static, str>)>,
     /// Asks the upstream not to compress, so that the script can go in.
     pub wants_plain_body: bool,
+    /// Withholds `Range`.
+    pub wants_whole_body: bool,
     /// Present when the engine must see the response.
     pub follow_up: Option<FollowUp>,
     /// Present when the body may yet stop the request.
@@ -79,6 +81,11 @@ pub struct Decision<'a> {
 pub struct KeptDecision(Decision<'static>, Vec<String>);
 
 impl Decision<'_> {
+    /// A block that needed no signals.
+    pub fn of_bot(reason: Reason) -> Self {
+        Self { action: Action::Block, reason, verdict: Verdict::Bot, score: Score::fixed(100) }
+    }
+
     pub fn tags(&self) -> Vec<(&'static str, Cow<'static, str>)> {
         let mut tags = vec![
             ("x-stile-verdict", self.verdict.name().into()),
@@ -161,6 +168,10 @@ pub enum Reason {
     TooManyWrongAnswers,
     Form,
     Cleared,
+    BotPolicy,
+    SharedBudget,
+    Preview,
+    Trap,
     CaptchaFailed,
     CaptchaUnavailable,
 }

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use super::captcha::TokenCheck;
+use super::outside::{Download, Lookup};
 use super::{Engine, World};
 use crate::services::{Answer, Call};
 
@@ -17,6 +18,9 @@ pub struct Errand {
 /// What an answer is for.
 pub enum Purpose {
     Token(TokenCheck),
+    Download(Download),
+    Decisions { source: usize, is_startup: bool },
+    Lookup(Lookup),
 }
 
 #[derive(Default)]
@@ -41,6 +45,9 @@ impl Engine {
     pub fn on_errand_answer(&self, purpose: Purpose, answer: Answer<'_>, world: World<'_>) {
         match purpose {
             Purpose::Token(check) => self.keep_finding(&check, answer, world),
+            Purpose::Download(download) => self.take_download(&download, answer, world),
+            Purpose::Decisions { source, is_startup } => self.take_decisions(source, is_startup, answer, world),
+            Purpose::Lookup(lookup) => self.take_opinion(&lookup, answer, world),
         }
     }
 }

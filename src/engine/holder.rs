@@ -102,7 +102,12 @@ impl<'a> Visit<'a> {
 
     fn judge_pass(&self, pass: &Pass, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
         let scoring = &self.policy.scoring;
-        let by_rules = Score::of(&Evidence::default(), &ruling.extras, scoring);
+        let mut evidence = Evidence::default();
+        // The answer about an address often comes only after its first pass was earned.
+        if pass.level == Level::Browser {
+            self.reputation().judge(&mut evidence);
+        }
+        let by_rules = Score::of(&evidence, &ruling.extras, scoring);
         let ruled = by_rules.verdict(scoring);
         let is_doubted = ruled == Verdict::Suspect || ruling.action == Some(RuleAction::Challenge);
         let kind = self.policy.challenge.kind;

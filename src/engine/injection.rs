@@ -5,10 +5,13 @@ use std::cell::Cell;
 use serde_json::json;
 
 use super::Engine;
-use super::response::{BodyEdit, Edits};
+use super::response::{BodyEdit, CDN_DIRECTIVES, Edits};
+use super::trap;
 use super::visit::Visit;
 use crate::config::Mode;
 use crate::pages::inject::Injector;
+use crate::pages::inject::preview::Preview;
+use crate::pages::inject::robots::Robots;
 use crate::pages::inject::security_policy::{self, Admission};
 use crate::request::Headers;
 use crate::time::Seconds;
@@ -22,6 +25,7 @@ pub struct Candidate {
     host: String,
     is_head: bool,
     wants_script: bool,
+    trap_url: Option<String>,
     is_known_document: bool,
     /// Present if the site has forms to protect.
     path: Option<Vec<u8>>,
@@ -44,6 +48,7 @@ impl Visit<'_> {
         ((wants_script || has_forms) && self.is_navigation && !headers.has("range")).then(|| Candidate {
             host: self.request.host.clone(),
             wants_script,
+            trap_url: (wants_script && self.policy.trap.link).then(|| self.trap_url()),
             is_head: self.request.method == "HEAD",
             is_known_document: headers.text("sec-fetch-mode") == "navigate",
             path: has_forms.then(|| self.request.path.raw.into()),
@@ -82,11 +87,33 @@ impl Engine {
         if !candidate.is_head {
             let injector =
                 Injector::new(self.pages.script_url(), script.flatten(), candidate.is_known_document, is_gzipped);
-            let injector = if script.is_some() { injector } else { injector.without_script() };
+            let injector = if script.is_some() {
+                injector.with_trap(candidate.trap_url.as_deref())
+            } else {
+                injector.without_script()
+            };
             let issued = now.saturating_sub(candidate.head_start);
             let marker = path.map(|path| Box::new(self.marker(&candidate.host, path, headers, issued)));
             edits.body = Some(BodyEdit::Inject(injector, marker));
         }
+    }
+
+    /// A site with no robots.txt is given one.
+    pub(super) fn plan_robots(&self, headers: Headers<'_>, edits: &mut Edits) {
+        let length = headers.text("content-length").parse().ok();
+        let is_missing = headers.text(":status") == "404";
+        let is_file = headers.text(":status") == "200" && !headers.is_html() && !headers.has("content-encoding");
+        // A filter cannot add a body to a response that has none.
+        if !(is_missing || is_file) || length == Some(0) {
+            return;
+        }
+        if is_missing {
+            edits.set.extend([(":status", "200".into()), ("content-type", "text/plain".into())]);
+        }
+        weaken_etag(headers, edits);
+        edits.remove.extend(ABOUT_THE_BYTES.into_iter().chain(["content-encoding"]).filter(|name| headers.has(name)));
+        let folder = format!("{}{}", self.policy.url_prefix, trap::FOLDER);
+        edits.body = Some(BodyEdit::Robots(Robots::new(&folder, length, is_missing)));
     }
 
     /// The nonce for the script, if the page's policy lets it run at all.
@@ -109,6 +136,18 @@ impl Engine {
             self.notices.warn("not-injected", json!({"message": message}));
         }
     }
+}
+
+/// Of a page it gets the head, and of anything else nothing. No cache may keep either.
+pub(super) fn plan_preview(headers: Headers<'_>, edits: &mut Edits) {
+    let encoding = headers.text("content-encoding").to_ascii_lowercase();
+    let is_readable = headers.is_html() && matches!(encoding.as_str(), "" | "identity" | "gzip");
+    let stale = ABOUT_THE_BYTES.into_iter().chain(CDN_DIRECTIVES).chain(["content-encoding", "etag", "last-modified"]);
+    edits.remove.extend(stale.filter(|name| headers.has(name)));
+    edits.set.push(("cache-control", "no-store".into()));
+    let unpacker = Injector::new("", None, false, encoding == "gzip").without_script();
+    edits.body =
+        Some(if is_readable { BodyEdit::Preview(unpacker, Box::new(Preview::new())) } else { BodyEdit::Withhold });
 }
 
 fn is_rewritable_html(headers: Headers<'_>) -> bool {

@@ -1,11 +1,12 @@
 //! The way of a request: lists, rules, the pass, and then the signals.
 
 use super::decision::{Action, Decision, Reason, Verdict};
+use super::identity::{Claim, Identity, Standing};
 use super::response::{FollowUp, Payer};
 use super::score::{Extra, Score};
 use super::visit::Visit;
-use crate::config::{Claim, Effect, RuleAction};
-use crate::request::declared::{Category, Declared};
+use crate::config::{Effect, Rule, RuleAction, Treatment};
+use crate::request::declared::Declared;
 use crate::signals::{self, Evidence, Signal};
 
 /// What the operator's rules say of a request.
@@ -23,27 +24,13 @@ pub struct Findings<'a> {
     pub standing: Standing,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Standing {
-    Stranger,
-    /// Says that it is an agent of a welcome kind.
-    WelcomeAgent,
-    /// Is a crawler, by its address.
-    Crawler,
-}
-
 impl<'a> Visit<'a> {
     pub fn judge(&self, follow_up: &mut FollowUp) -> Decision<'a> {
         if let Some(decision) = self.judge_by_lists() {
             return decision;
         }
         if self.request.path.is_unreadable() {
-            return Decision {
-                action: Action::Block,
-                reason: Reason::UnreadablePath,
-                verdict: Verdict::Bot,
-                score: Score::fixed(100),
-            };
+            return Decision::of_bot(Reason::UnreadablePath);
         }
         let exemption = self.exemption();
         let ruling = self.ruling(exemption.is_some());
@@ -59,8 +46,13 @@ impl<'a> Visit<'a> {
         }
         let findings = self.findings(ruling.extras);
         let decision = self.decide(&findings, Action::Block, Reason::Score);
-        if findings.standing == Standing::Crawler && !demands_challenge && !self.requires_human {
-            Decision { action: Action::Forward, reason: Reason::Crawler, verdict: Verdict::GoodBot, ..decision }
+        let treatment = self.identity().treatment;
+        let demands_challenge = demands_challenge || treatment == Some(Treatment::Challenge);
+        if treatment == Some(Treatment::Block) {
+            Decision { reason: Reason::BotPolicy, verdict: Verdict::Bot, ..decision }
+        } else if findings.standing == Standing::Crawler && !demands_challenge && !self.requires_human {
+            let (action, reason) = self.draw_on_shared_budget(follow_up).unwrap_or((Action::Forward, Reason::Crawler));
+            Decision { action, reason, verdict: Verdict::GoodBot, ..decision }
         } else if decision.verdict == Verdict::Bot {
             // Counted against nobody: a bot must not use up what people on its address share.
             decision
@@ -86,7 +78,7 @@ impl<'a> Visit<'a> {
     pub fn ruling(&self, is_exempt: bool) -> Ruling<'a> {
         let mut ruling = Ruling::default();
         let rules = self.policy.rules.iter().filter(|rule| !is_exempt || rule.target.names_a_path());
-        for rule in rules.filter(|rule| rule.matches(&self.request)) {
+        for rule in rules.filter(|rule| self.meets(rule)) {
             match rule.effect {
                 Effect::Points(points) => ruling.extras.push((&rule.name, points)),
                 Effect::Decide(action) => {
@@ -97,6 +89,12 @@ impl<'a> Visit<'a> {
             }
         }
         ruling
+    }
+
+    /// A rule against a country or a hosting company is not meant for the search engine there.
+    fn meets(&self, rule: &Rule) -> bool {
+        let is_spared = || !rule.effect.is_favour() && self.identity().standing == Standing::Crawler;
+        rule.matches(&self.request) && (rule.origin.is_empty() || self.is_from(&rule.origin) && !is_spared())
     }
 
     fn judge_by_ruling(&self, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
@@ -133,39 +131,31 @@ impl<'a> Visit<'a> {
     }
 
     pub fn findings(&self, mut extras: Vec<Extra<'a>>) -> Findings<'a> {
-        let declared = self.declared();
-        let claim = self.policy.crawlers.check(&self.request);
-        let standing = self.standing(declared, claim);
+        let &Identity { declared, claim, standing, treatment, signature_fault, .. } = self.identity();
         let mut evidence = Evidence::default();
-        if claim != Claim::Unknown {
+        if !matches!(claim, Claim::Unknown) {
             // A company's name is also in the user agent of its app, where people browse.
-            evidence.check(Signal::FalseCrawler, claim == Claim::False && declared.is_some());
+            evidence.check(Signal::FalseCrawler, matches!(claim, Claim::False) && declared.is_some());
         }
-        if standing == Standing::Stranger {
+        // Whoever is to be challenged must be able to pass.
+        if standing == Standing::Stranger && treatment != Some(Treatment::Challenge) {
             signals::agent::judge(&self.request, declared, &mut evidence);
         } else if declared.is_some() {
             // The upstream is told, but it costs a welcome agent nothing.
             extras.insert(0, (Signal::DeclaredBot.entry().id, 0.0));
         }
+        if standing != Standing::Crawler {
+            evidence.check_some(Signal::BadSignature, signature_fault.map(|_| true));
+        }
         if declared.is_none() && standing == Standing::Stranger {
             signals::headers::judge(&self.request, &mut evidence);
+            self.reputation().judge(&mut evidence);
         }
         Findings { evidence, extras, standing }
     }
 
     pub fn declared(&self) -> Option<Declared> {
-        self.engine.classifier.classify(&self.request.user_agent)
-    }
-
-    fn standing(&self, declared: Option<Declared>, claim: Claim) -> Standing {
-        let category = declared.map(|declared| declared.category);
-        let is_welcome = category.is_some_and(|category| self.policy.welcome.contains(&category));
-        match claim {
-            // Being who it says it is does not make an AI crawler welcome.
-            Claim::Genuine if is_welcome || category != Some(Category::AiCrawler) => Standing::Crawler,
-            Claim::Unknown if is_welcome && self.request.is_read() => Standing::WelcomeAgent,
-            _ => Standing::Stranger,
-        }
+        self.identity().declared
     }
 
     /// A decision about a client with no pass, with the score and verdict that its findings give.

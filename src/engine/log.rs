@@ -6,9 +6,12 @@ use std::cell::RefCell;
 use serde::Serialize;
 
 use super::decision::{Action, Decision, Reason, Verdict};
+use super::identity::Claim;
 use super::visit::Visit;
 use crate::challenge::Kind;
 use crate::config::{LoggedDecisions, Mode};
+use crate::request::declared::Category;
+use crate::request::signature::Fault;
 
 /// Of each text that a client chose. nginx cuts a log line at 2 kB.
 const MAX_TEXT_BYTES: usize = 200;
@@ -64,6 +67,13 @@ struct Line<'a> {
     signals: &'a [&'a str],
     #[serde(skip_serializing_if = "Option::is_none")]
     category: Option<&'static str>,
+    /// Who it was verified to be.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    crawler: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signature: Option<Fault>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    country: Option<String>,
     method: Cow<'a, str>,
     host: Cow<'a, str>,
     /// Without the query, which may hold someone's token.
@@ -82,7 +92,7 @@ impl Visit<'_> {
             LoggedDecisions::Notable if is_plain => return,
             _ => {}
         }
-        let request = &self.request;
+        let (request, identity) = (&self.request, self.identity());
         let is_waived = decision.action != Action::Forward && reference.is_none();
         let line = Line {
             event: "decision",
@@ -96,7 +106,10 @@ impl Visit<'_> {
             verdict: decision.verdict.name(),
             score: decision.score.value,
             signals: &decision.score.signals,
-            category: self.declared().map(|declared| declared.category.name()),
+            category: identity.category.map(Category::name),
+            crawler: if let Claim::Genuine(crawler) = identity.claim { Some(&crawler.name) } else { None },
+            signature: identity.signature_fault,
+            country: self.country().map(|code| String::from_utf8_lossy(&code).into()),
             method: clip(request.method.as_bytes()),
             host: clip(request.host.as_bytes()),
             path: clip(request.path.raw),

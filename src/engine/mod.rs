@@ -2,6 +2,7 @@
 
 mod allowance;
 mod answer;
+mod bans;
 mod behavior;
 mod captcha;
 mod decision;
@@ -9,12 +10,15 @@ mod entropy;
 mod errands;
 mod forms;
 mod holder;
+mod identity;
 mod injection;
 mod judge;
 mod links;
 mod log;
 mod offer;
 mod open_paths;
+mod origin;
+mod outside;
 mod own_urls;
 mod probe;
 mod redeem;
@@ -25,6 +29,7 @@ mod score;
 mod status;
 #[cfg(test)]
 mod tests;
+mod trap;
 mod verify;
 mod visit;
 mod watch;
@@ -55,6 +60,12 @@ pub struct Engine {
     watch: watch::Watch,
     notices: log::Notices,
     errands: errands::Errands,
+    /// Tells this worker from the others.
+    worker: u32,
+    fetched: outside::Fetched,
+    downloads: outside::Downloads,
+    bouncer: outside::Bouncer,
+    lookups: outside::Lookups,
     warned: injection::Warned,
 }
 
@@ -80,6 +91,11 @@ impl Engine {
             classifier: Classifier::new().map_err(internal)?,
             pages: Pages::new(&policy).map_err(internal)?,
             honeypots: forms::honeypot_names(&policy.keys),
+            worker: Salt(entropy_key).hash(&[b"worker"]) as u32 | 1,
+            fetched: outside::Fetched::new(&policy.sources),
+            downloads: outside::Downloads::default(),
+            bouncer: outside::Bouncer::default(),
+            lookups: outside::Lookups::default(),
             policy,
             salt,
             entropy: entropy::Entropy::new(Salt(entropy_key)),
@@ -109,7 +125,10 @@ impl Engine {
 
     /// To be called several times a second, and then `take_errands`.
     pub fn on_tick(&self, world: World<'_>) {
+        self.warn_of_policy(world);
         self.watch_for_surge(world);
+        self.tend_sources(world);
+        self.start_lookups(world);
     }
 
     /// What the operator should be told, since the last call.

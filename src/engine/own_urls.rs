@@ -1,8 +1,9 @@
 //! The URLs that Stile answers itself.
 
 use super::decision::{Outcome, Reply};
-use super::judge::Standing;
+use super::identity::Standing;
 use super::status::Status;
+use super::trap;
 use super::verify::Setting;
 use super::visit::Visit;
 use crate::challenge::Kind;
@@ -35,6 +36,7 @@ impl Visit<'_> {
             b"verify" => return Some(self.verify(Setting::ChallengePage)),
             b"probe" => return Some(self.verify(Setting::Background)),
             b"behavior" => self.take_batch(),
+            name if name.starts_with(trap::FOLDER.as_bytes()) => self.spring_trap().unwrap_or_else(not_found),
             _ => not_found(),
         }))
     }
@@ -58,7 +60,7 @@ impl Visit<'_> {
     fn session(&self) -> Reply {
         let level = self.usable_pass().map(|pass| pass.level);
         // A search engine that renders the page has nothing to prove.
-        let is_agent = self.findings(Vec::new()).standing != Standing::Stranger;
+        let is_agent = self.identity().standing != Standing::Stranger;
         let status = Status {
             status: if level.is_some() { "pass" } else { "none" },
             level,

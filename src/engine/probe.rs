@@ -34,6 +34,10 @@ impl<'a> Visit<'a> {
         self.mark_client(until, |client| client.suspect_until = until);
     }
 
+    pub fn forget_suspect(&self) {
+        self.client_key().update(self.store, self.now, |client| client.suspect_until = 0);
+    }
+
     /// Revokes the client's pass, and returns the `Set-Cookie` that blocks it outright.
     pub fn remember_bot(&self, score: u8) -> String {
         let until = self.after(MEMORY);

@@ -1,17 +1,19 @@
 //! What happens when the upstream answers.
 
 use super::forms::Marker;
-use super::injection::Candidate;
+use super::injection::{Candidate, plan_preview};
 use super::visit::Visit;
 use super::{Engine, World};
 use crate::config::Mode;
 use crate::pages::inject::Injector;
+use crate::pages::inject::preview::Preview;
+use crate::pages::inject::robots::Robots;
 use crate::request::Headers;
-use crate::state::{AddressRecord, Key, Pages, PassRecord};
+use crate::state::{AddressRecord, Key, Pages, PassRecord, UseRecord};
 use crate::time::Seconds;
 
 /// Headers by which an upstream tells a CDN to cache, whatever `Cache-Control` says.
-const CDN_DIRECTIVES: [&str; 3] = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];
+pub(super) const CDN_DIRECTIVES: [&str; 3] = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];
 
 /// What the engine remembers of a request until its response.
 #[derive(Default)]
@@ -26,6 +28,11 @@ pub struct FollowUp {
     pub cookie: Option<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
     pub(super) withholds_body: bool,
+    /// A link previewer behind a gate.
+    pub(super) is_preview: bool,
+    /// Whether this is robots.txt, and must disallow the trap.
+    is_robots: bool,
+    pub(super) budget: Option<Key<UseRecord>>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +55,9 @@ pub struct Edits {
 pub enum BodyEdit {
     Withhold,
     Inject(Injector, Option<Box<Marker>>),
+    /// The injector only unpacks.
+    Preview(Injector, Box<Preview>),
+    Robots(Robots),
 }
 
 impl BodyEdit {
@@ -59,11 +69,18 @@ impl BodyEdit {
 
 impl FollowUp {
     pub(super) fn new(visit: &Visit<'_>) -> Self {
-        Self { is_gated: visit.mode == Mode::Gate, injection: visit.injection_candidate(), ..Self::default() }
+        Self {
+            is_gated: visit.mode == Mode::Gate,
+            injection: visit.injection_candidate(),
+            is_robots: visit.policy.trap.link
+                && visit.request.path.raw == b"/robots.txt"
+                && visit.request.method == "GET",
+            ..Self::default()
+        }
     }
 
     pub(super) fn may_inject(&self) -> bool {
-        self.injection.is_some()
+        self.injection.is_some() || self.is_preview || self.is_robots
     }
 
     pub(super) fn charge(&mut self, payer: Payer, prepaid: bool) {
@@ -79,10 +96,19 @@ impl Engine {
         if let Some(payer) = follow_up.payer {
             self.settle(payer, follow_up.prepaid, is_page, world);
         }
+        if let Some(budget) = follow_up.budget.filter(|_| is_page) {
+            budget.update(world.store, world.now, |record| {
+                record.uses.add(world.now, self.policy.allowance.window_seconds)
+            });
+        }
         let mut edits = Edits::default();
         if follow_up.withholds_body && status != "204" && headers.text("content-length") != "0" {
             edits.remove.extend(["content-length", "content-encoding"]);
             edits.body = Some(BodyEdit::Withhold);
+        } else if follow_up.is_preview {
+            plan_preview(headers, &mut edits);
+        } else if follow_up.is_robots {
+            self.plan_robots(headers, &mut edits);
         } else if let Some(candidate) = &follow_up.injection {
             self.plan_injection(candidate, headers, world.now, &mut edits);
         }
@@ -91,7 +117,7 @@ impl Engine {
             keep_from_shared_caches(headers, &mut edits);
         }
         // A 304 replaces the headers that a cache holds, so it is treated like its page.
-        if is_page || status == "304" && follow_up.prepaid {
+        if !follow_up.is_preview && (is_page || status == "304" && follow_up.prepaid) {
             let is_personal = follow_up.renewal.is_some();
             edits.add.extend(follow_up.renewal.map(|cookie| ("set-cookie", cookie)));
             if is_personal || follow_up.is_gated && follow_up.payer.is_some() {
@@ -103,7 +129,14 @@ impl Engine {
 
     /// What to send in place of `chunk`, or `None` to send it as it is.
     pub fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
-        let BodyEdit::Inject(injector, marker) = edit else { return Some(Vec::new()) };
+        let (injector, marker) = match edit {
+            BodyEdit::Withhold => return Some(Vec::new()),
+            BodyEdit::Robots(robots) => return robots.rewrite(chunk, is_last),
+            BodyEdit::Preview(injector, preview) => {
+                return Some(preview.rewrite(injector.rewrite(chunk).as_deref().unwrap_or(chunk)));
+            }
+            BodyEdit::Inject(injector, marker) => (injector, marker),
+        };
         let with_script = injector.rewrite(chunk);
         let marked =
             marker.as_mut().and_then(|marker| self.mark(marker, with_script.as_deref().unwrap_or(chunk), is_last));

@@ -2,7 +2,7 @@
 
 use super::decision::Verdict;
 use crate::config::Scoring;
-use crate::signals::Evidence;
+use crate::signals::{Evidence, Signal};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Score<'a> {
@@ -18,6 +18,18 @@ pub type Extra<'a> = (&'a str, f32);
 impl<'a> Score<'a> {
     /// Extras come after caps and normalising, so they count exactly as the operator wrote them.
     pub fn of(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> Self {
+        let mut score = Self::sum(evidence, extras, scoring);
+        // Hiding one's address is no reason to be turned away.
+        if score.value >= scoring.block_at
+            && evidence.fired(Signal::Anonymiser)
+            && Self::sum(&evidence.without(Signal::Anonymiser), extras, scoring).value < scoring.block_at
+        {
+            score.value = scoring.block_at - 1;
+        }
+        score
+    }
+
+    fn sum(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> Self {
         let mut sums = vec![0.0; scoring.groups.len()];
         let mut possible = 0.0;
         let mut decided = false;
@@ -69,7 +81,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::signals::Signal::{self, *};
+    use crate::signals::Signal::*;
     use crate::testing::policy;
 
     fn score(scoring: &str, found: &[(Signal, f32)]) -> u8 {

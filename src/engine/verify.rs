@@ -142,6 +142,9 @@ impl<'a> Visit<'a> {
                 if cookie.is_some() {
                     self.open_history(&pass, evidence, follows_failed_press);
                 }
+                if level == Level::Human {
+                    self.forget_suspect();
+                }
                 Conclusion {
                     level: Some(pass.level),
                     cookie,

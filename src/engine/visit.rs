@@ -1,8 +1,11 @@
 //! One request on its way through the engine.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use super::decision::{Action, Decision, Forward, Outcome, Reason, Reply};
+use super::identity::Identity;
+use super::outside::Reputation;
 use super::response::FollowUp;
 use super::{Engine, World};
 use crate::challenge::{Audience, Kind};
@@ -23,6 +26,9 @@ pub struct Visit<'a> {
     pub route_demand: Option<&'a Demand>,
     /// Present once the captcha provider has been asked.
     pub answer: Option<Answer<'a>>,
+    /// Worked out when first needed, which for a pass holder is never.
+    pub identity: OnceCell<Identity<'a>>,
+    pub reputation: OnceCell<Reputation>,
     pub is_navigation: bool,
     pub now: Seconds,
     pub store: &'a dyn Store,
@@ -40,6 +46,8 @@ impl<'a> Visit<'a> {
             form: terms.form,
             route_demand: terms.demand,
             answer: None,
+            identity: OnceCell::new(),
+            reputation: OnceCell::new(),
             is_navigation: request.is_navigation(),
             request,
             now: world.now,
@@ -60,6 +68,9 @@ impl<'a> Visit<'a> {
         }
         let mut follow_up = FollowUp::new(self);
         let mut decision = self.judge(&mut follow_up);
+        if decision.action != Action::Block {
+            self.queue_lookups();
+        }
         let may_need_clearance = self.form.is_some() || matches!(decision.action, Action::Challenge(_));
         let clearance = if may_need_clearance && !self.request.is_read() { self.take_clearance() } else { None };
         if let (Action::Challenge(kind), Some(held)) = (decision.action, clearance)
@@ -75,6 +86,7 @@ impl<'a> Visit<'a> {
         let forward = Forward {
             headers: decision.tags(),
             wants_plain_body: follow_up.may_inject(),
+            wants_whole_body: follow_up.is_preview,
             follow_up: Some(follow_up),
             ..Forward::default()
         };
@@ -89,6 +101,10 @@ impl<'a> Visit<'a> {
     fn pass_unseen(&self) -> Forward {
         let follow_up = self.policy.routes.has_forms().then(|| FollowUp::new(self)).filter(FollowUp::may_inject);
         Forward { wants_plain_body: follow_up.is_some(), follow_up, ..Forward::default() }
+    }
+
+    pub fn world(&self) -> World<'a> {
+        World { now: self.now, store: self.store }
     }
 
     pub fn enforces(&self) -> bool {

@@ -7,8 +7,8 @@ use serde_json::json;
 use super::{Engine, World};
 use crate::request::Request;
 use crate::request::address::Address;
-use crate::state::SiteRecord;
-use crate::time::Seconds;
+use crate::state::{SiteRecord, UseRecord};
+use crate::time::{MINUTE, Seconds};
 
 /// Anyone can send a forwarding header, so a public address must do it on most requests for a while.
 const PROXY_SUSPICION: u32 = 20;
@@ -21,6 +21,7 @@ pub struct Watch {
     proofs: Cell<u32>,
     surge_until: Cell<Seconds>,
     merged_at: Cell<Seconds>,
+    has_warned: Cell<bool>,
     proxy_suspicion: Cell<u32>,
 }
 
@@ -39,6 +40,20 @@ impl Watch {
 }
 
 impl Engine {
+    /// Whether this is the first time in `span` that any worker has asked about `matter`.
+    pub(super) fn is_first(&self, matter: &str, span: Seconds, World { now, store }: World<'_>) -> bool {
+        self.salt
+            .key::<UseRecord>(&[b"said", matter.as_bytes()])
+            .update(store, now, |record| record.uses.add_within(1, now, span))
+    }
+
+    pub(super) fn warn_of_policy(&self, world: World<'_>) {
+        let warnings = if self.watch.has_warned.replace(true) { Vec::new() } else { self.policy.warnings() };
+        for message in warnings.into_iter().filter(|message| self.is_first(message, MINUTE, world)) {
+            self.notices.warn("policy-warning", json!({"message": message}));
+        }
+    }
+
     pub(super) fn watch_for_surge(&self, World { now, store }: World<'_>) {
         let limits = self.policy.surge;
         let (views, proofs) = (self.watch.views.take(), self.watch.proofs.take());

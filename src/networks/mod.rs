@@ -11,7 +11,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use ipnet::{IpNet, Ipv4Net};
 
 pub use builder::{Budget, Builder};
-pub use list::{ListReader, Loaded, Trust};
+pub use list::{ListReader, Trust};
 
 const VERSION: u8 = 1;
 
@@ -49,6 +49,12 @@ impl Networks {
 
     pub fn is_empty(&self) -> bool {
         self.v4.is_empty() && self.v6.is_empty()
+    }
+
+    /// Whether one range is wider than a /3, or a /6 of IPv6.
+    pub fn is_vast(&self) -> bool {
+        self.v4.iter().any(|[first, last]| (last - first) >> 29 > 0)
+            || self.v6.iter().any(|[first, last]| (last - first) >> 122 > 0)
     }
 
     /// In the machine's byte order, since only its own workers read them.

@@ -2,6 +2,7 @@ use std::net::Ipv4Addr;
 
 use proptest::prelude::*;
 
+use super::list::Loaded;
 use super::*;
 
 fn set(entries: &[&str]) -> Networks {

@@ -8,10 +8,7 @@ use proxy_wasm::types::{BufferType, MapType};
 use super::abi::HeaderBlock;
 use super::host::Host;
 use crate::request::Headers;
-use crate::services::{Answer, Call};
-
-/// A larger answer is not copied into the module, and reads as empty.
-const MAX_ANSWER_BYTES: usize = 16 << 20;
+use crate::services::{Answer, Call, MAX_ANSWER_BYTES};
 
 #[derive(Default)]
 pub struct Received {

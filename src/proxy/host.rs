@@ -8,7 +8,7 @@ use proxy_wasm::types::{BufferType, LogLevel, MapType};
 use super::abi::HeaderBlock;
 use crate::engine::{Notice, World};
 use crate::request::address::Address;
-use crate::request::{Body, Headers, Incoming};
+use crate::request::{AskProxy, Body, Headers, Incoming};
 use crate::state::{Revision, Store};
 use crate::time::Seconds;
 
@@ -35,6 +35,7 @@ pub struct Facts {
     complete: bool,
     pub body: Body,
     can_wait: bool,
+    ask_proxy: AskProxy,
 }
 
 /// A request as it first came, before its headers were changed.
@@ -45,8 +46,17 @@ pub struct Arrival {
 
 impl Facts {
     pub fn incoming<'a>(&'a self, headers: Headers<'a>) -> Incoming<'a> {
-        let Self { peer, complete, body, can_wait, .. } = *self;
-        Incoming { peer, authority: &self.authority, target: &self.target, headers, complete, body, can_wait }
+        let Self { peer, complete, body, can_wait, ask_proxy, .. } = *self;
+        Incoming {
+            peer,
+            authority: &self.authority,
+            target: &self.target,
+            headers,
+            complete,
+            body,
+            can_wait,
+            ask_proxy,
+        }
     }
 }
 
@@ -92,6 +102,13 @@ impl Host {
             // Any write event on the client's connection makes nginx resume a paused request, and the
             // worker then crashes when the call comes back.
             can_wait: self == Self::Envoy,
+            ask_proxy: match self {
+                Self::Envoy => {
+                    |witness, headers| headers.all(witness.proxy_header.as_ref()?).next_back().map(Into::into)
+                }
+                // Nothing here sets a header before the filter runs, so one could only be the client's.
+                Self::Nginx => |witness, _| Some(property(["ngx", witness.variable.as_ref()?])),
+            },
         }
     }
 

@@ -48,6 +48,9 @@ impl Stream {
         if forward.wants_plain_body {
             host.ask_for_plain_body(headers);
         }
+        if forward.wants_whole_body && headers.has("range") {
+            host.discard_request_header("range", headers);
+        }
         self.follow_up = forward.follow_up;
         self.reading =
             forward.inspection.map(|inspection| Reading { inspection, held: 0, can_retag: body != Body::Trailing });

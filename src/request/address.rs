@@ -4,7 +4,7 @@ use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use super::Headers;
-use crate::config::Networks;
+use crate::networks::Networks;
 
 const MAX_HOPS: usize = 32;
 
@@ -50,6 +50,13 @@ impl Address {
             IpAddr::V4(v4) => v4.is_private() || v4.is_loopback() || v4.is_link_local(),
             IpAddr::V6(v6) => v6.is_loopback() || v6.is_unique_local() || v6.is_unicast_link_local(),
         }
+    }
+
+    /// Whether an outside service could know anything of it.
+    pub fn is_public(self) -> bool {
+        let is_carriers =
+            matches!(self.0, IpAddr::V4(v4) if matches!(v4.octets(), [100, 64..128, ..] | [0 | 240.., ..]));
+        !(self.is_private() || is_carriers || self.0.is_unspecified() || self.0.is_multicast())
     }
 
     fn masked(self, v4_bits: u32, v6_bits: u32) -> [u8; 16] {
@@ -111,7 +118,7 @@ mod tests {
     }
 
     fn client(peer: &str, header: Option<&str>, headers: &[(&str, &str)]) -> String {
-        let trusted = Networks::parse("", &["10.0.0.0/8".into()]).unwrap();
+        let trusted = Networks::of(Networks::parse_entry("10.0.0.0/8"));
         let headers: Vec<_> = headers.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
         Proxies { trusted, header: header.map(Into::into) }.client(address(peer), Headers(&headers)).to_string()
     }

@@ -8,11 +8,13 @@ pub mod declared;
 mod headers;
 pub mod path;
 pub mod report;
+pub mod signature;
 
 use std::borrow::Cow;
 
 pub use headers::Headers;
 
+use crate::config::Witness;
 use address::{Address, Proxies};
 use path::Path;
 
@@ -30,7 +32,11 @@ pub struct Incoming<'a> {
     pub body: Body,
     /// Whether the host can keep the request waiting for an outside call.
     pub can_wait: bool,
+    pub ask_proxy: AskProxy,
 }
+
+/// Reads a fact that the proxy itself has worked out.
+pub type AskProxy = fn(&Witness, Headers<'_>) -> Option<Vec<u8>>;
 
 /// How the host will deliver the body.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,6 +56,7 @@ pub struct Request<'a> {
     pub host: String,
     pub path: Path<'a>,
     pub headers: Headers<'a>,
+    pub peer: Address,
     pub address: Address,
     pub user_agent: Cow<'a, str>,
     /// Whether the visitor's own connection is https.
@@ -57,6 +64,7 @@ pub struct Request<'a> {
     pub complete: bool,
     pub body: Body,
     pub can_wait: bool,
+    pub ask_proxy: AskProxy,
 }
 
 impl<'a> Request<'a> {
@@ -74,7 +82,14 @@ impl<'a> Request<'a> {
             complete: incoming.complete,
             body: incoming.body,
             can_wait: incoming.can_wait,
+            ask_proxy: incoming.ask_proxy,
+            peer: incoming.peer,
         }
+    }
+
+    /// As the client wrote it, port and all.
+    pub fn authority(&self) -> &'a str {
+        self.headers.text(if self.headers.has("host") { "host" } else { ":authority" })
     }
 
     pub fn is_read(&self) -> bool {
@@ -94,7 +109,7 @@ impl<'a> Request<'a> {
             "" => {
                 let source = self.headers.text(header("origin", "referer"));
                 let rest = source.strip_prefix("https://").or(source.strip_prefix("http://").filter(|_| !self.secure));
-                let own = self.headers.text(header("host", ":authority"));
+                let own = self.authority();
                 rest.and_then(|rest| rest.split('/').next())
                     .is_some_and(|authority| authority.eq_ignore_ascii_case(own))
             }

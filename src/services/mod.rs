@@ -1,9 +1,14 @@
 //! Outside services. Each module builds a call and reads its answer; the host makes the call.
 
 pub mod captcha;
+pub mod crowdsec;
+pub mod reputation;
 
 use crate::config::Endpoint;
 use crate::request::Headers;
+
+/// A larger answer is not copied into the module, and reads as empty.
+pub const MAX_ANSWER_BYTES: usize = 16 << 20;
 
 const USER_AGENT: &str = concat!("stile/", env!("CARGO_PKG_VERSION"));
 
@@ -38,7 +43,19 @@ impl Call {
     }
 }
 
-impl Answer<'_> {
+impl<'a> Answer<'a> {
+    /// The body of a 200, or the cause for the log.
+    pub fn success(&self) -> Result<&'a [u8], String> {
+        match self.status() {
+            Some(200) if self.body.is_empty() => {
+                Err(format!("the answer is empty, or over {} MB", MAX_ANSWER_BYTES >> 20))
+            }
+            Some(200) => Ok(self.body),
+            Some(status) => Err(format!("status {status}")),
+            None => Err("no answer".into()),
+        }
+    }
+
     pub fn status(&self) -> Option<u16> {
         self.headers.text(":status").parse().ok()
     }

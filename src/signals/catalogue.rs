@@ -64,7 +64,7 @@ catalogue! {
             "The user agent says that it is a program, good or bad."
             "A rare browser. A string that is merely odd counts half, which earns a challenge.";
         FalseCrawler "false-crawler" 100
-            "It names a crawler, from outside that crawler's configured ranges."
+            "It names a crawler, from outside that crawler's known ranges."
             "The real crawler, when the ranges are out of date.";
         ShortAgent "short-agent" 40
             "The user agent is missing or under 20 characters."
@@ -320,5 +320,21 @@ catalogue! {
         Sequence "sequence" 15
             "A field holds a run such as `abcdef` or `123456789`."
             "Someone who will not give a telephone number.";
+    }
+    Signature "signature" cap 40 {
+        BadSignature "bad-signature" 40
+            "Its Web Bot Auth signature is malformed, expired, altered or made for another host."
+            "A real agent with a wrong clock.";
+    }
+    Reputation "reputation" cap 35 {
+        Anonymiser "anonymiser" 30
+            "The address is a VPN, a proxy or a Tor exit. It never tips a score into a block."
+            "Anyone who values their privacy.";
+        HighRisk "high-risk" 35
+            "proxycheck.io puts the address's risk at its threshold or above."
+            "Whoever has the address after an abuser.";
+        Blocklisted "blocklisted" 35
+            "Neutrino finds the address on as many blocklists as its threshold."
+            "The same.";
     }
 }

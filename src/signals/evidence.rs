@@ -41,6 +41,11 @@ impl Evidence {
         self.judged().any(|(signal, confidence)| signal.entry().group == group && confidence > 0.0)
     }
 
+    pub fn without(mut self, signal: Signal) -> Self {
+        self.0.get_mut(signal as usize).map(Option::take);
+        self
+    }
+
     /// The same signals judged, and none fired.
     pub fn cleared(&self) -> Self {
         Self(self.0.map(|confidence| confidence.and(Some(0.0))))

@@ -9,27 +9,28 @@ use crate::time::{HOUR, Seconds};
 const STEPS: usize = 12;
 const STEP: Seconds = HOUR / STEPS as Seconds;
 
-/// An address's submissions and captcha tokens.
+/// An address's submissions, captcha tokens and offences.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct SenderRecord {
     pub submissions: RollingHour,
     pub tokens: Window,
+    pub strikes: Window,
     /// Until then it is not given the benefit of an outage.
     pub doubted_until: Seconds,
 }
 
 impl Record for SenderRecord {
-    const TABLE: &str = "sender1";
+    const TABLE: &str = "sender2";
     const BUCKETS: u32 = 1024;
 
     fn weight(&self, now: Seconds) -> u32 {
-        let doubt = 10 * u32::from(now < self.doubted_until);
+        let doubt = 10 * u32::from(now < self.doubted_until || self.strikes.count(now) > 0);
         self.submissions.count(now).saturating_add(self.tokens.count(now)).saturating_add(doubt)
     }
 }
 
-/// The uses of something that is meant for one: a stamp, or a clearance.
+/// The uses of something: a stamp, a clearance, a budget that many share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct UseRecord {

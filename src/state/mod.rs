@@ -1,19 +1,23 @@
 //! Bounded counters and bans, shared by all workers.
 
+mod bans;
 mod forms;
 mod history;
 #[cfg(not(target_arch = "wasm32"))]
 mod memory;
+mod outside;
 mod records;
 mod site;
 mod store;
 mod table;
 mod window;
 
+pub use bans::{BanRecord, Offence};
 pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
+pub use outside::{JobRecord, ReputationRecord, Said, Shelf};
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Pages, PassRecord};
 pub use site::SiteRecord;
 pub use store::{Revision, Store};
@@ -43,6 +47,9 @@ mod tests {
             names::<TraceRecord>(),
             names::<SenderRecord>(),
             names::<UseRecord>(),
+            names::<BanRecord>(),
+            names::<JobRecord>(),
+            names::<ReputationRecord>(),
             names::<TokenRecord>(),
             site,
         ]

@@ -63,18 +63,23 @@ impl Record for AddressRecord {
 pub struct ClientRecord {
     pub wrong_answers: Window,
     pub blocked_until: Seconds,
+    pub trapped_until: Seconds,
     /// What the probe last made of it.
     pub suspect_until: Seconds,
     pub bot_until: Seconds,
 }
 
 impl Record for ClientRecord {
-    const TABLE: &str = "client1";
+    const TABLE: &str = "client2";
     const BUCKETS: u32 = 2048;
 
     fn weight(&self, now: Seconds) -> u32 {
         let marks = u32::from(now < self.suspect_until) + 2 * u32::from(now < self.bot_until);
-        if now < self.blocked_until { PINNED } else { self.wrong_answers.count(now).saturating_add(marks) }
+        if now < self.blocked_until.max(self.trapped_until) {
+            PINNED
+        } else {
+            self.wrong_answers.count(now).saturating_add(marks)
+        }
     }
 }
 

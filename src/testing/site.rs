@@ -5,10 +5,10 @@ use std::cell::{Cell, RefCell};
 use serde_json::Value;
 
 use super::{Call, Seen, policy};
-use crate::engine::{Engine, Outcome, Progress, World};
+use crate::engine::{Engine, Errand, Outcome, Progress, World};
 use crate::request::address::Address;
 use crate::request::{Body, Headers, Incoming};
-use crate::services::Answer;
+use crate::services::{self, Answer};
 use crate::state::MemoryStore;
 use crate::time::Seconds;
 
@@ -45,6 +45,20 @@ impl Site {
         self.log.borrow().clone()
     }
 
+    /// Gives every waiting errand this answer, and returns their calls.
+    pub fn answer_errands(&self, status: &str, body: &str) -> Vec<services::Call> {
+        let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
+        let finish = |Errand { call, purpose }| {
+            self.engine.on_errand_answer(purpose, answer, self.world());
+            call
+        };
+        self.engine.take_errands().into_iter().map(finish).collect()
+    }
+
+    pub fn events(&self, event: &str) -> Vec<Value> {
+        self.log().into_iter().filter(|line| line["event"] == event).collect()
+    }
+
     pub fn begin(&self, call: &Call) -> Outcome {
         let pairs: Vec<_> = call.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
         let incoming = Incoming {
@@ -54,6 +68,7 @@ impl Site {
             headers: Headers(&pairs),
             complete: true,
             can_wait: true,
+            ask_proxy: |_, _| None,
             body: if call.body.is_empty() { Body::Absent } else { Body::Withheld },
         };
         match self.engine.on_request(incoming, self.world()) {

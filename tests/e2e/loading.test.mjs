@@ -55,6 +55,6 @@ it("the manual's signal table is the catalogue", () => {
 
 it("every shipped policy is valid, and a file that is none is refused", () => {
   const policies = readdirSync("examples/policies").map((name) => `examples/policies/${name}`);
-  for (const file of [...policies, "examples/demo/policy.json"]) assert.equal(stile(["check", file]).stderr, "");
+  for (const file of [...policies, "examples/demo/policy.json"]) assert.equal(stile(["check", file]).status, 0, file);
   assert.equal(stile(["check", "package.json"]).status, 1);
 });

@@ -36,7 +36,10 @@ export async function startStack(host, settings, { env = {}, address, routes, au
     origin.stop();
     throw error;
   });
-  const events = () => lines.flatMap((line) => line.match(/\{"event":".*"\}|\{"event":".*\d\}/) ?? []).map(JSON.parse);
+  const events = () =>
+    lines
+      .flatMap((line) => line.match(/\{"event":".*?\}(?=$|, client: |, context: | while | <module: )/) ?? [])
+      .map(JSON.parse);
   return {
     port,
     origin,
@@ -49,7 +52,7 @@ export async function startStack(host, settings, { env = {}, address, routes, au
       await proxy.stop();
       origin.stop();
       const crashes = lines.filter((line) =>
-        /panicked|\btrap\b|\[(alert|crit|critical)\]|Function: .* failed/.test(line),
+        /panicked|(?<!["=])\btrap\b(?!")|\[(alert|crit|critical)\]|Function: .* failed/.test(line),
       );
       assert.deepEqual(crashes, []);
     },

@@ -1,6 +1,8 @@
 //! The operator's command line, on the same engine as the filter.
 
 mod eval;
+mod files;
+mod lists;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -21,6 +23,9 @@ struct Arguments {
 enum Command {
     /// Check a policy file as the proxy would at load
     Check { file: PathBuf },
+    /// Address lists, for a proxy with no outbound access
+    #[command(subcommand)]
+    Lists(lists::Lists),
     /// List the signals, as a Markdown table
     Signals,
     /// Run the shipped analysis on each row of a JSON Lines file
@@ -32,6 +37,7 @@ fn main() -> ExitCode {
     let result = match Arguments::parse().command {
         Command::Check { file } => check(&file),
         Command::Signals => print(offline::signal_table().trim_end()),
+        Command::Lists(lists) => lists.run(),
         Command::Eval(subject) => subject.run(),
     };
     match result {
@@ -44,8 +50,9 @@ fn main() -> ExitCode {
 }
 
 fn check(file: &Path) -> Result<(), String> {
-    let json = std::fs::read(file).map_err(|error| error.to_string());
-    json.and_then(|json| offline::check_policy(&json)).map_err(|problem| format!("{}: {problem}", file.display()))?;
+    let warnings =
+        offline::check_policy(&files::read(file)?).map_err(|problem| format!("{}: {problem}", file.display()))?;
+    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
     print("The policy is valid.")
 }
 

@@ -10,7 +10,7 @@ use crate::engine::visit::Visit;
 use crate::request::Body;
 use crate::signals::form::{self, Stamped, Submission};
 use crate::signals::{self, Evidence, Signal};
-use crate::state::{Key, SenderRecord, UseRecord};
+use crate::state::{Key, Offence, SenderRecord, UseRecord};
 use crate::time::{DAY, HOUR};
 
 /// How a sum that came among the fields turned out.
@@ -93,6 +93,10 @@ impl<'a> Visit<'a> {
         let signals = [prior.score.signals, score.signals].concat();
         let decision =
             Decision { action, reason, verdict, score: Score { value: score.value.max(prior.score.value), signals } };
+        // Another site can make a visitor's browser fill the honeypot.
+        if is_trapped && (self.request.is_same_origin() || !self.request.headers.has("origin")) {
+            self.strike(Offence::Honeypot);
+        }
         if action != Action::Forward && self.enforces() {
             // A refused try must not count against the one that follows the challenge.
             stamp_key.inspect(|key| key.update(self.store, self.now, |record| record.uses.take_back()));

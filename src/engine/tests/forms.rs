@@ -172,7 +172,7 @@ fn no_value_reaches_the_log_and_a_password_is_not_judged() {
     let seen = site
         .send(&book(served(&site).body("password=qwertyuiop&card_number=1111111111111111&email=zq@mailinator.com")));
     assert_eq!(seen.signals, ["disposable-email"]);
-    assert_eq!(site.log().len(), 1);
+    assert_eq!(site.events("decision").len(), 1);
     assert!(!json!(site.log()).to_string().contains("mailinator"));
 }
 

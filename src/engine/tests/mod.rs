@@ -8,6 +8,7 @@ mod forms;
 mod hostile;
 mod links;
 mod models;
+mod outside;
 mod passes;
 mod probe;
 mod routing;

@@ -32,7 +32,7 @@ fn a_wide_crawl_turns_protect_into_a_harder_gate_until_it_subsides() {
     assert!(!is_gated(&site));
     let events: Vec<_> =
         site.log().into_iter().filter(|line| line["event"] != "decision").map(|line| line["event"].clone()).collect();
-    assert_eq!(events, ["surge-begins", "surge-ends"]);
+    assert_eq!(events, ["policy-warning", "surge-begins", "search-engine-refused", "surge-ends"]);
 }
 
 #[test]

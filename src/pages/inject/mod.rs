@@ -1,6 +1,8 @@
 //! Adding the script and the form fields to a page as it streams.
 
 pub mod forms;
+pub mod preview;
+pub mod robots;
 mod scanner;
 pub mod security_policy;
 
@@ -27,6 +29,13 @@ impl Injector {
             scanner: Some(Scanner::new(is_document)),
             gunzip: is_gzipped.then(|| Box::new(MultiGzDecoder::new(Vec::new()))),
         }
+    }
+
+    /// A template's content is no part of the page, so nothing shows, reads out or prefetches it.
+    /// A program that searches the markup for links finds it.
+    pub fn with_trap(mut self, url: Option<&str>) -> Self {
+        self.tag.extend(url.map(|url| format!("<template><a href=\"{url}\" rel=\"nofollow\"></a></template>")));
+        self
     }
 
     /// For a page that only has to be unpacked.

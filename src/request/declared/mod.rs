@@ -21,7 +21,7 @@ use lexicon::{Findings, Lexicon};
 const MAX_BYTES: usize = 512;
 
 /// What a program is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Deserialize, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Category {
     Tool,
@@ -29,18 +29,21 @@ pub enum Category {
     Headless,
     AiCrawler,
     Search,
+    /// Fetches one page because a person asked.
+    Fetcher,
     Preview,
     Feed,
     Monitor,
 }
 
 impl Category {
-    const ALL: [Self; 8] = [
+    const ALL: [Self; 9] = [
         Self::Tool,
         Self::Scraper,
         Self::Headless,
         Self::AiCrawler,
         Self::Search,
+        Self::Fetcher,
         Self::Preview,
         Self::Feed,
         Self::Monitor,
@@ -53,6 +56,7 @@ impl Category {
             Self::Headless => "headless",
             Self::AiCrawler => "ai-crawler",
             Self::Search => "search",
+            Self::Fetcher => "fetcher",
             Self::Preview => "preview",
             Self::Feed => "feed",
             Self::Monitor => "monitor",

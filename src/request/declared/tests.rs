@@ -1,5 +1,5 @@
 use super::Basis::{Named, Shape};
-use super::Category::{AiCrawler, Feed, Headless, Monitor, Preview, Scraper, Search, Tool};
+use super::Category::{AiCrawler, Feed, Fetcher, Headless, Monitor, Preview, Scraper, Search, Tool};
 use super::*;
 
 const BLINK: &str = "AppleWebKit/537.36 (KHTML, like Gecko)";
@@ -45,7 +45,7 @@ fn known_programs_land_in_their_category() {
             (Scraper, "Mozilla/5.0 (compatible; AhrefsBot/12.0)"),
             (Headless, &desktop("").replace("Chrome", "HeadlessChrome")),
             (Headless, &desktop("Cypress/19.0.0 Electron/44.0.1")),
-            (AiCrawler, &desktop("(compatible; ChatGPT-User/7.0)")),
+            (Fetcher, &desktop("(compatible; ChatGPT-User/7.0)")),
             (AiCrawler, "Applebot-Extended/3.0"),
             (Search, "Applebot/3.0"),
             (Search, &android("Pixel 9", "(compatible; Googlebot/4.0)")),

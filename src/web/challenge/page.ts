@@ -6,6 +6,7 @@ import { answerAll, MAX_UNAIDED } from "./rounds";
 import { byId, View } from "./view";
 
 const LOOP_SPAN_MS = 30_000;
+const RETRY_OFFER_MS = 5000;
 
 export async function runChallengePage(): Promise<void> {
   const { resend } = byId("stile-challenge").dataset;
@@ -24,6 +25,8 @@ export async function runChallengePage(): Promise<void> {
     if (resend === "back") return view.stop("resend");
     view.done();
     repeatRequest(resend);
+    // Firefox asks before it sends a POST again, and the visitor may have said no.
+    if (resend === "reload") setTimeout(() => view.offerRetry(), RETRY_OFFER_MS);
   } catch {
     view.stop("failure");
   }

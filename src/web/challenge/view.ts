@@ -59,11 +59,20 @@ export class View implements Prompter {
     if (cause === "failure") this.heading(texts.check_title, texts.failed);
     else this.heading(texts[`${cause}_title`], texts[`${cause}_text`]);
     if (reference) byId("reference").textContent = reference;
-    const retry = element("button", { type: "button" }, cause === "resend" ? texts.back_button : texts.retry_button);
-    retry.onclick = this.retry;
-    this.offer(cause === "block" ? "" : retry);
+    this.offer(cause === "block" ? "" : this.retryButton(cause === "resend" ? texts.back_button : texts.retry_button));
+    if (cause === "block") byId("kept").remove();
     this.bar.remove();
     this.focusHeading();
+  }
+
+  offerRetry(): void {
+    this.controls.append(this.retryButton(this.texts.retry_button));
+  }
+
+  private retryButton(label: string): HTMLElement {
+    const button = element("button", { type: "button" }, label);
+    button.onclick = this.retry;
+    return button;
   }
 
   private offer(control: Node | string): void {

@@ -1,4 +1,4 @@
-//! The engine outside a proxy. It serves `src/bin/stile` alone, and is not a stable interface.
+//! The shipped analyses, a row of data at a time.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,28 +6,11 @@ use crate::config::Policy;
 use crate::engine::{Engine, Notice, Outcome, World};
 use crate::request::address::Address;
 use crate::request::{Body, Headers, Incoming};
-use crate::signals::Signal;
 use crate::signals::behavior::{keys, pointer};
 use crate::signals::fields::{Domains, Found, Patterns, Role};
 use crate::state::MemoryStore;
 
 const DEFAULT_POLICY: &str = r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all"}}"#;
-
-/// Refuses what a proxy would refuse, in the same words.
-pub fn check_policy(json: &[u8]) -> Result<(), String> {
-    Policy::from_json(json, &|name| std::env::var(name).ok()).map(drop).map_err(|error| error.to_string())
-}
-
-/// The catalogue, as the rows of a Markdown table.
-pub fn signal_table() -> String {
-    let row = |signal: &Signal| {
-        let entry = signal.entry();
-        let group = format!("{} ({})", entry.group.name(), entry.group.cap());
-        format!("| `{}` | {group} | {} | {} | {} |\n", entry.id, entry.points, entry.meaning, entry.lookalike)
-    };
-    let rows: String = Signal::ALL.iter().map(row).collect();
-    format!("| Signal | Group (cap) | Points | Meaning | Innocent lookalike |\n|---|---|---|---|---|\n{rows}")
-}
 
 /// The default policy, meeting each request as the first from its address.
 pub struct FirstVisits(Engine);
@@ -60,6 +43,7 @@ impl FirstVisits {
             headers: Headers(&pairs),
             complete: true,
             can_wait: true,
+            ask_proxy: |_, _| None,
             body: Body::Absent,
         };
         let _: Outcome = self.0.on_request(incoming, World { now: 1, store: &MemoryStore::default() });

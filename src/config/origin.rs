@@ -1,0 +1,91 @@
+//! Where a request comes from: who says so, and what a rule may ask of it.
+
+use serde::Deserialize;
+
+use super::ConfigError;
+use super::rules::check_header_name;
+use super::sources::Ranges;
+
+pub type Country = [u8; 2];
+
+/// Where one fact about the client is read. None of these is the client's to set.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Witness {
+    /// Set by an earlier filter in Envoy.
+    pub proxy_header: Option<String>,
+    /// On nginx.
+    pub variable: Option<String>,
+    /// Believed from a trusted proxy.
+    pub cdn_header: Option<String>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Geo {
+    pub country: Witness,
+    pub asn: Witness,
+}
+
+/// A rule's conditions on the client's origin. An empty list asks nothing.
+#[derive(Default)]
+pub struct Origin {
+    pub countries: Vec<Country>,
+    pub except_countries: Vec<Country>,
+    pub asns: Vec<u32>,
+    pub ja4: Vec<String>,
+    pub list: Option<Ranges>,
+}
+
+impl Witness {
+    pub fn check(&self, at: &str, has_trusted_proxies: bool) -> Result<(), ConfigError> {
+        for (key, name) in [("proxy_header", &self.proxy_header), ("cdn_header", &self.cdn_header)] {
+            name.iter().try_for_each(|name| check_header_name(&format!("{at}.{key}"), name))?;
+        }
+        if self.cdn_header.is_some() && !has_trusted_proxies {
+            return Err(ConfigError::new(
+                format!("{at}.cdn_header"),
+                "is believed only from `trusted_proxies`, which is empty",
+            ));
+        }
+        let is_name =
+            |name: &String| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let is_clients = |name: &String| ["http_", "arg_", "cookie_"].iter().any(|prefix| name.starts_with(prefix));
+        if self.variable.as_ref().is_some_and(|name| !is_name(name) || is_clients(name)) {
+            let problem =
+                "expected an nginx variable that the client cannot set, with no $, such as geoip2_country_code";
+            return Err(ConfigError::new(format!("{at}.variable"), problem));
+        }
+        Ok(())
+    }
+
+    pub fn is_absent(&self) -> bool {
+        self.proxy_header.is_none() && self.variable.is_none() && self.cdn_header.is_none()
+    }
+}
+
+impl Origin {
+    pub fn is_empty(&self) -> bool {
+        !self.asks_country() && self.asns.is_empty() && self.ja4.is_empty() && self.list.is_none()
+    }
+
+    pub fn asks_country(&self) -> bool {
+        !self.countries.is_empty() || !self.except_countries.is_empty()
+    }
+}
+
+/// Cloudflare writes XX for no country, and T1 for Tor.
+pub fn country(text: &[u8]) -> Option<Country> {
+    let code: Country = text.trim_ascii().to_ascii_uppercase().try_into().ok()?;
+    (code.iter().all(u8::is_ascii_alphanumeric) && !matches!(&code, b"XX" | b"ZZ")).then_some(code)
+}
+
+pub fn countries(at: &str, codes: &[String]) -> Result<Vec<Country>, ConfigError> {
+    let parse = |(index, code): (usize, &String)| {
+        let problem = "expected a two-letter ISO country code such as DE; the United Kingdom is GB";
+        country(code.as_bytes())
+            .filter(|code| code != b"UK")
+            .ok_or_else(|| ConfigError::new(format!("{at}[{index}]"), problem))
+    };
+    codes.iter().enumerate().map(parse).collect()
+}

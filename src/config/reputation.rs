@@ -1,0 +1,91 @@
+//! The services that know an address's reputation.
+
+use serde::{Deserialize, Serialize};
+
+use super::error::within;
+use super::secret::Secret;
+use super::{ConfigError, Endpoint, Environment};
+use crate::time::{DAY, Seconds};
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ReputationSpec {
+    proxycheck: Option<BureauSpec>,
+    neutrino: Option<BureauSpec>,
+    cache_seconds: Option<Seconds>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct BureauSpec {
+    user: Option<String>,
+    key: Option<Secret>,
+    threshold: Option<u8>,
+    per_day: Option<u32>,
+    url: Option<String>,
+    timeout_ms: Option<u32>,
+    cluster: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum BureauKind {
+    Proxycheck,
+    Neutrino,
+}
+
+pub struct Bureau {
+    pub kind: BureauKind,
+    pub user: String,
+    pub key: String,
+    /// The least risk, or the fewest blocklists, that counts.
+    pub threshold: u8,
+    pub per_day: u32,
+    pub endpoint: Endpoint,
+    pub timeout_ms: u32,
+}
+
+pub struct Reputation {
+    pub bureaus: Vec<Bureau>,
+    pub cache_seconds: Seconds,
+}
+
+impl ReputationSpec {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<Reputation, ConfigError> {
+        let named = [(BureauKind::Proxycheck, &self.proxycheck), (BureauKind::Neutrino, &self.neutrino)];
+        let bureaus = named.into_iter().filter_map(|(kind, spec)| Some(spec.as_ref()?.compile(kind, environment)));
+        Ok(Reputation {
+            bureaus: bureaus.collect::<Result<_, _>>()?,
+            cache_seconds: within("reputation.cache_seconds", self.cache_seconds.unwrap_or(DAY), 1..=30 * DAY)?,
+        })
+    }
+}
+
+impl BureauSpec {
+    fn compile(&self, kind: BureauKind, environment: Environment<'_>) -> Result<Bureau, ConfigError> {
+        let (at, url, threshold) = match kind {
+            BureauKind::Proxycheck => ("reputation.proxycheck", "https://proxycheck.io", 75),
+            BureauKind::Neutrino => ("reputation.neutrino", "https://neutrinoapi.net", 2),
+        };
+        let user = self.user.clone().unwrap_or_default();
+        let is_user = !user.is_empty() && user.bytes().all(|byte| byte.is_ascii_graphic());
+        if kind == BureauKind::Neutrino && (self.key.is_none() || !is_user) {
+            return Err(ConfigError::new(at, "needs the account's `user` and `key`"));
+        }
+        let key = self.key.as_ref().map(|key| key.credential(&format!("{at}.key"), environment)).transpose()?;
+        Ok(Bureau {
+            kind,
+            user,
+            threshold: within(&format!("{at}.threshold"), self.threshold.unwrap_or(threshold), 1..=100)?,
+            // What proxycheck.io gives for nothing, with a key and without.
+            per_day: self.per_day.unwrap_or(if key.is_some() { 1000 } else { 100 }),
+            key: key.unwrap_or_default(),
+            endpoint: Endpoint::parse(
+                &format!("{at}.url"),
+                self.url.as_deref().unwrap_or(url),
+                self.cluster.as_deref(),
+            )?,
+            timeout_ms: within(&format!("{at}.timeout_ms"), self.timeout_ms.unwrap_or(10_000), 100..=60_000)?,
+        })
+    }
+}

@@ -1,0 +1,62 @@
+//! Settings that load, but that the operator may regret.
+
+use super::{Effect, Mode, Policy, RuleAction, Treatment};
+use crate::request::declared::Category;
+
+impl Policy {
+    pub fn warnings(&self) -> Vec<String> {
+        let rules = self
+            .rules
+            .iter()
+            .enumerate()
+            .filter_map(|(index, rule)| Some(format!("rules[{index}]: {}", rule.target.doubt()?)));
+        let settings = self.risks().into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.into());
+        self.search_warning().into_iter().chain(self.routes.warnings.clone()).chain(rules).chain(settings).collect()
+    }
+
+    /// Each starts with the key that it is about.
+    fn risks(&self) -> Vec<(bool, &'static str)> {
+        vec![
+            (
+                self.has_form_settings && !self.routes.has_forms(),
+                r#"forms: no route has a "form", so no form is protected."#,
+            ),
+            (
+                self.proxies.trusted.is_vast(),
+                "trusted_proxies: takes in much of the internet, where any client can then choose its own address.",
+            ),
+            (self.allow.is_vast(), "allow: takes in much of the internet, where nothing is then checked."),
+            (self.deny.is_vast(), "deny: takes in much of the internet."),
+            (self.scoring.block_at < 50, "scoring.block_at: under 50, one weak signal can turn a person away."),
+            (self.challenge.difficulty > 20, "challenge.difficulty: over 20, a slow phone works for tens of seconds."),
+            (
+                !self.challenge.without_javascript,
+                "challenge.without_javascript: when false, a challenged visitor without JavaScript has no way through.",
+            ),
+            (self.probe.expose, "probe.expose: shows a bot which signals gave it away."),
+        ]
+    }
+
+    fn search_warning(&self) -> Option<String> {
+        let treatment = self.bots.get(&Category::Search);
+        let is_welcome =
+            treatment.map_or(self.welcome.contains(&Category::Search), |treatment| *treatment != Treatment::Block);
+        let is_known = |agent: &&str| self.crawlers.named_in(agent).iter().any(|crawler| !crawler.ranges.is_absent());
+        let unknown: Vec<_> = ["Googlebot", "bingbot"].into_iter().filter(|agent| !is_known(agent)).collect();
+        let refuses_by_origin = self.rules.iter().any(|rule| {
+            !rule.origin.is_empty() && matches!(rule.effect, Effect::Decide(RuleAction::Block | RuleAction::Challenge))
+        });
+        let obstacle = match self.routes.strictest_mode() {
+            Mode::Gate => "a gate shuts them out",
+            Mode::Protect if refuses_by_origin => "a list or a rule on origin may shut them out",
+            Mode::Protect if self.surge.pages > 0 => "a surge would shut them out while it lasts",
+            _ => return None,
+        };
+        (is_welcome && !unknown.is_empty()).then(|| {
+            format!(
+                r#"crawlers: no ranges are known for {}, so {obstacle}. Set "crawler_lists": {{"official": true}}, or run `stile lists update`."#,
+                unknown.join(" and ")
+            )
+        })
+    }
+}
