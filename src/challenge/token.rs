@@ -18,6 +18,7 @@ const VERSION_WITH_DEMAND: u8 = 2;
 const CLOCK_SLACK: Seconds = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Invisible = 0,

@@ -8,6 +8,7 @@ use crate::pages::Colour;
 const MAX_LOGO_BYTES: usize = 32 << 10;
 
 #[derive(Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct BrandSpec {
     name: Option<String>,

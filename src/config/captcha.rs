@@ -8,6 +8,7 @@ use super::secret::Secret;
 use super::{ConfigError, Endpoint, Environment};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Provider {
     Recaptcha,
@@ -16,6 +17,7 @@ pub enum Provider {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum OnOutage {
     #[default]
@@ -25,6 +27,7 @@ pub enum OnOutage {
 }
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct CaptchaSpec {
     provider: Provider,
@@ -60,6 +63,7 @@ pub struct Captcha {
 
 /// A route's changes to the usual demand.
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct DemandSpec {
     threshold: Option<f64>,

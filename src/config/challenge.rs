@@ -7,6 +7,7 @@ use super::error::within;
 use crate::challenge::{Kind, work};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Challenges {
     /// For a suspect.

@@ -20,6 +20,7 @@ const MAX_KEYS: usize = 32;
 const DIRECTORY_PATH: &str = "/.well-known/http-message-signatures-directory";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Treatment {
     Allow,
@@ -29,6 +30,7 @@ pub enum Treatment {
 }
 
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct CrawlerSpec {
     ranges: Option<Vec<String>>,
@@ -44,6 +46,7 @@ pub struct CrawlerSpec {
 }
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct CrawlerLists {
     pub official: bool,

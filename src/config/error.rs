@@ -14,6 +14,12 @@ impl ConfigError {
         Self { path: path.into(), problem: problem.into() }
     }
 
+    /// The key at fault, such as `routes[2].mode`; empty if it is the file as a whole.
+    #[cfg(not(target_arch = "wasm32"))]
+    pub fn path(&self) -> &str {
+        &self.path
+    }
+
     /// For a name that is not among `known`.
     pub(crate) fn unknown<'a>(
         path: impl Into<String>,

@@ -13,6 +13,7 @@ const MAX_DOMAINS: usize = 100_000;
 const MAX_FIELDS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Refusal {
     Challenge,
@@ -20,6 +21,7 @@ pub enum Refusal {
 }
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Forms {
     pub min_seconds: Seconds,
@@ -38,6 +40,7 @@ pub struct Forms {
 }
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FormSpec {
     honeypot: Option<String>,

@@ -6,6 +6,7 @@ use super::ConfigError;
 use super::error::within;
 
 #[derive(Debug, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Links {
     /// Protects what it matches, as the attribute does.

@@ -15,6 +15,7 @@ use crate::time::{HOUR, Seconds};
 const MAX_LISTS: usize = 32;
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ListSpec {
     url: Option<String>,
@@ -26,6 +27,7 @@ pub struct ListSpec {
 }
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct CrowdsecSpec {
     url: String,

@@ -97,12 +97,14 @@ pub struct Policy {
 }
 
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Logging {
     pub decisions: LoggedDecisions,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum LoggedDecisions {
     None,
@@ -112,10 +114,22 @@ pub enum LoggedDecisions {
     All,
 }
 
+#[cfg(feature = "cli")]
+pub fn schema() -> serde_json::Value {
+    let mut schema = schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<Document>();
+    schema.insert("title".into(), "Stile policy".into());
+    schema.insert("required".into(), ["secret"].into());
+    schema.into()
+}
+
 /// The configuration as written.
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 struct Document {
+    /// For editors; Stile ignores it.
+    #[serde(rename = "$schema")]
+    _schema: Option<String>,
     secret: Option<Secret>,
     previous_secrets: Vec<Secret>,
     mode: Mode,

@@ -10,6 +10,7 @@ pub type Country = [u8; 2];
 
 /// Where one fact about the client is read. None of these is the client's to set.
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Witness {
     /// Set by an earlier filter in Envoy.
@@ -21,6 +22,7 @@ pub struct Witness {
 }
 
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Geo {
     pub country: Witness,

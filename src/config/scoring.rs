@@ -13,6 +13,7 @@ const MAX_GROUPS: usize = 32;
 const MAX_CUSTOM: usize = 16;
 
 #[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ScoringSpec {
     challenge_at: u8,
@@ -42,6 +43,7 @@ impl Default for ScoringSpec {
 }
 
 #[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 struct GroupSpec {
     weight: Option<f32>,

@@ -12,6 +12,23 @@ const MIN_CHARACTERS: usize = 32;
 #[serde(transparent)]
 pub struct Secret(Value);
 
+#[cfg(feature = "cli")]
+impl schemars::JsonSchema for Secret {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
+        "Secret".into()
+    }
+
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({
+            "description": "The secret itself, or the environment variable that holds it.",
+            "oneOf": [
+                {"type": "string"},
+                {"type": "object", "properties": {"env": {"type": "string"}}, "required": ["env"], "additionalProperties": false},
+            ],
+        })
+    }
+}
+
 impl Secret {
     pub fn resolve(&self, path: &str, environment: Environment<'_>) -> Result<String, ConfigError> {
         let secret = text_or_variable(&self.0, path, environment)?;

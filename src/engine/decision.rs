@@ -78,7 +78,7 @@ pub struct Decision<'a> {
 }
 
 /// A decision that outlives the call that made it.
-pub struct KeptDecision(Decision<'static>, Vec<String>);
+pub struct KeptDecision(Decision<'static>, Vec<(String, f32)>);
 
 impl Decision<'_> {
     /// A block that needed no signals.
@@ -92,21 +92,24 @@ impl Decision<'_> {
             ("x-stile-score", self.score.value.to_string().into()),
         ];
         if !self.score.signals.is_empty() {
-            tags.push(("x-stile-signals", self.score.signals.join(",").into()));
+            tags.push(("x-stile-signals", self.score.ids().join(",").into()));
         }
         tags
     }
 
     pub fn keep(&self) -> KeptDecision {
         let Self { action, reason, verdict, ref score } = *self;
-        let signals = score.signals.iter().map(|&signal| signal.into()).collect();
+        let signals = score.signals.iter().map(|&(id, points)| (id.into(), points)).collect();
         KeptDecision(Decision { action, reason, verdict, score: Score::fixed(score.value) }, signals)
     }
 }
 
 impl KeptDecision {
     pub fn decision(&self) -> Decision<'_> {
-        let score = Score { value: self.0.score.value, signals: self.1.iter().map(String::as_str).collect() };
+        let score = Score {
+            value: self.0.score.value,
+            signals: self.1.iter().map(|(id, points)| (id.as_str(), *points)).collect(),
+        };
         Decision { score, ..self.0 }
     }
 }

@@ -103,7 +103,7 @@ impl<'a> Visit<'a> {
             RuleAction::Block => (Action::Block, Verdict::Bot, 100),
             RuleAction::Challenge => return None,
         };
-        let signals = ruling.extras.iter().map(|(name, _)| *name).collect();
+        let signals = ruling.extras.clone();
         Some(Decision { action, reason: Reason::Rule, verdict, score: Score { value, signals } })
     }
 

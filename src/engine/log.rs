@@ -64,7 +64,7 @@ struct Line<'a> {
     address: String,
     verdict: &'static str,
     score: u8,
-    signals: &'a [&'a str],
+    signals: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     category: Option<&'static str>,
     /// Who it was verified to be.
@@ -84,6 +84,8 @@ struct Line<'a> {
 impl Visit<'_> {
     /// `reference` is the id that a refusal shows to the visitor.
     pub fn log(&self, decision: &Decision<'_>, reference: Option<&str>) {
+        #[cfg(not(target_arch = "wasm32"))]
+        self.engine.latest.set(Some((decision.keep(), self.mode)));
         let is_plain = decision.action == Action::Forward
             && !matches!(decision.verdict, Verdict::Bot | Verdict::Suspect)
             && !matches!(decision.reason, Reason::Form | Reason::Cleared);
@@ -105,7 +107,7 @@ impl Visit<'_> {
             address: request.address.to_string(),
             verdict: decision.verdict.name(),
             score: decision.score.value,
-            signals: &decision.score.signals,
+            signals: decision.score.ids(),
             category: identity.category.map(Category::name),
             crawler: if let Claim::Genuine(crawler) = identity.claim { Some(&crawler.name) } else { None },
             signature: identity.signature_fault,

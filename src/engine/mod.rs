@@ -34,6 +34,8 @@ mod verify;
 mod visit;
 mod watch;
 
+#[cfg(not(target_arch = "wasm32"))]
+pub use decision::{Action, Reason, Verdict};
 pub use decision::{Forward, Outcome, Reply};
 pub use errands::{Errand, Purpose as ErrandPurpose};
 pub use forms::{Inspection, Progress};
@@ -67,6 +69,8 @@ pub struct Engine {
     bouncer: outside::Bouncer,
     lookups: outside::Lookups,
     warned: injection::Warned,
+    #[cfg(not(target_arch = "wasm32"))]
+    latest: std::cell::Cell<Option<(decision::KeptDecision, crate::config::Mode)>>,
 }
 
 /// All that the engine knows of the outside.
@@ -103,6 +107,8 @@ impl Engine {
             notices: log::Notices::default(),
             errands: errands::Errands::default(),
             warned: injection::Warned::default(),
+            #[cfg(not(target_arch = "wasm32"))]
+            latest: Default::default(),
         })
     }
 
@@ -129,6 +135,12 @@ impl Engine {
         self.watch_for_surge(world);
         self.tend_sources(world);
         self.start_lookups(world);
+    }
+
+    /// The last decision, enforced or not, and the mode that it was made in.
+    #[cfg(not(target_arch = "wasm32"))]
+    pub fn take_decision(&self) -> Option<(decision::KeptDecision, crate::config::Mode)> {
+        self.latest.take()
     }
 
     /// What the operator should be told, since the last call.

@@ -8,8 +8,8 @@ use crate::signals::{Evidence, Signal};
 pub struct Score<'a> {
     /// From 0 to 100.
     pub value: u8,
-    /// The signals and the operator's rules that fired.
-    pub signals: Vec<&'a str>,
+    /// The signals and the operator's rules that fired, with their points before any cap or weight.
+    pub signals: Vec<Extra<'a>>,
 }
 
 /// Points from outside the catalogue, under the operator's name for them.
@@ -38,7 +38,7 @@ impl<'a> Score<'a> {
             let terms = scoring.terms(signal);
             possible += terms.points.max(0.0);
             if confidence > 0.0 && terms.is_on() {
-                signals.push(signal.entry().id);
+                signals.push((signal.entry().id, terms.points * confidence));
                 decided |= terms.instant;
                 if let Some(sum) = sums.get_mut(terms.group) {
                     *sum += terms.points * confidence;
@@ -50,13 +50,15 @@ impl<'a> Score<'a> {
         if scoring.normalize && possible > 0.0 {
             total *= 100.0 / possible;
         }
-        for (name, points) in extras {
-            signals.push(name);
-            total += points;
-        }
+        signals.extend(extras);
+        total += extras.iter().map(|(_, points)| points).sum::<f32>();
         // Rounded down, so that 29.5 is under a threshold of 30; the nudge absorbs float error.
         let value = if decided { 100 } else { (total + 1e-3).clamp(0.0, 100.0) as u8 };
         Self { value, signals }
+    }
+
+    pub fn ids(&self) -> Vec<&'a str> {
+        self.signals.iter().map(|(id, _)| *id).collect()
     }
 
     /// For a decision that needed no signals.

@@ -98,7 +98,7 @@ impl<'a> Visit<'a> {
             reason,
             total_signals,
             score: exposed.then_some(decision.score.value),
-            triggered_signals: if exposed { decision.score.signals.clone() } else { Vec::new() },
+            triggered_signals: if exposed { decision.score.ids() } else { Vec::new() },
             signals: judged().filter(|_| exposed).map(|(signal, confidence)| (signal.entry().id, confidence)).collect(),
         }
     }

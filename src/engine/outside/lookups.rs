@@ -112,6 +112,12 @@ impl Engine {
                 (job.next_at.max(spent_until), may_call.then_some(job.calls.count(now)))
             });
             lookups.paused_until.get(bureau.kind as usize).inspect(|until| until.set(paused_until));
+            if calls.is_none() {
+                let release = |record: &mut ReputationRecord| {
+                    record.0.get_mut(bureau.kind as usize).map(|said| said.asked_until = 0)
+                };
+                self.reputation_key(lookup.address).update(store, now, release);
+            }
             if calls == Some(bureau.per_day) {
                 self.notices
                     .warn("reputation-budget-spent", json!({"service": bureau.kind, "per_day": bureau.per_day}));
