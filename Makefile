@@ -2,7 +2,7 @@ DATA ?= ../shared/data
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
 
-.PHONY: all wasm cli demo test lint eval zoo bench clean node envoy browsers
+.PHONY: all wasm cli demo test lint eval zoo bench clean node envoy browsers promtool
 .NOTPARALLEL:
 
 all: wasm cli
@@ -19,7 +19,7 @@ cli: node
 demo: envoy wasm
 	@exec node examples/demo/run.mjs
 
-test: envoy browsers all
+test: envoy browsers promtool all
 	cargo test --locked --features cli --quiet
 	node --test --test-concurrency=1 --test-reporter=spec tests/e2e/*.test.mjs
 
@@ -47,5 +47,5 @@ bench: envoy browsers wasm
 clean:
 	rm -rf dist target node_modules .tools
 
-node envoy browsers:
+node envoy browsers promtool:
 	@scripts/setup.sh $@

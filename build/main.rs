@@ -12,6 +12,9 @@ fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src/pages/templates/page.css");
     println!("cargo::rerun-if-changed=package-lock.json");
     bundle("src/pages/templates/page.css", "page.css", &["--target=es2017"])?;
+    bundle("src/web/admin/admin.css", "admin.css", &["--target=es2022"])?;
+    bundle("src/web/admin/login.ts", "login.js", &["--target=es2022"])?;
+    bundle("src/web/admin/main.ts", "admin.js", &["--target=es2022"])?;
     let mut hasher = DefaultHasher::new();
     hasher.write(&bundle("src/web/main.ts", "stile.js", &["--target=es2017"])?);
     hasher.write(&bundle("src/web/module.ts", "stile.mjs", &["--target=es2022", "--format=esm"])?);

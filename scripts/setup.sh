@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a task needs and this machine lacks, saying so first.
-# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | debian PACKAGE...
+# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | debian PACKAGE...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -8,18 +8,18 @@ ENVOY_VERSION=1.40.2
 
 fail() { echo "stile: $*" >&2; exit 1; }
 has() { command -v "$1" >/dev/null; }
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 
 debian() {
   has apt-get || fail "please install: $*"
-  local missing=() sudo=() package
+  local missing=() package
   for package in "$@"; do
     [ "$(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
   done
   [ ${#missing[@]} -gt 0 ] || return 0
-  [ "$(id -u)" = 0 ] || sudo=(sudo)
   echo "stile: installing system packages with apt-get: ${missing[*]}"
-  "${sudo[@]}" apt-get update -qq
-  "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+  as_root apt-get update -qq
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
 node_packages() {
@@ -48,10 +48,30 @@ browsers() {
   [ ${#missing[@]} = 0 ] || debian "${missing[@]}"
 }
 
+# Installing a server's package would start it for the whole machine, so it is only unpacked.
+unpacked() {
+  local program=$1 folder libraries
+  shift
+  [ ! -x ".tools/debian/usr/bin/$program" ] || return 0
+  has apt-get || fail "please install $program, and name it in the variable $(echo "$program" | tr a-z- A-Z_)"
+  echo "stile: unpacking Debian's $* into .tools/"
+  apt-cache show "$@" >/dev/null 2>&1 || as_root apt-get update -qq
+  libraries=$(apt-cache depends "$@" | sed -n 's/^ *Depends: \(lib.*\)/\1/p' | grep -v '^libjs-' || true)
+  # shellcheck disable=SC2086
+  debian $libraries
+  folder=$(mktemp -d)
+  chmod 755 "$folder"
+  (cd "$folder" && { apt-get -o APT::Sandbox::User=root download -qq "$@" || { as_root apt-get update -qq && apt-get -o APT::Sandbox::User=root download -qq "$@"; }; })
+  mkdir -p .tools/debian
+  for archive in "$folder"/*.deb; do dpkg -x "$archive" .tools/debian; done
+  rm -rf "$folder"
+}
+
 case "${1:-}" in
   node) node_packages "${2:-.}" ;;
   envoy) envoy ;;
   browsers) browsers ;;
+  promtool) [ -n "${PROMTOOL:-}" ] || unpacked promtool prometheus ;;
   debian) shift; debian "$@" ;;
-  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | debian PACKAGE..." ;;
+  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | debian PACKAGE..." ;;
 esac

@@ -6,3 +6,29 @@ pub type Seconds = u32;
 pub const MINUTE: Seconds = 60;
 pub const HOUR: Seconds = 60 * MINUTE;
 pub const DAY: Seconds = 24 * HOUR;
+
+/// Such as 2026-01-05T10:00:00Z.
+pub fn iso_8601(time: Seconds) -> String {
+    let is_leap = |year: u32| year.is_multiple_of(4) && year != 2100;
+    let (mut year, mut month, mut days) = (1970, 1, time / DAY);
+    while let Some(rest) = days.checked_sub(365 + u32::from(is_leap(year))) {
+        (year, days) = (year + 1, rest);
+    }
+    for length in [31, 28 + u32::from(is_leap(year)), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
+        let Some(rest) = days.checked_sub(length) else { break };
+        (month, days) = (month + 1, rest);
+    }
+    format!(
+        "{year}-{month:02}-{:02}T{:02}:{:02}:{:02}Z",
+        days + 1,
+        time % DAY / HOUR,
+        time % HOUR / MINUTE,
+        time % MINUTE
+    )
+}
+
+#[test]
+fn dates_keep_to_the_calendar() {
+    let dates = [0, 1_709_251_199, 1_798_761_599].map(iso_8601);
+    assert_eq!(dates, ["1970-01-01T00:00:00Z", "2024-02-29T23:59:59Z", "2026-12-31T23:59:59Z"]);
+}

@@ -20,6 +20,8 @@ pub enum Purpose {
     Clearance = 6,
     Honeypot = 7,
     Trap = 8,
+    Log = 9,
+    Login = 10,
 }
 
 /// Whom a token is for. It is signed with the token but not carried in it.

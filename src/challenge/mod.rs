@@ -2,6 +2,7 @@
 
 mod clearance;
 mod keys;
+mod login;
 mod pass;
 mod stamp;
 mod sum;
@@ -10,6 +11,7 @@ pub mod work;
 
 pub use clearance::Clearance;
 pub use keys::{Audience, Keys, Purpose};
+pub use login::Login;
 pub use pass::{Level, Pass};
 pub use stamp::Stamp;
 pub use sum::Sum;

@@ -30,7 +30,10 @@ impl ConfigError {
         let name = name.to_ascii_lowercase();
         // By spelling alone `path` is nearer to `path_regex`.
         let name = if name == "path" { "path_prefix".into() } else { name };
-        let likeness = |candidate: &str| strsim::jaro_winkler(&name, candidate);
+        let likeness = |candidate: &str| {
+            strsim::jaro_winkler(&name, candidate)
+                + if name.split('_').any(|word| word == candidate) { 1.0 } else { 0.0 }
+        };
         let nearest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
         match nearest {
             Some(nearest) => Self::new(path, format!("unknown {what}; did you mean `{nearest}`?")),
@@ -47,6 +50,8 @@ impl ConfigError {
         let name = found.split('`').nth(1).unwrap_or_default();
         if found.starts_with("unknown field") {
             Self::unknown(path, "key", name, names())
+        } else if path == "bots.?" {
+            Self::new("bots", format!("takes a category: {expected}. One crawler goes under `crawlers`"))
         } else if found.starts_with("unknown variant") {
             let mut error = Self::unknown(path, "value", name, names());
             error.problem += &format!(" Expected {expected}");
@@ -56,12 +61,21 @@ impl ConfigError {
             Self::new(format!("{path}{dot}{name}"), "this key is required")
         } else if let Some(kind) = found.strip_prefix("invalid type: ") {
             let kind = kind.split([' ', '`']).next().unwrap_or_default();
-            Self::new(path, format!("expected {}, found {}", plainly(expected), plainly(kind)))
+            Self::new(path, format!("expected {}{}, found {}", plainly(expected), example(expected), plainly(kind)))
         } else if found.starts_with("invalid value") {
             Self::new(path, format!("expected {}", plainly(expected)))
         } else {
             Self::new(path, message)
         }
+    }
+}
+
+fn example(serde_name: &str) -> &'static str {
+    match serde_name {
+        "struct Trap" => r#" such as {"link": true}"#,
+        "struct Witness" => r#" such as {"cdn_header": "CF-IPCountry"}"#,
+        "struct CrawlerSpec" => r#" such as {"action": "block"}"#,
+        _ => "",
     }
 }
 

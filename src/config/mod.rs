@@ -1,5 +1,7 @@
 //! JSON to a validated, compiled policy.
 
+mod admin;
+mod alerts;
 mod brand;
 mod captcha;
 mod challenge;
@@ -12,6 +14,7 @@ mod json;
 pub mod limits;
 mod links;
 mod lists;
+mod logging;
 mod origin;
 mod pattern;
 mod probe;
@@ -32,6 +35,8 @@ use std::collections::BTreeMap;
 
 use serde::Deserialize;
 
+pub use admin::Admin;
+pub use alerts::{Channel, Event, Medium};
 pub use brand::Brand;
 pub use captcha::{Captcha, Demand, OnOutage, Provider};
 pub use cookie::Cookie;
@@ -42,6 +47,7 @@ pub use forms::{Form, Refusal};
 #[cfg(not(target_arch = "wasm32"))]
 pub use json::read as read_json;
 pub use links::Threshold;
+pub use logging::{LogFormat, LoggedAddresses, LoggedDecisions, Logging};
 pub use origin::{Country, Origin, Witness, country};
 pub use reputation::{Bureau, BureauKind};
 pub use routes::Mode;
@@ -53,6 +59,7 @@ use crate::challenge::{Keys, Kind};
 use crate::networks::Networks;
 use crate::request::address::Proxies;
 use crate::request::declared::Category;
+use crate::time::{DAY, Seconds};
 use secret::Secret;
 use sources::{Sources, networks};
 
@@ -94,24 +101,8 @@ pub struct Policy {
     /// Starts and ends with a slash.
     pub url_prefix: String,
     pub log: Logging,
-}
-
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
-#[serde(default, deny_unknown_fields)]
-pub struct Logging {
-    pub decisions: LoggedDecisions,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
-#[serde(rename_all = "lowercase")]
-pub enum LoggedDecisions {
-    None,
-    /// Everything but a plain pass.
-    #[default]
-    Notable,
-    All,
+    pub admin: Option<Admin>,
+    pub alerts: Vec<Channel>,
 }
 
 #[cfg(feature = "cli")]
@@ -165,6 +156,8 @@ struct Document {
     brand: brand::BrandSpec,
     url_prefix: Option<String>,
     log: Logging,
+    admin: Option<admin::AdminSpec>,
+    alerts: alerts::AlertsSpec,
 }
 
 impl Policy {
@@ -206,10 +199,21 @@ impl Policy {
             brand: document.brand.compile()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
+            admin: document.admin.as_ref().map(|admin| admin.compile(environment)).transpose()?,
+            alerts: document.alerts.compile(environment)?,
             forms,
             has_form_settings,
             captcha,
         })
+    }
+
+    /// How long the dashboard's counts and decisions are kept.
+    pub fn history_seconds(&self) -> Seconds {
+        7 * DAY
+    }
+
+    pub fn keeps_decisions(&self) -> bool {
+        self.admin.is_some()
     }
 
     pub fn demand(&self, id: u32) -> Option<&Demand> {

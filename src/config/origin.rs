@@ -8,6 +8,14 @@ use super::sources::Ranges;
 
 pub type Country = [u8; 2];
 
+/// ISO 3166-1, then Kosovo and the codes that databases use for Tor, regions and proxies.
+const COUNTRIES: &str = "ADAEAFAGAIALAMAOAQARASATAUAWAXAZBABBBDBEBFBGBHBIBJBLBMBNBOBQBRBSBTBVBWBYBZCACCCDCFCGCHCICK\
+    CLCMCNCOCRCUCVCWCXCYCZDEDJDKDMDODZECEEEGEHERESETFIFJFKFMFOFRGAGBGDGEGFGGGHGIGLGMGNGPGQGRGS\
+    GTGUGWGYHKHMHNHRHTHUIDIEILIMINIOIQIRISITJEJMJOJPKEKGKHKIKMKNKPKRKWKYKZLALBLCLILKLRLSLTLULV\
+    LYMAMCMDMEMFMGMHMKMLMMMNMOMPMQMRMSMTMUMVMWMXMYMZNANCNENFNGNINLNONPNRNUNZOMPAPEPFPGPHPKPLPM\
+    PNPRPSPTPWPYQARERORSRURWSASBSCSDSESGSHSISJSKSLSMSNSOSRSSSTSVSXSYSZTCTDTFTGTHTJTKTLTMTNTOTR\
+    TTTVTWTZUAUGUMUSUYUZVAVCVEVGVIVNVUWFWSYEYTZAZMZWXKT1EUAPA1A2";
+
 /// Where one fact about the client is read. None of these is the client's to set.
 #[derive(Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -86,7 +94,7 @@ pub fn countries(at: &str, codes: &[String]) -> Result<Vec<Country>, ConfigError
     let parse = |(index, code): (usize, &String)| {
         let problem = "expected a two-letter ISO country code such as DE; the United Kingdom is GB";
         country(code.as_bytes())
-            .filter(|code| code != b"UK")
+            .filter(|code| COUNTRIES.as_bytes().as_chunks().0.contains(code))
             .ok_or_else(|| ConfigError::new(format!("{at}[{index}]"), problem))
     };
     codes.iter().enumerate().map(parse).collect()

@@ -78,7 +78,7 @@ struct Route {
 
 pub struct Routes {
     routes: Vec<Route>,
-    site: Mode,
+    pub site: Mode,
     has_forms: bool,
     pub(super) warnings: Vec<String>,
 }

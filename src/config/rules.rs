@@ -167,6 +167,14 @@ impl Rule {
         Ok(rule)
     }
 
+    pub(super) fn trusts_a_search_engines_name(&self) -> bool {
+        let fits = |name: &str| matches!(&self.headers[..], [(header, regex)] if header == "user-agent" && regex.is_match(name.as_bytes()));
+        self.effect.is_favour()
+            && self.addresses.is_none()
+            && self.origin.is_empty()
+            && ["Googlebot", "bingbot"].into_iter().any(fits)
+    }
+
     /// All but its origin, which takes more than the request to know.
     pub fn matches(&self, request: &Request<'_>) -> bool {
         let header_fits = |(name, regex): &(String, Regex)| {

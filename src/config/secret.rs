@@ -10,7 +10,7 @@ const MIN_CHARACTERS: usize = 32;
 /// Deliberately not `Debug`, so that it cannot reach a log.
 #[derive(Deserialize)]
 #[serde(transparent)]
-pub struct Secret(Value);
+pub struct Secret(pub(super) Value);
 
 #[cfg(feature = "cli")]
 impl schemars::JsonSchema for Secret {

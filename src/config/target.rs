@@ -118,7 +118,7 @@ impl Target {
     }
 }
 
-fn host_name(at: &str, host: &str) -> Result<String, ConfigError> {
+pub fn host_name(at: &str, host: &str) -> Result<String, ConfigError> {
     let name = host.strip_prefix("*.").unwrap_or(host);
     let plain = name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
     if name.is_empty() || !(plain || name.starts_with('[') && name.ends_with(']')) {

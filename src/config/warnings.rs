@@ -1,6 +1,6 @@
 //! Settings that load, but that the operator may regret.
 
-use super::{Effect, Mode, Policy, RuleAction, Treatment};
+use super::{Effect, Mode, Policy, Rule, RuleAction, Treatment};
 use crate::request::declared::Category;
 
 impl Policy {
@@ -32,6 +32,29 @@ impl Policy {
             (
                 !self.challenge.without_javascript,
                 "challenge.without_javascript: when false, a challenged visitor without JavaScript has no way through.",
+            ),
+            (
+                self.admin.as_ref().is_some_and(|admin| admin.allow.is_vast()),
+                "admin.allow: takes in much of the internet, which can then read the metrics.",
+            ),
+            (
+                self.trap.link && !self.probe.inject,
+                "trap.link: the link goes in with the script, and `probe.inject` is false.",
+            ),
+            (
+                self.crawlers.all.iter().any(|crawler| crawler.ranges.inline.is_vast()),
+                "crawlers: a crawler's `ranges` take in much of the internet, where any impostor is then verified.",
+            ),
+            (
+                self.crawlers
+                    .all
+                    .iter()
+                    .any(|crawler| crawler.pages.is_some() && crawler.treatment == Some(Treatment::Allow)),
+                r#"crawlers: `pages` applies only with "action": "limit"."#,
+            ),
+            (
+                self.rules.iter().any(Rule::trusts_a_search_engines_name),
+                "rules: a rule lets in whoever says Googlebot or bingbot. `crawlers` lets in only the real one.",
             ),
             (self.probe.expose, "probe.expose: shows a bot which signals gave it away."),
         ]

@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use super::bans::Listing;
 use super::decision::{Action, Decision, Reason, Verdict};
 use super::identity::Standing;
 use super::judge::Findings;
@@ -51,7 +52,7 @@ impl<'a> Visit<'a> {
 
     fn admit(&self, address: &mut AddressRecord, mut findings: Findings<'a>, demands_challenge: bool) -> Decision<'a> {
         let client = self.client_record(address);
-        if let Some(reason) = self.ban(address, client) {
+        if let Some(reason) = self.ban(client) {
             return Decision::of_bot(reason);
         }
         let limit = self.policy.rate_limit;
@@ -83,8 +84,8 @@ impl<'a> Visit<'a> {
     }
 
     /// Why this client, or its whole address, is shut out for now.
-    pub fn ban(&self, address: &AddressRecord, client: Option<ClientRecord>) -> Option<Reason> {
-        if self.now < address.banned_until {
+    pub fn ban(&self, client: Option<ClientRecord>) -> Option<Reason> {
+        if self.listing() == Some(Listing::BannedForOffence) {
             return Some(Reason::Banned);
         }
         let client = client?;

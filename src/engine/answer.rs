@@ -44,6 +44,7 @@ impl Visit<'_> {
         let challenge = self.open_challenge(token);
         let again = Action::Challenge(challenge.map_or(Kind::Invisible, |challenge| challenge.kind));
         let refuse = |action, reason, left| {
+            challenge.inspect(|_| self.count_answer(false));
             let resend = if is_for_submission { Resend::Back } else { Resend::Nothing };
             self.refuse_keeping(&Decision { action, reason, ..scored.clone() }, query, left, resend)
         };
@@ -59,6 +60,9 @@ impl Visit<'_> {
             true => self.grant_for_submission(&challenge, &scored.score),
             false => self.grant(&challenge, Level::Limited, self.lifetime(Level::Limited), &scored.score),
         };
+        if matches!(grant, Grant::Issued(..)) {
+            self.count_answer(true);
+        }
         match grant {
             Grant::Issued(..) if is_for_submission => {
                 let cookie = self.clearance_cookie(&self.clearance(&challenge, Level::Limited));

@@ -1,12 +1,86 @@
-//! Offences, and the bans that they come to.
+//! Offences, the bans that they come to, and each worker's copy of the ban list.
+
+use std::cell::RefCell;
 
 use serde_json::json;
 
+use super::Engine;
 use super::holder::SPAN;
+use super::report::Count;
 use super::visit::Visit;
-use crate::state::{BanRecord, Offence};
+use crate::config::Event;
+use crate::request::address::Subscriber;
+use crate::state::{Ban, BanAction, BanList, Offence, SHARDS, Store};
+use crate::time::Seconds;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listing {
+    Allowed,
+    BannedByOperator,
+    /// This spares the people there who had already shown themselves.
+    BannedForOffence,
+}
+
+/// So that a request reads nothing shared. Empty until the first ban.
+#[derive(Default)]
+pub struct Bans(RefCell<Vec<Shard>>);
+
+#[derive(Default)]
+struct Shard {
+    version: u32,
+    /// Each with its end.
+    entries: Vec<(Subscriber, Listing, Seconds)>,
+}
+
+impl Bans {
+    pub fn in_force(&self, now: Seconds) -> usize {
+        let shards = self.0.borrow();
+        shards
+            .iter()
+            .flat_map(|shard| &shard.entries)
+            .filter(|(_, listing, end)| *listing != Listing::Allowed && now < *end)
+            .count()
+    }
+}
+
+impl Engine {
+    pub(super) fn ban_list<'a>(&self, store: &'a dyn Store) -> BanList<'a> {
+        BanList { store, salt: self.salt }
+    }
+
+    pub(super) fn refresh_bans(&self, store: &dyn Store) {
+        let (list, mut shards) = (self.ban_list(store), self.bans.0.borrow_mut());
+        let versions = list.versions();
+        if !versions.is_empty() {
+            shards.resize_with(SHARDS, Shard::default);
+        }
+        let stale =
+            shards.iter_mut().zip(versions).enumerate().filter(|(_, (shard, version))| shard.version != *version);
+        for (index, (shard, version)) in stale {
+            if let Some(bans) = list.shard(index) {
+                *shard =
+                    Shard { version, entries: bans.iter().map(|ban| (ban.address, listing(ban), ban.end())).collect() };
+            }
+        }
+    }
+}
+
+fn listing(ban: &Ban) -> Listing {
+    match (ban.action, ban.reason) {
+        (BanAction::Allow, _) => Listing::Allowed,
+        (BanAction::Ban, Offence::Operator) => Listing::BannedByOperator,
+        (BanAction::Ban, _) => Listing::BannedForOffence,
+    }
+}
 
 impl Visit<'_> {
+    pub fn listing(&self) -> Option<Listing> {
+        let shards = Some(self.engine.bans.0.borrow()).filter(|shards| !shards.is_empty())?;
+        let address = Subscriber(self.request.address.subscriber());
+        let entries = &shards.get(self.engine.ban_list(self.store).shard_of(address))?.entries;
+        entries.iter().find(|(listed, _, end)| *listed == address && self.now < *end).map(|(_, listing, _)| *listing)
+    }
+
     /// One slip bans nobody: others may share the address.
     pub fn strike(&self, offence: Offence) {
         let limit = self.policy.bans.strikes;
@@ -31,24 +105,38 @@ impl Visit<'_> {
         if first == 0 || self.policy.allow.contains(self.request.address.ip()) {
             return;
         }
-        let subscriber = self.request.address.subscriber();
-        let imposed = self.engine.salt.key::<BanRecord>(&[&subscriber]).update(self.store, self.now, |ban| {
-            let earlier = if self.now < ban.remembered_until { ban.count } else { 0 };
+        let address = Subscriber(self.request.address.subscriber());
+        let imposed = self.engine.ban_list(self.store).put(address, self.now, &|old| {
+            // After a ban is lifted, the counts that led to it need time to run out.
+            let is_free = |old: &Ban| {
+                self.now
+                    >= old.until.map_or(Seconds::MAX, |until| {
+                        if until == 0 { old.since.saturating_add(self.policy.rate_limit.window_seconds) } else { until }
+                    })
+            };
+            let earlier = old.map_or(0, |old| old.count);
             let seconds =
                 first.saturating_mul(limits.growth.saturating_pow(earlier.into())).min(limits.max_seconds.max(first));
-            let until = self.after(seconds);
-            let remembered_until = until.saturating_add(limits.memory_seconds);
-            let count = earlier.saturating_add(1);
-            let next =
-                BanRecord { subscriber, since: self.now, until, remembered_until, count, offence: offence as u16 };
-            (self.now >= ban.until).then(|| *ban = next).map(|()| next)
+            old.is_none_or(is_free).then(|| Ban {
+                address,
+                action: BanAction::Ban,
+                reason: offence,
+                note: String::new(),
+                since: self.now,
+                until: Some(self.after(seconds)),
+                count: earlier.saturating_add(1),
+                remembered_until: self.after(seconds).saturating_add(limits.memory_seconds),
+            })
         });
-        let Some(ban) = imposed else { return };
-        self.address_key().update(self.store, self.now, |address| address.banned_until = ban.until);
-        let address = self.request.address.to_string();
-        self.engine.notices.warn(
-            "ban",
-            json!({"address": address, "reason": offence, "count": ban.count, "seconds": ban.until - self.now}),
-        );
+        self.engine.refresh_bans(self.store);
+        if let Ok(Some(ban)) = imposed {
+            let (address, seconds) = (self.engine.logged(self.request.address), ban.end() - self.now);
+            self.engine.counters.add(Count::Banned);
+            self.engine.announce(
+                Event::Ban,
+                self.now,
+                json!({"address": address, "reason": offence, "count": ban.count, "seconds": seconds}),
+            );
+        }
     }
 }

@@ -101,7 +101,7 @@ impl<'a> Visit<'a> {
         self.log(&review.decision, None);
     }
 
-    fn history_key(&self, pass: &Pass) -> Key<History> {
+    pub fn history_key(&self, pass: &Pass) -> Key<History> {
         self.engine.salt.key(&[&pass.id])
     }
 

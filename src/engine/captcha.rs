@@ -8,10 +8,11 @@ use serde_json::json;
 use super::decision::{Action, Reason};
 use super::errands::Purpose;
 use super::holder::SPAN;
+use super::report::Count;
 use super::visit::Visit;
 use super::{Engine, World};
 use crate::challenge::{Challenge, Kind};
-use crate::config::{Captcha, Demand, OnOutage};
+use crate::config::{Captcha, Demand, Event, OnOutage};
 use crate::pages::Widget;
 use crate::services::captcha::{self, Class, Expected, Finding};
 use crate::services::{Answer, Call};
@@ -126,7 +127,11 @@ impl<'a> Visit<'a> {
                     self.forgeries().update(self.store, self.now, |record| record.uses.add(self.now, DAY));
                 }
                 self.sender_key().update(self.store, self.now, |sender| sender.doubted_until = self.after(HOUR));
-                notices.warn("captcha-failed", json!({"address": self.request.address.to_string(), "cause": finding}));
+                self.engine.announce(
+                    Event::CaptchaFailed,
+                    self.now,
+                    json!({"address": self.engine.logged(self.request.address), "cause": finding}),
+                );
                 Consultation::Refused(Action::Block, Reason::CaptchaFailed)
             }
         }
@@ -140,6 +145,7 @@ impl<'a> Visit<'a> {
             OnOutage::Allow | OnOutage::Challenge => ("challenge", own_challenge()),
             OnOutage::Block => ("block", Consultation::Refused(Action::Block, Reason::CaptchaUnavailable)),
         };
+        self.engine.counters.add(Count::CaptchaOutage);
         self.engine
             .notices
             .warn("captcha-outage", json!({"provider": captcha.provider, "cause": cause, "outcome": outcome}));

@@ -123,13 +123,19 @@ pub enum Action {
 }
 
 impl Action {
-    pub fn name(self) -> &'static str {
+    pub const NAMES: [&str; 4] = ["forward", "challenge", "block", "throttle"];
+
+    pub fn index(self) -> usize {
         match self {
-            Self::Forward => "forward",
-            Self::Challenge(_) => "challenge",
-            Self::Block => "block",
-            Self::Throttle(_) => "throttle",
+            Self::Forward => 0,
+            Self::Challenge(_) => 1,
+            Self::Block => 2,
+            Self::Throttle(_) => 3,
         }
+    }
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES.get(self.index()).copied().unwrap_or_default()
     }
 }
 
@@ -190,6 +196,8 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    pub const ALL: [Self; 6] = [Self::Human, Self::Browser, Self::Unverified, Self::GoodBot, Self::Suspect, Self::Bot];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Human => "human",

@@ -6,6 +6,7 @@ use super::captcha::TokenCheck;
 use super::outside::{Download, Lookup};
 use super::{Engine, World};
 use crate::services::{Answer, Call};
+use crate::state::Digest;
 
 /// A worker's calls between two ticks.
 const MAX_WAITING: usize = 64;
@@ -19,8 +20,13 @@ pub struct Errand {
 pub enum Purpose {
     Token(TokenCheck),
     Download(Download),
-    Decisions { source: usize, is_startup: bool },
+    Decisions {
+        source: usize,
+        is_startup: bool,
+    },
     Lookup(Lookup),
+    /// For the channel with this index.
+    Alert(usize, Box<Digest>),
 }
 
 #[derive(Default)]
@@ -47,6 +53,7 @@ impl Engine {
             Purpose::Token(check) => self.keep_finding(&check, answer, world),
             Purpose::Download(download) => self.take_download(&download, answer, world),
             Purpose::Decisions { source, is_startup } => self.take_decisions(source, is_startup, answer, world),
+            Purpose::Alert(channel, digest) => self.take_receipt(channel, &digest, answer, world),
             Purpose::Lookup(lookup) => self.take_opinion(&lookup, answer, world),
         }
     }

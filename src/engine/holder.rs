@@ -1,6 +1,7 @@
 //! A client that shows a pass.
 
 use super::allowance::DEFIANCE;
+use super::bans::Listing;
 use super::behavior::RETENTION;
 use super::decision::{Action, Decision, Reason, Verdict};
 use super::judge::Ruling;
@@ -115,7 +116,7 @@ impl<'a> Visit<'a> {
             (Action::Block, Reason::Rule, Verdict::Bot)
         } else if pass.level == Level::Barred {
             (Action::Block, Reason::FailedProbe, Verdict::Bot)
-        } else if pass.level != Level::Human && self.now < self.address_key().read(self.store).banned_until {
+        } else if pass.level != Level::Human && self.listing() == Some(Listing::BannedForOffence) {
             // People who had already shown themselves outlast a flood from their address.
             (Action::Block, Reason::Banned, Verdict::Bot)
         } else if self.requires_human && pass.level != Level::Human {

@@ -18,6 +18,8 @@ pub struct Identity<'a> {
     /// `None` leaves it to the score.
     pub treatment: Option<Treatment>,
     pub standing: Standing,
+    /// The entry whose own `pages` apply.
+    budgeted: Option<&'a Crawler>,
 }
 
 #[derive(Clone, Copy)]
@@ -54,6 +56,7 @@ impl<'a> Visit<'a> {
         let (identity, allowance) = (self.identity(), self.policy.allowance);
         let (owner, pages) = match (identity.standing, identity.claim, identity.category) {
             (Standing::Crawler, Claim::Genuine(crawler), _) if identity.treatment == Some(Treatment::Limit) => {
+                let crawler = identity.budgeted.unwrap_or(crawler);
                 ([b"crawler", crawler.name.as_bytes()], crawler.pages.unwrap_or(allowance.crawler_pages))
             }
             // Or impostors could make the load balancer's health check fail.
@@ -96,7 +99,15 @@ impl<'a> Visit<'a> {
             }
             _ => Standing::Stranger,
         };
-        Identity { declared, category, claim, signature_fault, treatment, standing }
+        Identity {
+            declared,
+            category,
+            claim,
+            signature_fault,
+            treatment,
+            standing,
+            budgeted: entries().find(|crawler| crawler.pages.is_some()),
+        }
     }
 
     fn check_address(&self, named: &[&'a Crawler]) -> Claim<'a> {

@@ -1,5 +1,6 @@
 //! The way of a request: lists, rules, the pass, and then the signals.
 
+use super::bans::Listing;
 use super::decision::{Action, Decision, Reason, Verdict};
 use super::identity::{Claim, Identity, Standing};
 use super::response::{FollowUp, Payer};
@@ -63,14 +64,21 @@ impl<'a> Visit<'a> {
 
     pub fn judge_by_lists(&self) -> Option<Decision<'a>> {
         let address = self.request.address.ip();
-        let (action, reason, verdict, score) = if self.policy.allow.contains(address) {
-            (Action::Forward, Reason::AllowList, Verdict::Unverified, 0)
-        } else if self.policy.deny.contains(address) {
-            (Action::Block, Reason::DenyList, Verdict::Bot, 100)
-        } else {
-            return None;
+        let allowed = || Decision {
+            action: Action::Forward,
+            reason: Reason::AllowList,
+            verdict: Verdict::Unverified,
+            score: Score::fixed(0),
         };
-        Some(Decision { action, reason, verdict, score: Score::fixed(score) })
+        if self.policy.allow.contains(address) {
+            return Some(allowed());
+        }
+        match self.listing() {
+            // It is for one address, where the policy's range may be wide.
+            Some(Listing::Allowed) => Some(allowed()),
+            Some(Listing::BannedByOperator) => Some(Decision::of_bot(Reason::Banned)),
+            _ => self.policy.deny.contains(address).then(|| Decision::of_bot(Reason::DenyList)),
+        }
     }
 
     /// Points add up until the first rule that decides. A rule about user agents at large must

@@ -1,5 +1,6 @@
 //! Scores a request and decides. Pure: time, entropy and shared state are handed in.
 
+mod admin;
 mod allowance;
 mod answer;
 mod bans;
@@ -14,7 +15,6 @@ mod identity;
 mod injection;
 mod judge;
 mod links;
-mod log;
 mod offer;
 mod open_paths;
 mod origin;
@@ -23,6 +23,7 @@ mod own_urls;
 mod probe;
 mod redeem;
 mod refusal;
+mod report;
 mod resend;
 pub mod response;
 mod score;
@@ -39,7 +40,7 @@ pub use decision::{Action, Reason, Verdict};
 pub use decision::{Forward, Outcome, Reply};
 pub use errands::{Errand, Purpose as ErrandPurpose};
 pub use forms::{Inspection, Progress};
-pub use log::Notice;
+pub use report::{Metric, Notice};
 
 use crate::challenge::Purpose;
 use crate::config::{ConfigError, Policy};
@@ -60,7 +61,11 @@ pub struct Engine {
     salt: Salt,
     entropy: entropy::Entropy,
     watch: watch::Watch,
-    notices: log::Notices,
+    notices: report::Notices,
+    counters: report::Counters,
+    recent: report::Recent,
+    alerts: report::Alerts,
+    bans: bans::Bans,
     errands: errands::Errands,
     /// Tells this worker from the others.
     worker: u32,
@@ -91,7 +96,7 @@ impl Engine {
             Salt(site.salt)
         });
         let internal = |problem| ConfigError::new("", format!("this build is faulty: {problem}"));
-        Ok(Self {
+        let engine = Self {
             classifier: Classifier::new().map_err(internal)?,
             pages: Pages::new(&policy).map_err(internal)?,
             honeypots: forms::honeypot_names(&policy.keys),
@@ -100,16 +105,22 @@ impl Engine {
             downloads: outside::Downloads::default(),
             bouncer: outside::Bouncer::default(),
             lookups: outside::Lookups::default(),
+            notices: report::Notices::new(policy.log),
             policy,
             salt,
             entropy: entropy::Entropy::new(Salt(entropy_key)),
             watch: watch::Watch::default(),
-            notices: log::Notices::default(),
+            counters: report::Counters::default(),
+            recent: report::Recent::default(),
+            alerts: report::Alerts::default(),
+            bans: bans::Bans::default(),
             errands: errands::Errands::default(),
             warned: injection::Warned::default(),
             #[cfg(not(target_arch = "wasm32"))]
             latest: Default::default(),
-        })
+        };
+        engine.refresh_bans(store);
+        Ok(engine)
     }
 
     pub fn on_request(&self, incoming: Incoming<'_>, world: World<'_>) -> Outcome {
@@ -135,6 +146,11 @@ impl Engine {
         self.watch_for_surge(world);
         self.tend_sources(world);
         self.start_lookups(world);
+        self.refresh_bans(world.store);
+        self.tend_log(world);
+        self.flush_counters(world);
+        self.flush_recent(world);
+        self.send_alerts(world);
     }
 
     /// The last decision, enforced or not, and the mode that it was made in.

@@ -1,5 +1,6 @@
 //! Setting a challenge.
 
+use super::report::Count;
 use super::visit::Visit;
 use crate::challenge::{Challenge, Kind, work};
 use crate::pages::Offer;
@@ -19,6 +20,12 @@ impl Visit<'_> {
 
     /// A challenge that follows another keeps the terms of the route where the first was set.
     pub fn offer_after(&self, kind: Kind, earlier: Option<&Challenge>) -> Offer {
+        self.engine.counters.add(Count::Shown);
+        self.unseen_offer(kind, earlier)
+    }
+
+    /// One that stands in nobody's way.
+    pub fn unseen_offer(&self, kind: Kind, earlier: Option<&Challenge>) -> Offer {
         let inherited = earlier.and_then(|earlier| self.policy.demand(earlier.demand));
         let leads_to_provider = kind == Kind::Provider || self.policy.challenge.kind == Kind::Provider;
         let demand = inherited.or(self.demand().filter(|_| leads_to_provider));

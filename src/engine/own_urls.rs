@@ -36,6 +36,8 @@ impl Visit<'_> {
             b"verify" => return Some(self.verify(Setting::ChallengePage)),
             b"probe" => return Some(self.verify(Setting::Background)),
             b"behavior" => self.take_batch(),
+            b"metrics" => self.serve_metrics().unwrap_or_else(not_found),
+            name if name.starts_with(b"admin") => self.serve_admin(name).unwrap_or_else(not_found),
             name if name.starts_with(trap::FOLDER.as_bytes()) => self.spring_trap().unwrap_or_else(not_found),
             _ => not_found(),
         }))
@@ -64,7 +66,7 @@ impl Visit<'_> {
         let status = Status {
             status: if level.is_some() { "pass" } else { "none" },
             level,
-            challenge: (!is_agent).then(|| self.offer(Kind::Invisible)),
+            challenge: (!is_agent).then(|| self.unseen_offer(Kind::Invisible, None)),
             settings: Some(self.settings()),
             ..Status::default()
         };

@@ -34,7 +34,7 @@ impl<'a> Visit<'a> {
         }
         let decision = self.decide(findings, Action::Block, Reason::Score);
         let address = self.address_key().read(self.store);
-        match self.ban(&address, self.client_record(&address)) {
+        match self.ban(self.client_record(&address)) {
             Some(reason) => Some(Decision { reason, verdict: Verdict::Bot, ..decision }),
             None => (decision.verdict == Verdict::Bot).then_some(decision),
         }

@@ -56,6 +56,10 @@ impl<'a> Visit<'a> {
             }
             Err(refusal) => refusal.into(),
         };
+        // A forged challenge was never shown.
+        if setting == Setting::ChallengePage && challenge.is_some() {
+            self.count_answer(level.is_some());
+        }
         let status = Status {
             status: if level.is_some() { "pass" } else { decision.action.name() },
             level,

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use serde_json::json;
 
 use super::{Engine, World};
+use crate::config::Event;
 use crate::request::Request;
 use crate::request::address::Address;
 use crate::state::{SiteRecord, UseRecord};
@@ -78,8 +79,10 @@ impl Engine {
         });
         self.watch.surge_until.set(site.surge_until);
         match (was_on, site.surge_until != 0) {
-            (false, true) => self.notices.warn("surge-begins", json!({"views": site.views, "proofs": site.proofs})),
-            (true, false) => self.notices.warn("surge-ends", json!({})),
+            (false, true) => {
+                self.announce(Event::SurgeBegins, now, json!({"views": site.views, "proofs": site.proofs}))
+            }
+            (true, false) => self.announce(Event::SurgeEnds, now, json!({})),
             _ => {}
         }
     }
@@ -98,7 +101,7 @@ impl Engine {
         let is_first = || SiteRecord::update(world.store, |site| std::mem::replace(&mut site.warned_of_proxy, 1) == 0);
         if suspicion >= PROXY_SUSPICION && is_first() {
             self.notices.warn("untrusted-proxy", json!({
-                "address": request.address.to_string(),
+                "address": self.logged(request.address),
                 "message": "This address forwards for others but is not in trusted_proxies, so all its visitors share one allowance.",
             }));
         }

@@ -52,6 +52,7 @@ struct Found {
     line_ends: usize,
     bad_lines: usize,
     first_bad: Option<String>,
+    first_private: Option<String>,
 }
 
 impl ListReader {
@@ -62,8 +63,15 @@ impl ListReader {
             [0xef, 0xbb, 0xbf, ..] => (Stage::Start, 3),
             _ => (Stage::Start, 0),
         };
-        let found =
-            Found { trust, builder: Builder::default(), entries: 0, line_ends: 0, bad_lines: 0, first_bad: None };
+        let found = Found {
+            trust,
+            builder: Builder::default(),
+            entries: 0,
+            line_ends: 0,
+            bad_lines: 0,
+            first_bad: None,
+            first_private: None,
+        };
         Self { body, at, stage, found }
     }
 
@@ -200,7 +208,11 @@ impl Found {
                 Err(format!("{} is too wide to trust: the limit is /8 for IPv4 and /16 for IPv6", quote(text)))
             }
             // Bogon lists hold these, and would shut out the site's own proxies and staff.
-            Trust::Restricts if span.covers_a_private_block() => Ok(()),
+            Trust::Restricts if span.covers_a_private_block() => {
+                self.first_private
+                    .get_or_insert_with(|| format!("{} and any other entry that covers a private block", quote(text)));
+                Ok(())
+            }
             _ if self.entries == MAX_ENTRIES => Err(format!("the list has over {MAX_ENTRIES} entries")),
             _ => {
                 self.entries += 1;
@@ -221,7 +233,7 @@ impl Found {
     }
 
     fn skipped(&self) -> Option<String> {
-        let first = self.first_bad.as_ref()?;
+        let Some(first) = &self.first_bad else { return self.first_private.clone() };
         Some(if self.bad_lines == 1 { first.clone() } else { format!("{first} (and {} more)", self.bad_lines - 1) })
     }
 }
@@ -234,6 +246,11 @@ fn first_column(text: &str) -> Option<Span> {
         && let (Ok(first), Ok(last)) = (first.trim_end().parse(), last.trim_start().split(is_gap).next()?.parse())
     {
         return Span::between(first, last);
+    }
+    // Or an address and its netmask would be taken for one address.
+    let mask = text.split(is_gap).filter(|column| !column.is_empty()).nth(1).filter(|mask| mask.starts_with("255."));
+    if let (Ok(address), Some(Ok(mask))) = (column.parse(), mask.map(str::parse)) {
+        return ipnet::IpNet::with_netmask(address, mask).ok().map(|network| Span::of(network.trunc()));
     }
     Networks::parse_entry(column).map(Span::of)
 }

@@ -71,8 +71,15 @@ fn names_what_is_wrong() {
 }
 
 #[test]
+fn reads_a_netmask() {
+    assert_eq!(cidrs("45.1.10.7 255.255.255.0"), "45.1.10.0/24");
+}
+
+#[test]
 fn drops_whole_private_blocks() {
-    assert_eq!(cidrs("10.0.0.0/8\n0.0.0.0/0\nfc00::/7\n10.1.0.0/16"), "10.1.0.0/16");
+    let loaded = read("10.0.0.0/8\n0.0.0.0/0\nfc00::/7\n10.1.0.0/16", Trust::Restricts).unwrap();
+    assert_eq!(loaded.networks.to_cidrs(), ["10.1.0.0/16"]);
+    assert!(read("10.0.0.0/8", Trust::Restricts).unwrap_err().contains("covers a private block"));
 }
 
 proptest! {

@@ -10,7 +10,8 @@ use crate::signals::behavior::{keys, pointer};
 use crate::signals::fields::{Domains, Found, Patterns, Role};
 use crate::state::MemoryStore;
 
-const DEFAULT_POLICY: &str = r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all"}}"#;
+const DEFAULT_POLICY: &str =
+    r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all", "per_second": 0}}"#;
 
 /// The default policy, meeting each request as the first from its address.
 pub struct FirstVisits(Engine);

@@ -1,5 +1,6 @@
 //! The pages that visitors see.
 
+pub mod admin;
 mod colour;
 pub mod inject;
 mod language;

@@ -3,6 +3,7 @@
 mod abi;
 mod calls;
 mod host;
+mod metrics;
 mod root;
 mod stream;
 

@@ -9,6 +9,7 @@ use proxy_wasm::types::ContextType;
 use super::abi;
 use super::calls::{Pending, Received};
 use super::host::Host;
+use super::metrics::HostMetrics;
 use super::stream::Stream;
 use crate::config::{ConfigError, Policy};
 use crate::engine::{Engine, Errand, ErrandPurpose};
@@ -19,6 +20,7 @@ const TICK: Duration = Duration::from_millis(100);
 pub struct Root {
     filter: Option<Rc<Filter>>,
     errands: Vec<(Pending, ErrandPurpose)>,
+    metrics: HostMetrics,
 }
 
 pub struct Filter {
@@ -42,7 +44,8 @@ impl Filter {
         self.write_log();
     }
 
-    pub fn write_log(&self) {
+    /// Never within a request, where nginx would add the client's address and query to each line.
+    fn write_log(&self) {
         self.engine.take_notices().iter().for_each(|notice| self.host.log(notice));
     }
 }
@@ -87,6 +90,9 @@ impl RootContext for Root {
                 }
             }
             filter.write_log();
+            if filter.host == Host::Envoy {
+                self.metrics.publish(&filter.engine, filter.host.world());
+            }
         }
     }
 

@@ -78,7 +78,6 @@ impl Stream {
         let Some(arrival) = self.arrival.take() else { return Action::Pause };
         let outcome =
             received.read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, host.world()));
-        self.filter.write_log();
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             _ => self.reply(&Reply::text(503, "Please try again.")),
@@ -106,7 +105,6 @@ impl Stream {
         let Filter { engine, host, .. } = &*self.filter;
         let Some(arrival) = self.arrival.take() else { return Action::Continue };
         let outcome = engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, host.world());
-        self.filter.write_log();
         match outcome {
             Outcome::Forward(forward) => {
                 if reading.can_retag {
@@ -144,7 +142,6 @@ impl HttpContext for Stream {
         let headers = Headers(&pairs);
         let facts = host.facts(headers, is_last, *holds_headers);
         let outcome = engine.on_request(facts.incoming(headers), host.world());
-        filter.write_log();
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             Outcome::Forward(forward) => {

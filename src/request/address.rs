@@ -3,6 +3,8 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
+use serde::{Deserialize, Serialize};
+
 use super::Headers;
 use crate::networks::Networks;
 
@@ -11,6 +13,38 @@ const MAX_HOPS: usize = 32;
 /// An IP address; a mapped IPv4 address is held as IPv4.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address(IpAddr);
+
+/// What is banned: an IPv4 address, or an IPv6 /64.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Subscriber(pub [u8; 16]);
+
+impl TryFrom<String> for Subscriber {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        let network =
+            Networks::parse_entry(text.trim()).ok_or("expected an address such as 192.0.2.1 or 2001:db8::1")?;
+        let is_one = network.prefix_len() >= if network.addr().is_ipv4() { 32 } else { 64 };
+        let too_wide = "a ban takes one address, or one IPv6 /64; put a wider range in the policy's `deny` or `allow`";
+        is_one.then(|| Self(Address(network.addr()).subscriber())).ok_or(too_wide)
+    }
+}
+
+impl From<Subscriber> for Address {
+    fn from(subscriber: Subscriber) -> Self {
+        Self(IpAddr::from(subscriber.0).to_canonical())
+    }
+}
+
+impl From<Subscriber> for String {
+    fn from(subscriber: Subscriber) -> Self {
+        match Address::from(subscriber).0 {
+            IpAddr::V4(v4) => v4.to_string(),
+            IpAddr::V6(v6) => format!("{v6}/64"),
+        }
+    }
+}
 
 /// The proxies in front of the host, and how they name the client.
 pub struct Proxies {

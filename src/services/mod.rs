@@ -1,5 +1,6 @@
 //! Outside services. Each module builds a call and reads its answer; the host makes the call.
 
+pub mod alerts;
 pub mod captcha;
 pub mod crowdsec;
 pub mod reputation;

@@ -27,6 +27,7 @@ pub enum Failure {
     RateLimited,
     ServerError,
     UnreadableAnswer,
+    WrongUrl,
 }
 
 pub fn call(bureau: &Bureau, address: Address) -> Call {
@@ -54,6 +55,7 @@ pub fn read(kind: BureauKind, address: Address, answer: Answer<'_>) -> Result<Op
             let opinion = if kind == BureauKind::Proxycheck { proxycheck(&said, address) } else { neutrino(&said) };
             opinion.ok_or(Failure::UnreadableAnswer)
         }
+        Some(300..400 | 404) => Err(Failure::WrongUrl),
         Some(_) => Err(Failure::Denied),
     }
 }

@@ -1,7 +1,6 @@
 //! Every signal, declared once. The configuration check and the manual's table read this.
 
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(target_arch = "wasm32", expect(dead_code, reason = "the prose is for the manual"))]
 pub struct Entry {
     pub id: &'static str,
     pub group: Group,

@@ -1,23 +1,28 @@
 //! Bounded counters and bans, shared by all workers.
 
 mod bans;
+mod digest;
 mod forms;
 mod history;
 #[cfg(not(target_arch = "wasm32"))]
 mod memory;
 mod outside;
+mod recent;
 mod records;
 mod site;
+pub mod stats;
 mod store;
 mod table;
 mod window;
 
-pub use bans::{BanRecord, Offence};
+pub use bans::{Ban, BanAction, BanList, ListIsFull, Offence, SHARDS};
+pub use digest::Digest;
 pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
 pub use outside::{JobRecord, ReputationRecord, Said, Shelf};
+pub use recent::Ring;
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Pages, PassRecord};
 pub use site::SiteRecord;
 pub use store::{Revision, Store};
@@ -37,7 +42,12 @@ mod tests {
 
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
-        let site = vec![site::KEY.into()];
+        let single = ["site1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
+            .map(|name| format!("stile/{name}"));
+        let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
+        let pages = (0..8).flat_map(|lane| {
+            (0..40).map(move |page| format!("stile/recent1.{lane}.{page}")).chain([format!("stile/recent1.{lane}")])
+        });
         let names = [
             names::<AddressRecord>(),
             names::<ClientRecord>(),
@@ -47,11 +57,11 @@ mod tests {
             names::<TraceRecord>(),
             names::<SenderRecord>(),
             names::<UseRecord>(),
-            names::<BanRecord>(),
+            names::<stats::StatsRecord>(),
             names::<JobRecord>(),
             names::<ReputationRecord>(),
             names::<TokenRecord>(),
-            site,
+            single.into_iter().chain(shards).chain(pages).collect(),
         ]
         .concat();
         let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();

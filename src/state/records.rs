@@ -36,19 +36,15 @@ pub struct AddressRecord {
     pub passes: Window,
     pub limited_passes: Window,
     pub clicks: Window,
-    pub banned_until: Seconds,
     /// Until then some client here has a `ClientRecord`. It spares everyone else the look-up.
     pub marked_until: Seconds,
 }
 
 impl Record for AddressRecord {
-    const TABLE: &str = "address1";
+    const TABLE: &str = "address2";
     const BUCKETS: u32 = 16_384;
 
     fn weight(&self, now: Seconds) -> u32 {
-        if now < self.banned_until {
-            return PINNED;
-        }
         let marks = if now < self.marked_until { 10 } else { 0 };
         let pages = [self.pages.served, self.agent_pages.served, self.passes];
         let pages = pages.iter().fold(marks, |sum: u32, window| sum.saturating_add(window.count(now)));

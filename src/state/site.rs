@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::store::{self, Store};
 use crate::time::Seconds;
 
-pub(super) const KEY: &str = "stile/site1";
+const KEY: &str = "stile/site1";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

@@ -23,10 +23,14 @@ impl Window {
 
     /// Counts one event and returns the new count.
     pub fn add(&mut self, now: Seconds, length: Seconds) -> u32 {
+        self.add_many(1, now, length)
+    }
+
+    pub fn add_many(&mut self, events: u32, now: Seconds, length: Seconds) -> u32 {
         if now >= self.until {
             *self = Self { until: now.saturating_add(length), count: 0 };
         }
-        self.count = self.count.saturating_add(1);
+        self.count = self.count.saturating_add(events);
         self.count
     }
 

@@ -1,5 +1,6 @@
 //! A simulated site for the engine's tests: a clock, a store and an upstream.
 
+mod admin;
 mod browser;
 mod site;
 mod submission;
@@ -8,6 +9,7 @@ mod visitor;
 use proptest::test_runner::{Config, RngSeed};
 use serde_json::Value;
 
+pub use admin::ADMIN;
 pub use browser::{encode, proof, proof_over, report, total};
 pub use site::Site;
 pub use submission::Marks;

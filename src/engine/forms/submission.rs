@@ -170,7 +170,9 @@ impl<'a> Visit<'a> {
             return Answered::default();
         };
         let refusal = |action, reason| Answered { refusal: Some((action, reason)), ..Answered::default() };
-        match self.mark_answer(&challenge, &seen.answer) {
+        let marking = self.mark_answer(&challenge, &seen.answer);
+        self.count_answer(matches!(marking, Marking::Right));
+        match marking {
             Marking::Right => {}
             Marking::Wrong(attempts_left) => return Answered { attempts_left, ..Answered::default() },
             Marking::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use crate::config::{Endpoint, Source, SourceKind};
 use crate::engine::errands::Purpose;
+use crate::engine::report::Count;
 use crate::engine::{Engine, World};
 use crate::networks::ListReader;
 use crate::request::signature;
@@ -91,6 +92,7 @@ impl Engine {
     }
 
     pub(super) fn note_failure(&self, source: &Source, cause: &str, World { now, store }: World<'_>) {
+        self.counters.add(Count::ListFailed);
         let longest = source.refresh_seconds.saturating_mul(6).min(HOUR);
         self.job(&source.id).update(store, now, |job| job.back_off(now, source.refresh_seconds.min(30), longest));
         self.notices

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use crate::config::{Bureau, BureauKind, Country};
 use crate::engine::errands::Purpose;
+use crate::engine::report::Count;
 use crate::engine::visit::Visit;
 use crate::engine::{Engine, World};
 use crate::request::address::Address;
@@ -148,6 +149,7 @@ impl Engine {
                 job.update(store, now, |job| job.failures = 0);
             }
             Err(cause) => {
+                self.counters.add(Count::LookupFailed);
                 let first = if matches!(cause, Failure::Denied | Failure::RateLimited) { MINUTE } else { 2 };
                 // Calls that fail together count once.
                 let pause = job.update(store, now, |job| {

@@ -1,5 +1,6 @@
 //! The engine as a whole, on a simulated clock.
 
+mod admin;
 mod allowance;
 mod behavior;
 mod captcha;
@@ -11,5 +12,6 @@ mod models;
 mod outside;
 mod passes;
 mod probe;
+mod report;
 mod routing;
 mod surge;

@@ -105,6 +105,17 @@ impl Classifier {
         let category = found.category.unwrap_or(Category::Scraper);
         Some(Declared { category, basis })
     }
+
+    /// What a program calls itself: the first word that is a program's by itself, or that no browser uses.
+    pub fn product<'a>(&self, user_agent: &'a str) -> Option<&'a str> {
+        const BORROWED: [&str; 8] =
+            ["Mozilla", "compatible", "AppleWebKit", "Gecko", "Chrome", "Safari", "Firefox", "Version"];
+        let words = user_agent.split([' ', ';', '(', ')', ',']).take(40).filter(|word| !word.contains(['@', ':']));
+        let mut names =
+            words.filter_map(|word| word.split('/').next()).filter(|name| name.len() > 1 && !BORROWED.contains(name));
+        let is_named = |name: &&str| self.classify(name).is_some_and(|declared| declared.basis == Basis::Named);
+        names.clone().find(is_named).or_else(|| names.next().filter(|name| user_agent.starts_with(name)))
+    }
 }
 
 fn basis(outline: &Outline, found: &Findings, contact: Contact) -> Option<Basis> {

@@ -1,0 +1,97 @@
+//! Who may see the dashboard and the metrics.
+
+use argon2::{Argon2, Params, PasswordHash, PasswordVerifier};
+use serde::Deserialize;
+use sha2::{Digest, Sha256};
+
+use super::error::within;
+use super::secret::Secret;
+use super::sources::networks;
+use super::target::host_name;
+use super::{ConfigError, Environment};
+use crate::networks::Networks;
+use crate::time::{DAY, HOUR, MINUTE, Seconds};
+
+/// Kibibytes times passes. A check holds up its worker, and the module's memory never shrinks.
+const MAX_WORK: u64 = 200_000;
+const MAX_KIBIBYTES: u32 = 65_536;
+
+#[derive(Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct AdminSpec {
+    /// From `stile hash-password`.
+    password_hash: Option<Secret>,
+    /// A bearer token for the JSON API and the metrics.
+    token: Option<Secret>,
+    #[serde(default)]
+    allow: Vec<String>,
+    host: Option<String>,
+    session_seconds: Option<Seconds>,
+}
+
+pub struct Admin {
+    pub password_hash: Option<String>,
+    token_digest: Option<[u8; 32]>,
+    pub allow: Networks,
+    pub host: Option<String>,
+    pub session_seconds: Seconds,
+}
+
+impl AdminSpec {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<Admin, ConfigError> {
+        if self.password_hash.is_none() && self.token.is_none() && self.allow.is_empty() {
+            return Err(ConfigError::new(
+                "admin",
+                "needs a `password_hash` (from `stile hash-password`), a `token` or `allow`",
+            ));
+        }
+        let token = self.token.as_ref().map(|token| token.resolve("admin.token", environment)).transpose()?;
+        if self.host.as_ref().is_some_and(|host| host.starts_with('*')) {
+            return Err(ConfigError::new("admin.host", "expected one name, with no *"));
+        }
+        Ok(Admin {
+            password_hash: self.password_hash.as_ref().map(|hash| password_hash(hash, environment)).transpose()?,
+            token_digest: token.map(|token| Sha256::digest(token.trim()).into()),
+            allow: networks("admin.allow", &self.allow)?,
+            host: self.host.as_deref().map(|host| host_name("admin", host)).transpose()?,
+            session_seconds: within(
+                "admin.session_seconds",
+                self.session_seconds.unwrap_or(12 * HOUR),
+                MINUTE..=10 * DAY,
+            )?,
+        })
+    }
+}
+
+impl Admin {
+    /// Digests are compared, so the time taken says nothing of the token.
+    pub fn is_token(&self, shown: &str) -> bool {
+        self.token_digest == Some(Sha256::digest(shown).into())
+    }
+
+    pub fn is_password(&self, shown: &[u8]) -> bool {
+        let hash = self.password_hash.as_deref().and_then(|hash| PasswordHash::new(hash).ok());
+        hash.is_some_and(|hash| Argon2::default().verify_password(shown, &hash).is_ok())
+    }
+}
+
+fn password_hash(secret: &Secret, environment: Environment<'_>) -> Result<String, ConfigError> {
+    const AT: &str = "admin.password_hash";
+    let mistake = || {
+        ConfigError::new(
+            AT,
+            "expected what `stile hash-password` prints, from $argon2id$ on; a shell needs it in single quotes",
+        )
+    };
+    let text = super::secret::text_or_variable(&secret.0, AT, environment)?.trim().to_owned();
+    let hash = PasswordHash::new(&text).ok().filter(|hash| hash.hash.is_some() && text.starts_with("$argon2id$"));
+    let params = hash.and_then(|hash| Params::try_from(&hash).ok()).ok_or_else(mistake)?;
+    if params.m_cost() > MAX_KIBIBYTES || u64::from(params.m_cost()) * u64::from(params.t_cost()) > MAX_WORK {
+        return Err(ConfigError::new(
+            AT,
+            "would hold a worker up for too long: m may be 65536 at most, and m × t 200000",
+        ));
+    }
+    Ok(text)
+}
