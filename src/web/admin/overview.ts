@@ -1,0 +1,25 @@
+/** The first view: is it working, and whom does it stop? */
+import { breakdown, funnel, scores } from "./breakdowns";
+import { chart } from "./chart";
+import { fleetCard } from "./fleet";
+import { redraw } from "./redraw";
+import { tops } from "./tops";
+import { totals } from "./totals";
+import type { View } from "./types";
+import { box } from "./widgets";
+
+export function overviewView(showAddress: (address: string) => void): View {
+  const [headline, lists, fleet] = [box("stack"), box("pair"), box("stack")];
+  const traffic = chart();
+  const challenges = breakdown("Challenges", funnel);
+  const spread = breakdown("Scores", scores);
+  return {
+    node: box("stack", headline, traffic.node, box("pair", challenges.node, spread.node), lists, fleet),
+    update(overview) {
+      redraw(headline, ...totals(overview));
+      for (const part of [traffic, challenges, spread]) part.draw(overview);
+      redraw(lists, ...tops(overview, showAddress));
+      redraw(fleet, ...(overview.fleet ? [fleetCard(overview.fleet)] : []));
+    },
+  };
+}

@@ -1,0 +1,126 @@
+/** What the admin API answers. Times are Unix seconds. */
+
+export type Refusal = "challenge" | "block" | "throttle";
+export type Action = "forward" | Refusal;
+export type Verdict = "human" | "browser" | "unverified" | "good-bot" | "suspect" | "bot";
+
+export interface Totals {
+  attempts: number;
+  humans: number;
+  good_bots: number;
+  bots: number;
+  forwarded: number;
+  challenged: number;
+  blocked: number;
+  /** Part of `blocked`. */
+  automation_blocked: number;
+  throttled: number;
+  would_challenge: number;
+  would_block: number;
+  would_throttle: number;
+  detection_rate: number;
+  shown: number;
+  passed: number;
+  failed: number;
+  abandoned: number;
+  scores: number[];
+}
+
+export interface Point {
+  at: number;
+  forwarded: number;
+  challenged: number;
+  blocked: number;
+  throttled: number;
+  /** Part of `forwarded`. */
+  would_refuse: number;
+}
+
+export interface Fleet {
+  connected: boolean;
+  stale: boolean;
+  nodes: { name: string; is_this: boolean; seen_seconds_ago: number; version: string; attempts: number }[];
+  node_count: number;
+}
+
+export interface Overview {
+  now: number;
+  version: string;
+  mode: string;
+  csrf: string;
+  surge_seconds: number;
+  warnings: string[];
+  today: Totals;
+  last_hour: Totals;
+  minutes: Point[];
+  hours: Point[];
+  top: Record<"signals" | "addresses" | "agents" | "paths", { name: string; count: number }[]>;
+  domains: { name: string; weight: number; cap: number }[];
+  signals: Record<string, { group: string; meaning: string; lookalike: string }>;
+  fleet: Fleet | null;
+}
+
+export interface Behavior {
+  /** Points, in the order of the overview's `domains`. */
+  domains: number[];
+  visits: number;
+  timing: "regular" | "varied" | "unknown";
+  error_rate: number | null;
+  gaps: number;
+  last_gap_ms: number;
+}
+
+export interface Decision {
+  reference: string;
+  time: number;
+  action: Action;
+  would?: Refusal;
+  challenge?: string;
+  reason: string;
+  mode: string;
+  address: string;
+  verdict: Verdict;
+  score: number;
+  signals: [id: string, points: number][];
+  category?: string;
+  crawler?: string;
+  signature?: string;
+  country?: string;
+  tool?: string;
+  node?: string;
+  method: string;
+  host: string;
+  path: string;
+  user_agent: string;
+  /** Over 1 when it stands for others in a flood. */
+  count: number;
+  behavior?: Behavior;
+}
+
+export interface Page {
+  total: number;
+  page: number;
+  pages: number;
+}
+
+export interface Ban {
+  address: string;
+  action: "ban" | "allow";
+  reason: string;
+  note: string;
+  since: number;
+  until: number | null;
+  count: number;
+}
+
+export interface Imported {
+  imported: number;
+  expired: number;
+  problems: { index: number; error: string }[];
+}
+
+/** One of the dashboard's pages. Only the one on show is kept up to date. */
+export interface View {
+  node: HTMLElement;
+  update(overview: Overview): void | Promise<void>;
+}
