@@ -43,7 +43,7 @@ pub struct Ban {
     pub reason: Offence,
     #[serde(default)]
     pub note: String,
-    /// Of two entries for an address, the later holds.
+    /// In a fleet, the later of two entries for an address holds.
     #[serde(default)]
     pub since: Seconds,
     /// `None` is for good.

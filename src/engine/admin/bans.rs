@@ -43,9 +43,6 @@ impl Visit<'_> {
         let (note, until) =
             (self.parameter("note").unwrap_or_default().into(), seconds.map(|seconds| self.after(seconds)));
         let ban = Ban { action, note, until, ..self.lifted(self.named_address()?) };
-        if action == BanAction::Ban && self.policy.allow.contains(ban.address.0.into()) {
-            return Err(error(400, "The policy's `allow` holds this address, so a ban would do nothing."));
-        }
         self.change_entry(if action == BanAction::Ban { "admin-ban" } else { "admin-allow" }, &ban)
     }
 
@@ -99,6 +96,9 @@ impl Visit<'_> {
     fn put_entry(&self, ban: &Ban) -> Result<Option<Ban>, (u16, &'static str)> {
         if ban.note.len() > MAX_NOTE_BYTES {
             return Err((400, "note: the limit is 100 bytes"));
+        }
+        if ban.action == BanAction::Ban && !ban.is_lifted() && self.policy.allow.contains(ban.address.0.into()) {
+            return Err((400, "The policy's `allow` holds this address, so a ban would do nothing."));
         }
         let dated = |old: Option<&Ban>| {
             let given = if ban.since == 0 { self.now } else { ban.since.min(self.now) };

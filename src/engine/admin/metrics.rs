@@ -34,7 +34,7 @@ impl Engine {
 impl Visit<'_> {
     pub fn serve_metrics(&self) -> Option<Reply> {
         let admin = self.admin()?;
-        if !admin.allow.contains(self.request.address.ip()) && !self.has_token(admin) {
+        if !self.is_allow_listed(admin) && !self.has_token(admin) {
             return Some(unauthorised("Send the bearer token, or ask from an address in admin.allow."));
         }
         let (mut text, mut last_family) = (String::new(), "");

@@ -8,7 +8,7 @@ use crate::config::{Event, LoggedDecisions};
 use crate::engine::decision::{Action, Decision, Reason, Verdict};
 use crate::engine::visit::Visit;
 use crate::request::declared::Category;
-use crate::signals::Signal;
+use crate::signals::{Group, Signal};
 
 const PLAIN: usize = LANES - 1;
 
@@ -50,14 +50,17 @@ impl Visit<'_> {
 
     fn count(&self, decision: &Decision<'_>, is_refused: bool) {
         let counters = &self.engine.counters;
-        let signals = decision.score.signals.iter().filter(|(_, points)| *points != 0.0);
-        signals.filter_map(|(id, _)| Signal::from_id(id)).for_each(|signal| counters.add_signal(signal));
+        let is_blocked = is_refused && decision.action == Action::Block;
         if decision.reason == Reason::PassIssued {
             return counters.add(Count::PassIssued);
         }
-        let is_blocked = is_refused && decision.action == Action::Block;
         // The page script's calls are no attempts on the site, unless one ends the visit.
-        if !is_blocked && self.request.path.raw.starts_with(self.policy.url_prefix.as_bytes()) {
+        let is_attempt = is_blocked || !self.request.path.raw.starts_with(self.policy.url_prefix.as_bytes());
+        // Such a call repeats the headers' signals of the page that made it.
+        let is_news = |signal: &Signal| is_attempt || !matches!(signal.entry().group, Group::Agent | Group::Headers | Group::Reputation);
+        let signals = decision.score.signals.iter().filter(|(_, points)| *points != 0.0);
+        signals.filter_map(|(id, _)| Signal::from_id(id)).filter(is_news).for_each(|signal| counters.add_signal(signal));
+        if !is_attempt {
             return;
         }
         counters.add_request(

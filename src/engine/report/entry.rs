@@ -191,5 +191,12 @@ fn clip(text: &[u8], limit: usize) -> Cow<'_, str> {
     let text = String::from_utf8_lossy(text.get(..limit).unwrap_or(text));
     let is_unruly =
         |letter| matches!(letter, '\0'..' ' | '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if text.contains(is_unruly) { text.replace(is_unruly, "\u{fffd}").into() } else { text }
+    if text.len() <= limit && !text.contains(is_unruly) {
+        return text;
+    }
+    let mut clean = String::with_capacity(limit);
+    for letter in text.chars().map(|letter| if is_unruly(letter) { '\u{fffd}' } else { letter }) {
+        clean.extend((clean.len() + letter.len_utf8() <= limit).then_some(letter));
+    }
+    clean.into()
 }
