@@ -9,6 +9,7 @@ mod cookie;
 mod crawlers;
 mod endpoint;
 mod error;
+mod fleet;
 mod forms;
 mod json;
 pub mod limits;
@@ -43,6 +44,7 @@ pub use cookie::Cookie;
 pub use crawlers::{Crawler, Signer, Treatment};
 pub use endpoint::Endpoint;
 pub use error::ConfigError;
+pub use fleet::Fleet;
 pub use forms::{Form, Refusal};
 #[cfg(not(target_arch = "wasm32"))]
 pub use json::read as read_json;
@@ -103,6 +105,7 @@ pub struct Policy {
     pub log: Logging,
     pub admin: Option<Admin>,
     pub alerts: Vec<Channel>,
+    pub fleet: Option<Fleet>,
 }
 
 #[cfg(feature = "cli")]
@@ -158,6 +161,7 @@ struct Document {
     log: Logging,
     admin: Option<admin::AdminSpec>,
     alerts: alerts::AlertsSpec,
+    fleet: Option<fleet::FleetSpec>,
 }
 
 impl Policy {
@@ -200,6 +204,7 @@ impl Policy {
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
             admin: document.admin.as_ref().map(|admin| admin.compile(environment)).transpose()?,
+            fleet: document.fleet.as_ref().map(|fleet| fleet.compile(environment)).transpose()?,
             alerts: document.alerts.compile(environment)?,
             forms,
             has_form_settings,
@@ -209,11 +214,11 @@ impl Policy {
 
     /// How long the dashboard's counts and decisions are kept.
     pub fn history_seconds(&self) -> Seconds {
-        7 * DAY
+        self.fleet.as_ref().map_or(7 * DAY, |fleet| fleet.history_seconds)
     }
 
     pub fn keeps_decisions(&self) -> bool {
-        self.admin.is_some()
+        self.admin.is_some() || self.fleet.is_some()
     }
 
     pub fn demand(&self, id: u32) -> Option<&Demand> {

@@ -56,6 +56,10 @@ impl Policy {
                 self.rules.iter().any(Rule::trusts_a_search_engines_name),
                 "rules: a rule lets in whoever says Googlebot or bingbot. `crawlers` lets in only the real one.",
             ),
+            (
+                self.fleet.as_ref().is_some_and(|fleet| fleet.authorization.is_none()),
+                "fleet: has no `password`, so whoever can reach Webdis can ban and allow addresses.",
+            ),
             (self.probe.expose, "probe.expose: shows a bot which signals gave it away."),
         ]
     }

@@ -4,13 +4,13 @@ use std::cell::RefCell;
 
 use serde_json::json;
 
-use super::Engine;
 use super::holder::SPAN;
 use super::report::Count;
 use super::visit::Visit;
+use super::{Engine, World};
 use crate::config::Event;
 use crate::request::address::Subscriber;
-use crate::state::{Ban, BanAction, BanList, Offence, SHARDS, Store};
+use crate::state::{AddressRecord, Ban, BanAction, BanList, Offence, SHARDS, Store, Window};
 use crate::time::Seconds;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,6 +46,12 @@ impl Bans {
 impl Engine {
     pub(super) fn ban_list<'a>(&self, store: &'a dyn Store) -> BanList<'a> {
         BanList { store, salt: self.salt }
+    }
+
+    /// What led to a ban is lifted with it.
+    pub(super) fn forgive(&self, address: Subscriber, World { now, store }: World<'_>) {
+        let key = self.salt.key::<AddressRecord>(&[&address.0]);
+        key.update(store, now, |record| (record.asked, record.marked_until) = (Window::default(), 0));
     }
 
     pub(super) fn refresh_bans(&self, store: &dyn Store) {
@@ -108,12 +114,9 @@ impl Visit<'_> {
         let address = Subscriber(self.request.address.subscriber());
         let imposed = self.engine.ban_list(self.store).put(address, self.now, &|old| {
             // After a ban is lifted, the counts that led to it need time to run out.
-            let is_free = |old: &Ban| {
-                self.now
-                    >= old.until.map_or(Seconds::MAX, |until| {
-                        if until == 0 { old.since.saturating_add(self.policy.rate_limit.window_seconds) } else { until }
-                    })
-            };
+            let respite = self.policy.rate_limit.window_seconds;
+            let is_free =
+                |old: &Ban| self.now >= if old.is_lifted() { old.since.saturating_add(respite) } else { old.end() };
             let earlier = old.map_or(0, |old| old.count);
             let seconds =
                 first.saturating_mul(limits.growth.saturating_pow(earlier.into())).min(limits.max_seconds.max(first));

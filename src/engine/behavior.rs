@@ -81,7 +81,7 @@ impl<'a> Visit<'a> {
             if history.until <= self.now {
                 *history = predecessor.filter(|old| self.now < old.until).unwrap_or_else(History::zeroed);
                 history.probe = if is_unchallenged { probe.pack() } else { probe.cleared().pack() };
-                (history.until, history.raised, history.excused) = (self.after(RETENTION), 0, is_excused.into());
+                (history.until, history.revision, history.excused) = (self.after(RETENTION), 1, is_excused.into());
             }
         });
     }
@@ -91,11 +91,6 @@ impl<'a> Visit<'a> {
         let Some(pass) = review.pass.as_mut().filter(|pass| pass.level == Level::Browser) else { return };
         *pass =
             Pass { level: Level::Human, issued: self.now, expires: self.after(self.lifetime(Level::Human)), ..*pass };
-        // Once only, or showing the old cookie again would refill the budget.
-        if self.history_key(pass).update(self.store, self.now, |history| std::mem::replace(&mut history.raised, 1) == 0)
-        {
-            self.pass_key(pass).update(self.store, self.now, |record| record.pages = Zeroable::zeroed());
-        }
         review.cookie = Some(self.cookie(pass));
         review.decision.verdict = Verdict::Human;
         self.log(&review.decision, None);
@@ -117,6 +112,7 @@ impl<'a> Visit<'a> {
                 *history = History::zeroed();
             }
             history.until = self.after(RETENTION);
+            history.revision = history.revision.saturating_add(1);
             history.reports.add(self.now, MINUTE);
             observation.absorb(is_replayed, history);
             *history

@@ -11,6 +11,7 @@ use crate::challenge::{Kind, Level};
 use crate::services::Call;
 use crate::time::Seconds;
 
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
 pub enum Outcome {
     Forward(Forward),
     Reply(Reply),

@@ -25,6 +25,7 @@ pub enum Purpose {
         is_startup: bool,
     },
     Lookup(Lookup),
+    Exchange,
     /// For the channel with this index.
     Alert(usize, Box<Digest>),
 }
@@ -49,12 +50,13 @@ impl Engine {
 
     /// To be called once for each errand, even if its call could not be made.
     pub fn on_errand_answer(&self, purpose: Purpose, answer: Answer<'_>, world: World<'_>) {
-        match purpose {
+        self.sharing(world, |world| match purpose {
+            Purpose::Exchange => self.take_news(answer, world),
             Purpose::Token(check) => self.keep_finding(&check, answer, world),
             Purpose::Download(download) => self.take_download(&download, answer, world),
             Purpose::Decisions { source, is_startup } => self.take_decisions(source, is_startup, answer, world),
             Purpose::Alert(channel, digest) => self.take_receipt(channel, &digest, answer, world),
             Purpose::Lookup(lookup) => self.take_opinion(&lookup, answer, world),
-        }
+        })
     }
 }

@@ -27,7 +27,8 @@ impl<'a> Visit<'a> {
         for (pass, by_old_secret) in self.shown_passes() {
             let decision = self.judge_pass(&pass, ruling);
             if decision.as_ref().is_some_and(|decision| decision.action == Action::Forward) {
-                follow_up.charge(Payer::Pass(self.pass_key(&pass), self.page_span(&pass)), self.is_navigation);
+                follow_up
+                    .charge(Payer::Pass(self.pass_key(&pass), pass.level, self.page_span(&pass)), self.is_navigation);
                 follow_up.renewal = self.renewal(pass, by_old_secret);
                 return decision;
             }
@@ -149,20 +150,22 @@ impl<'a> Visit<'a> {
             return Some((Action::Throttle(record.requests.remaining(self.now)), Reason::PassBudget));
         }
         // The open page keeps working, unless its requests fetch pages or follow protected links.
-        let is_onward = self.is_navigation || self.requires_human || self.now < record.pages.disguised_until;
+        let is_onward =
+            self.is_navigation || self.requires_human || self.now < record.pages_at(pass.level).disguised_until;
         if self.now < record.doubted_until && is_onward {
             return Some((Action::Challenge(self.interactive_kind()), Reason::Behavior));
         }
-        if record.pages.are_spent(self.page_budget(pass), self.is_navigation, self.now) {
+        let pages = record.pages_at(pass.level);
+        if pages.are_spent(self.page_budget(pass), self.is_navigation, self.now) {
             let action = match pass.level {
                 Level::Barred | Level::Limited => return None,
                 Level::Browser => Action::Challenge(self.policy.challenge.kind),
-                Level::Human => Action::Throttle(record.pages.served.remaining(self.now)),
+                Level::Human => Action::Throttle(pages.served.remaining(self.now)),
             };
             return Some((action, Reason::PassBudget));
         }
         if self.is_navigation {
-            record.pages.served.add(self.now, self.page_span(pass));
+            pages.served.add(self.now, self.page_span(pass));
         }
         Some((Action::Forward, Reason::Pass))
     }

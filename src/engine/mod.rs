@@ -9,6 +9,7 @@ mod captcha;
 mod decision;
 mod entropy;
 mod errands;
+mod fleet;
 mod forms;
 mod holder;
 mod identity;
@@ -52,6 +53,9 @@ use crate::state::{Salt, SiteRecord, Store};
 use crate::time::Seconds;
 use visit::Visit;
 
+/// How often the host calls `Engine::on_tick`.
+pub const TICK_MS: u32 = 100;
+
 /// One worker's filter.
 pub struct Engine {
     policy: Policy,
@@ -59,6 +63,9 @@ pub struct Engine {
     pages: Pages,
     honeypots: Vec<String>,
     salt: Salt,
+    /// The same on every proxy that has the secret.
+    common_salt: Salt,
+    member: Option<fleet::Member>,
     entropy: entropy::Entropy,
     watch: watch::Watch,
     notices: report::Notices,
@@ -95,6 +102,7 @@ impl Engine {
             }
             Salt(site.salt)
         });
+        let [common_salt, _] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, b"common"));
         let internal = |problem| ConfigError::new("", format!("this build is faulty: {problem}"));
         let engine = Self {
             classifier: Classifier::new().map_err(internal)?,
@@ -106,6 +114,8 @@ impl Engine {
             bouncer: outside::Bouncer::default(),
             lookups: outside::Lookups::default(),
             notices: report::Notices::new(policy.log),
+            member: fleet::Member::of(&policy, salt),
+            common_salt: Salt(common_salt),
             policy,
             salt,
             entropy: entropy::Entropy::new(Salt(entropy_key)),
@@ -126,31 +136,35 @@ impl Engine {
     pub fn on_request(&self, incoming: Incoming<'_>, world: World<'_>) -> Outcome {
         let request = Request::parse(incoming, &self.policy.proxies);
         self.watch_for_untrusted_proxy(incoming.peer, &request, world);
-        Visit::new(self, request, world).outcome()
+        self.sharing(world, |world| Visit::new(self, request, world).outcome())
     }
 
     /// The same request again, with the answer to its `Outcome::Consult`.
     pub fn on_answer(&self, incoming: Incoming<'_>, answer: Answer<'_>, world: World<'_>) -> Outcome {
-        Visit { answer: Some(answer), ..Visit::new(self, Request::parse(incoming, &self.policy.proxies), world) }
-            .outcome()
+        let request = Request::parse(incoming, &self.policy.proxies);
+        self.sharing(world, |world| Visit { answer: Some(answer), ..Visit::new(self, request, world) }.outcome())
     }
 
     /// The same request again, once its inspection is complete.
     pub fn on_submission(&self, incoming: Incoming<'_>, inspection: &Inspection, world: World<'_>) -> Outcome {
-        Visit::new(self, Request::parse(incoming, &self.policy.proxies), world).judge_submission(inspection)
+        let request = Request::parse(incoming, &self.policy.proxies);
+        self.sharing(world, |world| Visit::new(self, request, world).judge_submission(inspection))
     }
 
-    /// To be called several times a second, and then `take_errands`.
+    /// To be followed by `take_errands`.
     pub fn on_tick(&self, world: World<'_>) {
         self.warn_of_policy(world);
-        self.watch_for_surge(world);
-        self.tend_sources(world);
-        self.start_lookups(world);
-        self.refresh_bans(world.store);
-        self.tend_log(world);
-        self.flush_counters(world);
-        self.flush_recent(world);
-        self.send_alerts(world);
+        self.sharing(world, |world| {
+            self.watch_for_surge(world);
+            self.tend_sources(world);
+            self.start_lookups(world);
+            self.refresh_bans(world.store);
+            self.tend_log(world);
+            self.flush_counters(world);
+            self.flush_recent(world);
+            self.send_alerts(world);
+            self.tend_fleet(world);
+        });
     }
 
     /// The last decision, enforced or not, and the mode that it was made in.

@@ -57,6 +57,6 @@ impl Visit<'_> {
     }
 
     pub fn address_tag(&self) -> u32 {
-        self.engine.salt.hash(&[b"issued to", &self.request.address.subscriber()]) as u32
+        self.engine.common_salt.hash(&[b"issued to", &self.request.address.subscriber()]) as u32
     }
 }

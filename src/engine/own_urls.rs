@@ -61,6 +61,9 @@ impl Visit<'_> {
     /// It is fetched rather than injected, so that a page is the same for every visitor.
     fn session(&self) -> Reply {
         let level = self.usable_pass().map(|pass| pass.level);
+        if self.policy.fleet.is_some() {
+            self.predecessor().inspect(|pass| self.history_key(pass).ask_fleet(self.store, self.now));
+        }
         // A search engine that renders the page has nothing to prove.
         let is_agent = self.identity().standing != Standing::Stranger;
         let status = Status {

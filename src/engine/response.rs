@@ -4,6 +4,7 @@ use super::forms::Marker;
 use super::injection::{Candidate, plan_preview};
 use super::visit::Visit;
 use super::{Engine, World};
+use crate::challenge::Level;
 use crate::config::Mode;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
@@ -40,7 +41,7 @@ pub(super) enum Payer {
     Address(Key<AddressRecord>),
     Agent(Key<AddressRecord>),
     /// With the span of its page budget.
-    Pass(Key<PassRecord>, Seconds),
+    Pass(Key<PassRecord>, Level, Seconds),
 }
 
 /// What the host must change in a response.
@@ -94,11 +95,12 @@ impl Engine {
         let status = headers.text(":status");
         let is_page = status.starts_with('2') && headers.is_html();
         if let Some(payer) = follow_up.payer {
-            self.settle(payer, follow_up.prepaid, is_page, world);
+            self.sharing(world, |world| self.settle(payer, follow_up.prepaid, is_page, world));
         }
         if let Some(budget) = follow_up.budget.filter(|_| is_page) {
-            budget.update(world.store, world.now, |record| {
-                record.uses.add(world.now, self.policy.allowance.window_seconds)
+            let window = self.policy.allowance.window_seconds;
+            self.sharing(world, |World { now, store }| {
+                budget.update(store, now, |record| record.uses.add(now, window))
             });
         }
         let mut edits = Edits::default();
@@ -163,7 +165,7 @@ impl Engine {
         match payer {
             Payer::Address(key) => key.update(store, now, |address| correct(&mut address.pages, window)),
             Payer::Agent(key) => key.update(store, now, |address| correct(&mut address.agent_pages, window)),
-            Payer::Pass(key, span) => key.update(store, now, |pass| correct(&mut pass.pages, span)),
+            Payer::Pass(key, level, span) => key.update(store, now, |pass| correct(pass.pages_at(level), span)),
         }
     }
 }

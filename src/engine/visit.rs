@@ -133,7 +133,7 @@ impl<'a> Visit<'a> {
     }
 
     pub fn network_hash(&self) -> u128 {
-        self.engine.salt.hash(&[&self.request.address.network()])
+        self.engine.common_salt.hash(&[&self.request.address.network()])
     }
 
     /// What is held against this client, if anything is against any on its address.

@@ -8,7 +8,7 @@ use super::{Engine, World};
 use crate::config::Event;
 use crate::request::Request;
 use crate::request::address::Address;
-use crate::state::{SiteRecord, UseRecord};
+use crate::state::{SiteRecord, SurgeRecord, UseRecord};
 use crate::time::{MINUTE, Seconds};
 
 /// Anyone can send a forwarding header, so a public address must do it on most requests for a while.
@@ -61,27 +61,25 @@ impl Engine {
         if self.watch.merged_at.replace(now) == now && (views, proofs) == (0, 0) {
             return;
         }
-        let (was_on, site) = SiteRecord::update(store, |site| {
-            let was_on = site.surge_until != 0;
-            if now >= site.window_until {
-                (site.window_until, site.views, site.proofs) = (now.saturating_add(limits.window_seconds), 0, 0);
+        let surge = self.salt.key::<SurgeRecord>(&[b"site"]).update(store, now, |surge| {
+            if (views, proofs) != (0, 0) {
+                let seen = surge.views.add_many(views, now, limits.window_seconds);
+                let unproven = seen.saturating_sub(surge.proofs.add_many(proofs, now, surge.views.remaining(now)));
+                let is_most = u64::from(unproven) * 100 >= u64::from(seen) * u64::from(limits.percent);
+                if views > 0 && limits.pages > 0 && unproven >= limits.pages && is_most {
+                    surge.until = surge.until.max(now.saturating_add(limits.hold_seconds));
+                }
             }
-            site.views = site.views.saturating_add(views);
-            site.proofs = site.proofs.saturating_add(proofs);
-            let unproven = site.views.saturating_sub(site.proofs);
-            let is_most = u64::from(unproven) * 100 >= u64::from(site.views) * u64::from(limits.percent);
-            if views > 0 && limits.pages > 0 && unproven >= limits.pages && is_most {
-                site.surge_until = now.saturating_add(limits.hold_seconds);
-            } else if now >= site.surge_until {
-                site.surge_until = 0;
-            }
-            (was_on, *site)
+            *surge
         });
-        self.watch.surge_until.set(site.surge_until);
-        match (was_on, site.surge_until != 0) {
-            (false, true) => {
-                self.announce(Event::SurgeBegins, now, json!({"views": site.views, "proofs": site.proofs}))
-            }
+        self.watch.surge_until.set(surge.until);
+        let is_on = now < surge.until;
+        match (SiteRecord::update(store, |site| std::mem::replace(&mut site.is_in_surge, is_on.into())) != 0, is_on) {
+            (false, true) => self.announce(
+                Event::SurgeBegins,
+                now,
+                json!({"views": surge.views.count(now), "proofs": surge.proofs.count(now)}),
+            ),
             (true, false) => self.announce(Event::SurgeEnds, now, json!({})),
             _ => {}
         }

@@ -1,5 +1,7 @@
 //! Calls to outside services.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use proxy_wasm::hostcalls;
@@ -9,6 +11,11 @@ use super::abi::HeaderBlock;
 use super::host::Host;
 use crate::request::Headers;
 use crate::services::{Answer, Call, MAX_ANSWER_BYTES};
+
+thread_local! {
+    /// Each is named once.
+    static UNREACHABLE: RefCell<BTreeSet<String>> = RefCell::default();
+}
 
 #[derive(Default)]
 pub struct Received {
@@ -33,7 +40,9 @@ impl Pending {
         // Envoy drops a call with a body if it must look the host's name up first. One without waits.
         let scout = Call { method: "HEAD", ..Call::get(call.endpoint.at("/"), call.timeout_ms) };
         let token = (host == Host::Envoy && !call.body.is_empty()).then(|| dispatch(host, &scout)).flatten();
-        if token.is_none() {
+        if token.is_none()
+            && UNREACHABLE.with_borrow_mut(|said| said.len() < 100 && said.insert(call.endpoint.authority.clone()))
+        {
             log::warn!(
                 "Stile could not call {}: check the proxy's cluster or resolver for it",
                 call.endpoint.authority

@@ -12,9 +12,9 @@ use super::host::Host;
 use super::metrics::HostMetrics;
 use super::stream::Stream;
 use crate::config::{ConfigError, Policy};
-use crate::engine::{Engine, Errand, ErrandPurpose};
+use crate::engine::{Engine, Errand, ErrandPurpose, TICK_MS};
 
-const TICK: Duration = Duration::from_millis(100);
+const TICK: Duration = Duration::from_millis(TICK_MS as u64);
 
 #[derive(Default)]
 pub struct Root {

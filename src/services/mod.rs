@@ -3,6 +3,7 @@
 pub mod alerts;
 pub mod captcha;
 pub mod crowdsec;
+pub mod fleet;
 pub mod reputation;
 
 use crate::config::Endpoint;

@@ -63,6 +63,19 @@ impl Ban {
         self.until.unwrap_or(Seconds::MAX)
     }
 
+    /// What the operator set is not undone by a proxy that had not heard of it. `sync.lua` agrees.
+    pub fn supersedes(&self, old: &Self, now: Seconds) -> bool {
+        let rank = |ban: &Self| (ban.since, ban.end(), ban.action == BanAction::Allow);
+        let outranks = |one: &Self, other: &Self| {
+            one.reason == Offence::Operator && now < one.end() && other.reason != Offence::Operator
+        };
+        outranks(self, old) || !outranks(old, self) && rank(self) > rank(old)
+    }
+
+    pub fn is_lifted(&self) -> bool {
+        self.until == Some(0)
+    }
+
     pub fn kept_until(&self) -> Seconds {
         self.end().max(self.remembered_until)
     }

@@ -67,29 +67,18 @@ impl Record for TokenRecord {
 /// A count over the last hour, in steps of five minutes, so it forgets after 55 to 60.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct RollingHour {
-    step: u32,
-    /// The latest first.
-    counts: [u16; STEPS],
-}
+pub struct RollingHour(pub(super) [Window; STEPS]);
 
 impl RollingHour {
     pub fn count(&self, now: Seconds) -> u32 {
-        self.counts.iter().take(STEPS - self.steps_until(now)).copied().map(u32::from).sum()
+        self.0.iter().fold(0, |sum, step| sum.saturating_add(step.count(now)))
     }
 
     /// Counts one event and returns the new count.
     pub fn add(&mut self, now: Seconds) -> u32 {
-        let passed = self.steps_until(now);
-        self.counts.rotate_right(passed);
-        self.counts.iter_mut().take(passed).for_each(|count| *count = 0);
-        self.step = self.step.max(now / STEP);
-        let [latest, ..] = &mut self.counts;
-        *latest = latest.saturating_add(1);
+        if let Some(step) = self.0.get_mut((now / STEP) as usize % STEPS) {
+            step.add(now, HOUR - now % STEP);
+        }
         self.count(now)
-    }
-
-    fn steps_until(&self, now: Seconds) -> usize {
-        ((now / STEP).saturating_sub(self.step) as usize).min(STEPS)
     }
 }

@@ -8,6 +8,7 @@ use crate::time::Seconds;
 
 pub const VIEWS: usize = 12;
 
+/// A fleet stores these very bytes: a new layout needs a new field there, and a migration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct History {
@@ -39,8 +40,8 @@ pub struct History {
     pub corrections: u16,
     pub decorative: u16,
     pub interruptions: u16,
-    /// 1 once the pass was raised to human.
-    pub raised: u16,
+    /// Rises with each change, so that a fleet can tell the later copy.
+    pub revision: u16,
     /// 1 if the visitor answered the sum after their click was doubted.
     pub excused: u16,
 }
@@ -80,7 +81,7 @@ impl Tally {
 }
 
 impl Record for History {
-    const TABLE: &str = "history1";
+    const TABLE: &str = "history2";
     const BUCKETS: u32 = 2048;
 
     /// Whoever was seen longest ago gives way.

@@ -2,12 +2,13 @@
 
 mod bans;
 mod digest;
+pub mod fleet;
 mod forms;
 mod history;
 #[cfg(not(target_arch = "wasm32"))]
 mod memory;
 mod outside;
-mod recent;
+pub mod recent;
 mod records;
 mod site;
 pub mod stats;
@@ -24,7 +25,7 @@ pub use memory::MemoryStore;
 pub use outside::{JobRecord, ReputationRecord, Said, Shelf};
 pub use recent::Ring;
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Pages, PassRecord};
-pub use site::SiteRecord;
+pub use site::{SiteRecord, SurgeRecord};
 pub use store::{Revision, Store};
 pub use table::{Key, Salt};
 pub use window::Window;
@@ -42,10 +43,11 @@ mod tests {
 
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
-        let single = ["site1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
-            .map(|name| format!("stile/{name}"));
+        let single =
+            ["site2", "surge1.0", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
+                .map(|name| format!("stile/{name}"));
         let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
-        let pages = (0..8).flat_map(|lane| {
+        let pages = (0..16).flat_map(|lane| {
             (0..40).map(move |page| format!("stile/recent1.{lane}.{page}")).chain([format!("stile/recent1.{lane}")])
         });
         let names = [

@@ -14,6 +14,11 @@ impl Ring {
         Self(format!("stile/recent1.{lane}"))
     }
 
+    /// This proxy's copy of the fleet's.
+    pub fn of_fleet(lane: usize) -> Self {
+        Self::of(lane + 8)
+    }
+
     pub fn append(&self, store: &dyn Store, lines: &[String]) {
         if lines.is_empty() {
             return;

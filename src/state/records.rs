@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Window;
 use super::table::{PINNED, Record};
+use crate::challenge::Level;
 use crate::time::Seconds;
 
 /// When records compete for room, a page outweighs this many other requests.
@@ -83,6 +84,8 @@ impl Record for ClientRecord {
 #[repr(C)]
 pub struct PassRecord {
     pub pages: Pages,
+    /// A pass keeps its id when it is raised, and starts on a new budget.
+    pub human_pages: Pages,
     pub requests: Window,
     pub networks: Distinct,
     pub revoked_until: Seconds,
@@ -90,15 +93,21 @@ pub struct PassRecord {
     pub doubted_until: Seconds,
 }
 
+impl PassRecord {
+    pub fn pages_at(&mut self, level: Level) -> &mut Pages {
+        if level == Level::Human { &mut self.human_pages } else { &mut self.pages }
+    }
+}
+
 impl Record for PassRecord {
-    const TABLE: &str = "pass1";
+    const TABLE: &str = "pass2";
     const BUCKETS: u32 = 8192;
 
     fn weight(&self, now: Seconds) -> u32 {
         if now < self.revoked_until.max(self.doubted_until) {
             return PINNED;
         }
-        let pages = self.pages.served.count(now).saturating_mul(PAGE_WEIGHT);
+        let pages = self.pages.served.count(now).max(self.human_pages.served.count(now)).saturating_mul(PAGE_WEIGHT);
         pages.saturating_add(self.requests.count(now)).min(PINNED - 1)
     }
 }
@@ -124,8 +133,8 @@ impl Record for DeviceRecord {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Distinct {
-    until: Seconds,
-    seen: [u32; 2],
+    pub(super) until: Seconds,
+    pub(super) seen: [u32; 2],
 }
 
 impl Distinct {

@@ -1,23 +1,21 @@
-//! The one record about the whole site.
+//! The records about the whole site.
 
 use bytemuck::{Pod, Zeroable};
 
+use super::Window;
 use super::store::{self, Store};
+use super::table::{PINNED, Record};
 use crate::time::Seconds;
 
-const KEY: &str = "stile/site1";
+const KEY: &str = "stile/site2";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct SiteRecord {
     /// Kept here, so that rotating the secret does not scatter the tables.
     pub salt: [u8; 16],
-    pub window_until: Seconds,
-    /// Page views without a pass, and the proofs that came back, in this window.
-    pub views: u32,
-    pub proofs: u32,
-    /// 0 once the end of a surge has been announced.
-    pub surge_until: Seconds,
+    /// 1 from when this proxy has announced a surge until it has announced the end.
+    pub is_in_surge: u32,
     pub warned_of_proxy: u32,
 }
 
@@ -31,5 +29,23 @@ impl SiteRecord {
             bytes.copy_from_slice(bytemuck::bytes_of(&record));
             (result, record != before)
         })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct SurgeRecord {
+    /// Page views without a pass, and the proofs that came back.
+    pub views: Window,
+    pub proofs: Window,
+    pub until: Seconds,
+}
+
+impl Record for SurgeRecord {
+    const TABLE: &str = "surge1";
+    const BUCKETS: u32 = 1;
+
+    fn weight(&self, _: Seconds) -> u32 {
+        if *self == Self::zeroed() { 0 } else { PINNED }
     }
 }

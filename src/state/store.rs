@@ -3,6 +3,8 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::fleet::Journal;
+
 /// Changes with every write to a key.
 pub type Revision = u32;
 
@@ -11,6 +13,11 @@ pub trait Store {
 
     /// Writes only if the key is still at `read`; `None` means still absent.
     fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool;
+
+    /// Present in a fleet.
+    fn journal(&self) -> Option<&Journal> {
+        None
+    }
 }
 
 /// A lost race means that another worker's write went in, so the store as a whole always

@@ -10,6 +10,7 @@ use std::marker::PhantomData;
 use bytemuck::Pod;
 use siphasher::sip128::{Hasher128, SipHasher13};
 
+use super::fleet::{Change, Shared};
 use super::store::{self, Store};
 use crate::time::Seconds;
 
@@ -19,7 +20,7 @@ const TAG_BYTES: usize = 6;
 /// The weight of a record that only another of the same weight may replace.
 pub const PINNED: u32 = u32::MAX;
 
-pub trait Record: Pod + PartialEq {
+pub trait Record: Pod + PartialEq + Shared {
     /// Names the table and the version of its layout: change it when the fields change.
     const TABLE: &str;
     const BUCKETS: u32;
@@ -35,6 +36,8 @@ pub struct Salt(pub [u8; 16]);
 /// Where one record lives.
 #[derive(Clone, Copy, Debug)]
 pub struct Key<R> {
+    /// The same on every proxy.
+    name: [u8; 16],
     bucket: u32,
     tag: [u8; TAG_BYTES],
     record: PhantomData<R>,
@@ -51,10 +54,22 @@ impl Salt {
     }
 
     pub fn key<R: Record>(self, parts: &[&[u8]]) -> Key<R> {
-        let hash = self.hash(parts);
+        self.named(match parts {
+            [short] if short.len() <= 16 => short.iter().fold(0, |name, byte| name << 8 | u128::from(*byte)),
+            _ => Self([0; 16]).hash(parts),
+        })
+    }
+
+    pub(super) fn named<R: Record>(self, name: u128) -> Key<R> {
+        let hash = SipHasher13::new_with_key(&self.0).hash(&name.to_le_bytes()).as_u128();
         let [.., a, b, c, d, e, f] = hash.to_le_bytes();
         // The set bit keeps a tag from matching an empty slot.
-        Key { bucket: hash as u32 % R::BUCKETS, tag: [a | 1, b, c, d, e, f], record: PhantomData }
+        Key {
+            name: name.to_le_bytes(),
+            bucket: hash as u32 % R::BUCKETS,
+            tag: [a | 1, b, c, d, e, f],
+            record: PhantomData,
+        }
     }
 }
 
@@ -72,17 +87,55 @@ impl<R: Record> Key<R> {
 
     /// Changes the record atomically. `change` may run more than once.
     pub fn update<T>(&self, store: &dyn Store, now: Seconds, mut change: impl FnMut(&mut R) -> T) -> T {
+        // Only this much is compiled anew for each caller.
+        let mut result = None;
+        loop {
+            self.update_everywhere(store, now, &mut |record| result = Some(change(record)));
+            if let Some(result) = result {
+                return result;
+            }
+        }
+    }
+
+    /// Has the fleet's copy fetched, for a later request.
+    pub fn ask_fleet(&self, store: &dyn Store, now: Seconds) {
+        store.journal().inspect(|journal| journal.add(self.question(), now));
+    }
+
+    pub fn question(&self) -> Change {
+        Change {
+            key: format!("{}:{:x}", R::NAME, u128::from_le_bytes(self.name)),
+            urgency: R::urgency(1),
+            parts: Vec::new(),
+        }
+    }
+
+    fn update_everywhere(&self, store: &dyn Store, now: Seconds, change: &mut dyn FnMut(&mut R)) {
+        let mut states = self.update_here(store, now, change);
+        if let Some(journal) = store.journal().filter(|_| !R::NAME.is_empty() && states[0] != states[1]) {
+            let urgency = R::urgency(states[1].weight(now));
+            journal.note(
+                (R::NAME, u128::from_le_bytes(self.name)),
+                urgency,
+                states.each_mut().map(|state| state.fields(&journal.limits)),
+                now,
+            );
+        }
+    }
+
+    /// Returns the record before and after.
+    pub(super) fn update_here(&self, store: &dyn Store, now: Seconds, change: &mut dyn FnMut(&mut R)) -> [R; 2] {
         store::modify(store, &bucket_name::<R>(self.bucket), SLOTS * Self::SLOT_BYTES, |bucket| {
             let own = bucket.chunks_exact_mut(Self::SLOT_BYTES).find(|slot| self.owns(slot));
             let before = own.as_deref().map_or_else(R::zeroed, record_in);
             let mut record = before;
-            let result = change(&mut record);
+            change(&mut record);
             let slot = match own {
                 _ if record == before => None,
                 Some(slot) => Some(slot),
                 None => Self::vacate(bucket, &record, now),
             };
-            (result, slot.map(|slot| self.write(slot, &record)).is_some())
+            ([before, record], slot.map(|slot| self.write(slot, &record)).is_some())
         })
     }
 
@@ -124,6 +177,8 @@ mod tests {
     #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
     #[repr(C)]
     struct Count(u32);
+
+    impl Shared for Count {}
 
     impl Record for Count {
         const TABLE: &str = "test";

@@ -9,7 +9,7 @@ use super::{Served, download, error};
 use crate::engine::decision::Reply;
 use crate::engine::visit::Visit;
 use crate::request::address::Subscriber;
-use crate::state::{AddressRecord, Ban, BanAction, ListIsFull, Offence, Window};
+use crate::state::{Ban, BanAction, ListIsFull, Offence};
 use crate::time::DAY;
 
 /// Of an exported list.
@@ -49,10 +49,7 @@ impl Visit<'_> {
     pub(super) fn lift_ban(&self) -> Served {
         self.takes_only(&["address"])?;
         let address = self.named_address()?;
-        // What led to the ban is forgiven with it.
-        self.engine.salt.key::<AddressRecord>(&[&address.0]).update(self.store, self.now, |record| {
-            (record.asked, record.marked_until) = (Window::default(), 0);
-        });
+        self.engine.forgive(address, self.world());
         self.change_entry("admin-lift", &self.lifted(address))
     }
 

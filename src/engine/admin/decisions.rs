@@ -59,7 +59,9 @@ impl Visit<'_> {
     /// Shows `read` every kept decision, newest first.
     pub(super) fn with_decisions<T>(&self, read: impl FnOnce(Vec<Kept<'_>>) -> T) -> T {
         self.engine.flush_recent(self.world());
-        let pages: Vec<_> = (0..LANES).flat_map(|lane| Ring::of(lane).read(self.store)).collect();
+        self.engine.watch_fleet(self.world());
+        let fleets = (0..LANES).filter(|_| self.policy.fleet.is_some()).map(Ring::of_fleet);
+        let pages: Vec<_> = fleets.chain((0..LANES).map(Ring::of)).flat_map(|ring| ring.read(self.store)).collect();
         read(parse(&pages, self.now.saturating_sub(self.policy.history_seconds())))
     }
 

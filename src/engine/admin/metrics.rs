@@ -26,8 +26,12 @@ const HELP: [(&str, &str); 14] = [
 ];
 
 impl Engine {
-    pub fn gauges(&self, World { now, .. }: World<'_>) -> Vec<(&'static str, u64)> {
-        vec![("surge", (self.watch.surge_remaining(now) > 0).into()), ("bans", self.bans.in_force(now) as u64)]
+    pub fn gauges(&self, world: World<'_>) -> Vec<(&'static str, u64)> {
+        let own = [
+            ("surge", (self.watch.surge_remaining(world.now) > 0).into()),
+            ("bans", self.bans.in_force(world.now) as u64),
+        ];
+        own.into_iter().chain(self.is_fleet_connected(world).map(|is_up| ("fleet_connected", is_up.into()))).collect()
     }
 }
 

@@ -24,8 +24,7 @@ type Served = Result<Reply, Reply>;
 impl<'a> Visit<'a> {
     /// `None` wherever the dashboard does not exist for this client.
     pub fn serve_admin(&self, name: &[u8]) -> Option<Reply> {
-        let admin =
-            self.admin().filter(|admin| admin.allow.is_empty() || self.is_allow_listed(admin))?;
+        let admin = self.admin().filter(|admin| admin.allow.is_empty() || self.is_allow_listed(admin))?;
         let reply = match (name.strip_prefix(b"admin/api/"), name) {
             (Some(call), _) => self.serve_api(admin, call).unwrap_or_else(|refusal| refusal),
             (_, b"admin" | b"admin/") if admin.password_hash.is_some() && self.request.is_read() => {
@@ -51,7 +50,8 @@ impl<'a> Visit<'a> {
     /// A listed address that forwards for someone else is an undeclared proxy, and speaks for anyone.
     fn is_allow_listed(&self, admin: &Admin) -> bool {
         let request = &self.request;
-        admin.allow.contains(request.address.ip()) && !self.policy.proxies.client_forwards(request.peer, request.address, request.headers)
+        admin.allow.contains(request.address.ip())
+            && !self.policy.proxies.client_forwards(request.peer, request.address, request.headers)
     }
 
     fn serve_api(&self, admin: &Admin, call: &[u8]) -> Served {

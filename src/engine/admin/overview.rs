@@ -57,7 +57,7 @@ impl Visit<'_> {
             "top": {"signals": signals, "addresses": addresses, "agents": agents, "paths": paths},
             "domains": DOMAINS.map(domain),
             "signals": Value::from_iter(Signal::ALL.iter().map(|signal| described(*signal))),
-            "fleet": null,
+            "fleet": engine.describe_fleet(self.world()),
         });
         Ok(Reply::json(200, &overview))
     }

@@ -27,6 +27,8 @@ const PATIENCE: Seconds = 2 * MINUTE;
 pub struct Lookup {
     bureau: usize,
     address: Address,
+    /// In a fleet, Redis may have the answer by then.
+    not_before: Seconds,
 }
 
 #[derive(Default)]
@@ -82,6 +84,7 @@ impl Visit<'_> {
     /// Only where the answer was missed, so that no budget goes on whoever was decided without it.
     pub fn queue_lookups(&self) {
         let (lookups, address) = (&self.engine.lookups, self.request.address);
+        let patience_for_fleet = self.policy.fleet.as_ref().map_or(0, |fleet| 2 + fleet.sync_ms / 1000);
         for &index in self.reputation.get().map_or(&[][..], |reputation| &reputation.unasked) {
             let Some(slot) = self.policy.reputation.bureaus.get(index).map(|bureau| bureau.kind as usize) else {
                 continue;
@@ -93,7 +96,12 @@ impl Visit<'_> {
             };
             let has_room = lookups.queue.borrow().len() < MAX_QUEUED;
             if !is_paused && has_room && self.engine.reputation_key(address).update(self.store, self.now, claim) {
-                lookups.queue.borrow_mut().push_back(Lookup { bureau: index, address });
+                lookups.queue.borrow_mut().push_back(Lookup {
+                    bureau: index,
+                    address,
+                    not_before: self.after(patience_for_fleet),
+                });
+                self.engine.reputation_key(address).ask_fleet(self.store, self.now);
             }
         }
     }
@@ -104,8 +112,18 @@ impl Engine {
     pub(in crate::engine) fn start_lookups(&self, World { now, store }: World<'_>) {
         let lookups = &self.lookups;
         for _ in 0..MAX_IN_FLIGHT.saturating_sub(lookups.in_flight.get()).min(2) {
-            let Some(lookup) = lookups.queue.borrow_mut().pop_front() else { return };
+            let is_due = lookups.queue.borrow().front().is_some_and(|lookup| now >= lookup.not_before);
+            let Some(lookup) = is_due.then(|| lookups.queue.borrow_mut().pop_front()).flatten() else { return };
             let Some(bureau) = self.policy.reputation.bureaus.get(lookup.bureau) else { continue };
+            if self
+                .reputation_key(lookup.address)
+                .read(store)
+                .0
+                .get(bureau.kind as usize)
+                .is_some_and(|said| now < said.until)
+            {
+                continue;
+            }
             let (paused_until, calls) = self.bureau_job(bureau).update(store, now, |job| {
                 let may_call = now >= job.next_at && job.calls.add_within(bureau.per_day, now, DAY);
                 let spent_until =

@@ -57,9 +57,14 @@ impl Visit<'_> {
         // The page script's calls are no attempts on the site, unless one ends the visit.
         let is_attempt = is_blocked || !self.request.path.raw.starts_with(self.policy.url_prefix.as_bytes());
         // Such a call repeats the headers' signals of the page that made it.
-        let is_news = |signal: &Signal| is_attempt || !matches!(signal.entry().group, Group::Agent | Group::Headers | Group::Reputation);
+        let is_news = |signal: &Signal| {
+            is_attempt || !matches!(signal.entry().group, Group::Agent | Group::Headers | Group::Reputation)
+        };
         let signals = decision.score.signals.iter().filter(|(_, points)| *points != 0.0);
-        signals.filter_map(|(id, _)| Signal::from_id(id)).filter(is_news).for_each(|signal| counters.add_signal(signal));
+        signals
+            .filter_map(|(id, _)| Signal::from_id(id))
+            .filter(is_news)
+            .for_each(|signal| counters.add_signal(signal));
         if !is_attempt {
             return;
         }

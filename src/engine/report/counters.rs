@@ -43,6 +43,7 @@ counts! {
     ListFailed "service_failures" "service" "list";
     LookupFailed "service_failures" "service" "reputation";
     CaptchaOutage "service_failures" "service" "captcha";
+    FleetFailed "service_failures" "service" "fleet";
 }
 
 /// A counter's name. Every label comes from a fixed list.
@@ -167,6 +168,10 @@ impl Engine {
             });
         }
         self.counters.flushed.set(changed().collect());
+    }
+
+    pub(in crate::engine) fn attempts(totals: &[u64]) -> u64 {
+        totals.iter().take(NAMED).sum()
     }
 
     /// The counters that rose on the last tick, each by its index for `Metric::at`.

@@ -72,6 +72,8 @@ pub struct Entry<'a> {
     tool: Option<Cow<'a, str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     behavior: Option<Behavior>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    node: Option<&'a str>,
 }
 
 #[derive(Serialize)]
@@ -133,6 +135,7 @@ impl Visit<'_> {
             time: None,
             tool: None,
             behavior: None,
+            node: None,
         }
     }
 
@@ -148,6 +151,7 @@ impl Visit<'_> {
             time: Some(self.now),
             tool: self.tool(decision).map(|name| clip(name.as_bytes(), 60)),
             behavior: self.behavior(),
+            node: self.engine.member.as_ref().map(|member| member.name.as_str()),
             ..self.entry(decision, reference)
         }
     }

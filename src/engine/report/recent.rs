@@ -44,7 +44,11 @@ impl Engine {
     pub(in crate::engine) fn flush_recent(&self, World { now, store }: World<'_>) {
         let is_new_second = self.recent.second.replace(now) != now;
         for (index, lane) in self.recent.lanes.iter().enumerate() {
-            Ring::of(index).append(store, &lane.lines.take());
+            let lines = lane.lines.take();
+            Ring::of(index).append(store, &lines);
+            if let Some(member) = &self.member {
+                member.share_decisions(index, lines);
+            }
             if is_new_second {
                 lane.kept_this_second.set(0);
             }

@@ -1,0 +1,94 @@
+//! Keeping this proxy's ban list and Redis's the same.
+//!
+//! The courier remembers what Redis has shown it, and sends whatever here differs from that. So
+//! the same steps serve a new ban, a proxy that starts, and a Redis that has lost its data.
+
+use std::collections::BTreeMap;
+
+use crate::engine::{Engine, World};
+use crate::request::address::Subscriber;
+use crate::services::fleet::News;
+use crate::state::{Ban, BanList};
+use crate::time::Seconds;
+
+/// In one exchange.
+const MAX_SENT: usize = 100;
+const MAX_SHARDS_READ: usize = 32;
+
+#[derive(Default)]
+pub struct BanSync {
+    /// Redis's cursor, until its list has been read through.
+    scan: Option<String>,
+    /// The `since` and the end of each entry in Redis, by shard.
+    known: BTreeMap<usize, BTreeMap<Subscriber, (Seconds, Seconds)>>,
+    /// The version at which each shard last held nothing to send.
+    settled: Vec<u32>,
+    has_unsent: bool,
+}
+
+impl BanSync {
+    pub fn loading() -> Self {
+        Self { scan: Some("0".into()), ..Self::default() }
+    }
+
+    pub fn scan(&self) -> Option<&str> {
+        self.scan.as_deref()
+    }
+
+    pub fn has_more(&self) -> bool {
+        self.scan.is_some() || self.has_unsent
+    }
+
+    pub fn unsent(&mut self, list: BanList<'_>, now: Seconds) -> Vec<String> {
+        let versions = if self.scan.is_some() { Vec::new() } else { list.versions() };
+        self.settled.resize(versions.len(), 0);
+        let mut changed =
+            self.settled.iter_mut().zip(versions).enumerate().filter(|(_, (settled, version))| **settled != *version);
+        let mut unsent = Vec::new();
+        for (shard, (settled, version)) in changed.by_ref().take(MAX_SHARDS_READ) {
+            let Some(bans) = list.shard(shard) else { continue };
+            let known = self.known.entry(shard).or_default();
+            known.retain(|address, _| bans.iter().any(|ban| ban.address == *address));
+            let room = MAX_SENT.saturating_sub(unsent.len());
+            let news: Vec<_> = bans
+                .iter()
+                .filter(|ban| now < ban.kept_until() && known.get(&ban.address) != Some(&stamp(ban)))
+                .collect();
+            *settled = if news.len() <= room { version } else { *settled };
+            // Should the exchange fail, all of this is forgotten.
+            for ban in news.into_iter().take(room) {
+                known.insert(ban.address, stamp(ban));
+                unsent.extend(serde_json::to_string(ban));
+            }
+        }
+        self.has_unsent = changed.next().is_some() || unsent.len() == MAX_SENT;
+        unsent
+    }
+}
+
+impl Engine {
+    pub(super) fn take_bans(&self, sync: &mut BanSync, news: &News, world: World<'_>) {
+        let list = self.ban_list(world.store);
+        for ban in news.bans.iter().filter_map(|text| serde_json::from_slice::<Ban>(text.as_bytes()).ok()) {
+            let adopted = list.put(ban.address, world.now, &|old| {
+                old.is_none_or(|old| ban.supersedes(old, world.now)).then(|| ban.clone())
+            });
+            if matches!(adopted, Ok(Some(_)))
+                && ban.is_lifted()
+                && world.now < ban.since.saturating_add(self.policy.rate_limit.window_seconds)
+            {
+                self.forgive(ban.address, world);
+            }
+            if adopted.is_ok() {
+                sync.known.entry(list.shard_of(ban.address)).or_default().insert(ban.address, stamp(&ban));
+            }
+        }
+        if let Some(cursor) = &news.scan {
+            sync.scan = Some(cursor.clone()).filter(|cursor| cursor != "0");
+        }
+    }
+}
+
+fn stamp(ban: &Ban) -> (Seconds, Seconds) {
+    (ban.since, ban.end())
+}
