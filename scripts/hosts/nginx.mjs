@@ -20,7 +20,7 @@ export function startNginx(options) {
   const listen = address.includes(":") ? `[${address}]:${port} ipv6only=off` : `${address}:${port}`;
   /** @type {[string, string][]} */
   const changes = [
-    ["worker_processes auto;", `worker_processes ${WORKERS};`],
+    ["worker_processes auto;", `worker_processes ${options.workers ?? WORKERS};`],
     ["/tmp/stile-nginx.pid", join(folder, "nginx.pid")],
     ["dist/stile.wasm", `"${join(ROOT, "dist/stile.wasm")}"`],
     ["127.0.0.1:3000", `127.0.0.1:${upstreamPort}`],

@@ -16,6 +16,7 @@ import { fileURLToPath } from "node:url";
  * @property {number} upstreamPort
  * @property {Record<string, string>} env Added to the proxy's environment; holds STILE_SECRET.
  * @property {object | string} [policy] Replaces the shipped policy. A string is passed as it is.
+ * @property {number} [workers]
  * @property {string} [address] A loopback address to listen on.
  * @property {string} [authority] A file of certificates to trust in place of the system's.
  * @property {string} [file] For Envoy: a configuration in the repository to run in place of envoy/envoy.yaml.
