@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use crate::config::Policy;
 use crate::engine::{Engine, Notice, Outcome, World};
 use crate::request::address::Address;
-use crate::request::{Body, Headers, Incoming};
 use crate::signals::behavior::{keys, pointer};
 use crate::signals::fields::{Domains, Found, Patterns, Role};
 use crate::state::MemoryStore;
@@ -36,16 +35,7 @@ impl FirstVisits {
     /// `headers` includes `:method` and `:scheme`.
     pub fn judge(&self, headers: &[(String, String)]) -> Option<Judgement> {
         let pairs: Vec<_> = headers.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-        let incoming = Incoming {
-            peer: Address::LOCAL,
-            authority: b"site.example",
-            target: b"/",
-            headers: Headers(&pairs),
-            complete: true,
-            can_wait: true,
-            ask_proxy: |_, _| None,
-            body: Body::Absent,
-        };
+        let incoming = super::incoming(Address::LOCAL, b"site.example", b"/", &pairs);
         let _: Outcome = self.0.on_request(incoming, World { now: 1, store: &MemoryStore::default() });
         self.0.take_notices().into_iter().find_map(|notice| match notice {
             Notice::Decision(line) => serde_json::from_str(&line).ok(),

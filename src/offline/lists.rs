@@ -49,7 +49,7 @@ pub fn with_lists_inline(
 
 /// Secrets are not needed here, and stay as the policy names them.
 fn compile(document: &Value) -> Result<Policy, String> {
-    Policy::from_json(document.to_string().as_bytes(), &super::any_secret).map_err(|error| error.to_string())
+    super::policy::compile(document, &|_| None).map_err(|error| error.to_string())
 }
 
 fn set<const N: usize>(document: &mut Value, path: [&str; N], key: &str, value: Option<Value>) {

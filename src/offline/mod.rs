@@ -1,20 +1,24 @@
 //! The engine outside a proxy. It serves `src/bin/stile` alone, and is not a stable interface.
 
 mod eval;
+mod explain;
 mod lists;
+mod policy;
+pub mod replay;
 
 pub use eval::{FieldsRow, FirstVisits, Judgement, KeysRow, PointerRow};
+pub use explain::{Explanation, Question, explain};
 pub use lists::{MAX_LIST_BYTES, with_lists_inline};
+pub use policy::{PolicyFile, Variable};
+use serde::Serialize;
+use serde_json::{Value, json};
 
-use crate::config::Policy;
+pub use crate::config::ConfigError;
+#[cfg(feature = "cli")]
+pub use crate::config::schema;
+pub use crate::request::address::Address;
+use crate::request::{Body, Headers, Incoming};
 use crate::signals::Signal;
-
-/// Refuses what a proxy would refuse, in the same words. Returns the warnings.
-pub fn check_policy(json: &[u8]) -> Result<Vec<String>, String> {
-    Policy::from_json(json, &|name| std::env::var(name).ok())
-        .map(|policy| policy.warnings())
-        .map_err(|error| error.to_string())
-}
 
 /// The catalogue, as the rows of a Markdown table.
 pub fn signal_table() -> String {
@@ -27,7 +31,42 @@ pub fn signal_table() -> String {
     format!("| Signal | Group (cap) | Points | Meaning | Innocent lookalike |\n|---|---|---|---|---|\n{rows}")
 }
 
-/// Stands in for every variable, where no secret is used.
-fn any_secret(_: &str) -> Option<String> {
-    Some("nothing-signed-offline-is-ever-sent".into())
+/// The catalogue, as a JSON list.
+pub fn signal_list() -> Value {
+    let describe = |signal: &Signal| {
+        let entry = signal.entry();
+        json!({
+            "id": entry.id,
+            "group": entry.group.name(),
+            "cap": entry.group.cap(),
+            "points": entry.points,
+            "meaning": entry.meaning,
+            "lookalike": entry.lookalike,
+        })
+    };
+    Signal::ALL.iter().map(describe).collect()
+}
+
+/// A request with no body. `headers` includes `:method` and `:scheme`.
+fn incoming<'a>(
+    peer: Address,
+    authority: &'a [u8],
+    target: &'a [u8],
+    headers: &'a [(&'a [u8], &'a [u8])],
+) -> Incoming<'a> {
+    Incoming {
+        peer,
+        authority,
+        target,
+        headers: Headers(headers),
+        complete: true,
+        can_wait: true,
+        ask_proxy: |_, _| None,
+        body: Body::Absent,
+    }
+}
+
+/// A variant's name, as the log and the policy spell it.
+fn name_of(variant: impl Serialize) -> String {
+    json!(variant).as_str().unwrap_or_default().into()
 }

@@ -15,11 +15,16 @@ impl Store for MemoryStore {
 
     fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
         let mut entries = self.0.borrow_mut();
-        let unchanged = entries.get(key).map(|(_, revision)| *revision) == read;
-        if unchanged {
-            entries.insert(key.into(), (value.into(), read.map_or(0, |revision| revision.wrapping_add(1))));
+        match entries.get_mut(key) {
+            // In place, since a replay writes for nearly every line.
+            Some((kept, revision)) if Some(*revision) == read => {
+                value.clone_into(kept);
+                *revision = revision.wrapping_add(1);
+            }
+            None if read.is_none() => drop(entries.insert(key.into(), (value.into(), 0))),
+            _ => return false,
         }
-        unchanged
+        true
     }
 }
 

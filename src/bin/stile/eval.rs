@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use stile_filter::offline::{FieldsRow, FirstVisits, Judgement, KeysRow, PointerRow};
 
-use crate::print;
+use crate::output::print;
 
 #[derive(Subcommand)]
 pub enum Subject {

@@ -1,21 +1,51 @@
 //! Reading and writing the operator's files, with errors that name them.
 
-use std::fs::{self, OpenOptions};
-use std::io::Write;
-use std::os::unix::fs::OpenOptionsExt;
+use std::fs::{self, File, OpenOptions, Permissions};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::Path;
 
+use stile_filter::offline::PolicyFile;
+
+use crate::check::Finding;
+
+/// Twice the largest policy, so that a log named by mistake is refused without being read whole.
+const MAX_BYTES: u64 = 16 << 20;
+
+/// `-` is standard input.
+pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
+    Ok(if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) })
+}
+
 pub fn read(path: &Path) -> Result<Vec<u8>, String> {
-    fs::read(path).map_err(|error| format!("{}: {error}", path.display()))
+    let mut bytes = Vec::new();
+    let read = open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
+    read.map(|_| bytes).map_err(|error| format!("{}: {error}", path.display()))
+}
+
+/// The policy in `path`, or the default one.
+pub fn policy(path: Option<&Path>) -> Result<PolicyFile, String> {
+    let Some(path) = path else { return Ok(PolicyFile::default()) };
+    let bytes = read(path)?;
+    PolicyFile::read(&bytes).map_err(|error| Finding::of_error(&error, &bytes).headline(path))
 }
 
 /// All at once or not at all. A new file is its owner's alone, since a policy may hold a secret.
 pub fn replace(path: &Path, bytes: &[u8]) -> Result<(), String> {
+    write(path, bytes, fs::metadata(path).ok().map(|old| old.permissions()))
+}
+
+/// The same, with these permissions whatever the old file had.
+pub fn replace_with_mode(path: &Path, bytes: &[u8], mode: u32) -> Result<(), String> {
+    write(path, bytes, Some(Permissions::from_mode(mode)))
+}
+
+fn write(path: &Path, bytes: &[u8], permissions: Option<Permissions>) -> Result<(), String> {
     let draft = path.with_extension(format!("{}.new", std::process::id()));
     let write = || {
         OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?.write_all(bytes)?;
-        if let Ok(old) = fs::metadata(path) {
-            fs::set_permissions(&draft, old.permissions())?;
+        if let Some(permissions) = permissions {
+            fs::set_permissions(&draft, permissions)?;
         }
         fs::rename(&draft, path)
     };

@@ -6,7 +6,8 @@ use std::time::Duration;
 use clap::Subcommand;
 use stile_filter::offline::{MAX_LIST_BYTES, with_lists_inline};
 
-use crate::{files, print};
+use crate::files;
+use crate::output::{print, say};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -32,7 +33,7 @@ impl Lists {
         }) {
             return Err("--output names the policy itself, which would lose its URLs; choose another file".into());
         }
-        let document = with_lists_inline(&files::read(&policy)?, !no_official, &fetch, &|line| eprintln!("{line}"))
+        let document = with_lists_inline(&files::read(&policy)?, !no_official, &fetch, &say)
             .map_err(|problem| format!("{}: {problem}", policy.display()))?;
         match output {
             Some(path) => files::replace(&path, format!("{document}\n").as_bytes()),

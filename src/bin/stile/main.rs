@@ -1,62 +1,105 @@
 //! The operator's command line, on the same engine as the filter.
 
+mod check;
 mod eval;
+mod explain;
 mod files;
+mod init;
 mod lists;
+mod output;
+mod password;
+mod proxy;
+mod random;
+mod replay;
+mod run;
 
-use std::io::Write;
-use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
+use output::{Format, print, print_json, say};
+use serde_json::json;
 use stile_filter::offline;
 
 /// Stile, a bot filter for Envoy and nginx.
 #[derive(Parser)]
-#[command(name = "stile", version)]
+#[command(name = "stile", version, after_help = "Exit codes: 0 fine, 1 failure, 2 wrong usage.")]
 struct Arguments {
+    /// Print the result, or the error, as JSON
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a policy with a fresh secret, and the proxy's configuration for it
+    Init(init::Init),
+    /// Put Stile in front of a site, on a local Envoy
+    Run(run::Run),
     /// Check a policy file as the proxy would at load
-    Check { file: PathBuf },
+    Check(check::Check),
+    /// Show the verdict on one request, signal by signal
+    Explain(explain::Explain),
+    /// Show what a policy would have done to the traffic in an access log
+    Replay(replay::Replay),
+    /// Hash a password for admin.password_hash; asks on a terminal, or reads standard input
+    HashPassword,
     /// Address lists, for a proxy with no outbound access
     #[command(subcommand)]
     Lists(lists::Lists),
+    /// Print the policy's JSON Schema, for editors
+    Schema,
     /// List the signals, as a Markdown table
     Signals,
     /// Run the shipped analysis on each row of a JSON Lines file
     #[command(subcommand)]
     Eval(eval::Subject),
+    /// Print the completion script for a shell
+    Completions { shell: Shell },
 }
 
 fn main() -> ExitCode {
-    let result = match Arguments::parse().command {
-        Command::Check { file } => check(&file),
-        Command::Signals => print(offline::signal_table().trim_end()),
-        Command::Lists(lists) => lists.run(),
-        Command::Eval(subject) => subject.run(),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(problem) => {
-            eprintln!("stile: {problem}");
-            ExitCode::FAILURE
+    let Arguments { json, command } = Arguments::parse();
+    command.run(if json { Format::Json } else { Format::Text }).unwrap_or_else(|problem| {
+        // A reader such as `head` that has had enough needs no message.
+        if problem != output::CLOSED_PIPE {
+            say(&format!("stile: {problem}"));
         }
+        if json {
+            let _ = print_json(&json!({"error": problem}));
+        }
+        ExitCode::FAILURE
+    })
+}
+
+impl Command {
+    fn run(self, format: Format) -> Result<ExitCode, String> {
+        match self {
+            Self::Check(check) => return check.run(format),
+            Self::Init(init) => init.run(format),
+            Self::Run(run) => run.run(format),
+            Self::Explain(explain) => explain.run(format),
+            Self::Replay(replay) => replay.run(format),
+            Self::HashPassword => password::run(format),
+            Self::Lists(lists) => lists.run(),
+            Self::Schema => print(&format!("{:#}", offline::schema())),
+            Self::Signals if format == Format::Json => print_json(&offline::signal_list()),
+            Self::Signals => print(offline::signal_table().trim_end()),
+            Self::Eval(subject) => subject.run(),
+            Self::Completions { shell } => {
+                // The generator panics on a closed pipe.
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Arguments::command(), "stile", &mut script);
+                print(String::from_utf8_lossy(&script).trim_end())
+            }
+        }
+        .map(|()| ExitCode::SUCCESS)
     }
 }
 
-fn check(file: &Path) -> Result<(), String> {
-    let warnings =
-        offline::check_policy(&files::read(file)?).map_err(|problem| format!("{}: {problem}", file.display()))?;
-    warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-    print("The policy is valid.")
-}
-
-/// Unlike `println!`, it does not panic on a closed pipe.
-fn print(line: &str) -> Result<(), String> {
-    writeln!(std::io::stdout(), "{line}").map_err(|error| format!("cannot write: {error}"))
+#[test]
+fn the_arguments_are_consistent() {
+    Arguments::command().debug_assert();
 }

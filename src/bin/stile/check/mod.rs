@@ -1,0 +1,86 @@
+//! `stile check`
+
+mod place;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Args;
+use place::Place;
+use serde::Serialize;
+use serde_json::json;
+use stile_filter::offline::{ConfigError, PolicyFile};
+
+use crate::files;
+use crate::output::{Format, print, print_json, say};
+
+#[derive(Args)]
+pub struct Check {
+    /// The policy, or - for standard input
+    file: PathBuf,
+    /// Fail on a warning, and on a variable that is not set
+    #[arg(long)]
+    strict: bool,
+}
+
+#[derive(Serialize)]
+pub struct Finding {
+    level: &'static str,
+    /// The key, such as `routes[2].mode`; empty for the file as a whole.
+    path: String,
+    message: String,
+    #[serde(flatten)]
+    place: Option<Place>,
+}
+
+impl Check {
+    pub fn run(self, format: Format) -> Result<ExitCode, String> {
+        let bytes = files::read(&self.file)?;
+        let (is_valid, findings) = match PolicyFile::read(&bytes) {
+            Ok(policy) => (true, doubts(&policy, &bytes)),
+            Err(error) => (false, vec![Finding::of_error(&error, &bytes)]),
+        };
+        let passes = is_valid && (!self.strict || findings.is_empty());
+        if format == Format::Json {
+            let file = self.file.display().to_string();
+            print_json(&json!({"file": file, "valid": is_valid, "passed": passes, "findings": findings}))?;
+        } else {
+            for finding in &findings {
+                say(&format!("{}: {}", finding.level, finding.headline(&self.file)));
+                finding.place.iter().flat_map(Place::quotation).for_each(|line| say(&line));
+            }
+            if passes {
+                print("The policy is valid.")?;
+            } else if is_valid {
+                say("stile: the policy would load, but --strict allows no warning and no unset variable");
+            }
+        }
+        Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    }
+}
+
+impl Finding {
+    pub fn of_error(error: &ConfigError, bytes: &[u8]) -> Self {
+        let (path, message) = (error.path(), error.to_string());
+        let place = if path.is_empty() { Place::named_in(&message) } else { Place::of_key(bytes, path) };
+        Self { level: "error", path: path.into(), message, place }
+    }
+
+    /// In the form that editors jump to.
+    pub fn headline(&self, file: &Path) -> String {
+        let place = self.place.as_ref().map(|place| format!(":{}:{}", place.line, place.column));
+        format!("{}{}: {}", file.display(), place.unwrap_or_default(), self.message)
+    }
+}
+
+fn doubts(policy: &PolicyFile, bytes: &[u8]) -> Vec<Finding> {
+    let finding = |level, message: String| {
+        let path = message.split(": ").next().unwrap_or_default().to_owned();
+        Finding { level, place: Place::of_key(bytes, &path), path, message }
+    };
+    let unset = policy.variables().into_iter().filter(|variable| !variable.is_set()).map(|variable| {
+        let (path, name) = (variable.path, variable.name);
+        finding("note", format!("{path}: the variable {name} is not set here, so its value was not checked."))
+    });
+    policy.warnings().iter().map(|warning| finding("warning", warning.clone())).chain(unset).collect()
+}

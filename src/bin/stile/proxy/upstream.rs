@@ -1,0 +1,85 @@
+//! The site behind the proxy.
+
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
+
+use ureq::http::Uri;
+
+pub struct Upstream {
+    pub is_tls: bool,
+    /// A name or an address, with no brackets. It holds nothing that a configuration would have to escape.
+    pub host: String,
+    pub port: u16,
+}
+
+impl Upstream {
+    pub fn parse(url: &str) -> Result<Self, &'static str> {
+        const EXPECTED: &str = "expected a URL such as http://127.0.0.1:3000 or https://shop.example";
+        let url = if url.contains("://") { url.into() } else { format!("http://{url}") };
+        let uri: Uri = url.parse().map_err(|_| EXPECTED)?;
+        let is_tls = match uri.scheme_str() {
+            Some("http") => false,
+            Some("https") => true,
+            _ => return Err(EXPECTED),
+        };
+        let authority = uri.authority().ok_or(EXPECTED)?;
+        if authority.as_str().contains('@') {
+            return Err("a user name or password cannot be passed on; leave it out");
+        }
+        if uri.path() != "/" || uri.query().is_some() {
+            return Err("Stile stands in front of a whole site; leave out the path");
+        }
+        let port = match authority.as_str().strip_prefix(authority.host()).and_then(|rest| rest.strip_prefix(':')) {
+            Some(port) => port.parse().ok().filter(|port| *port > 0).ok_or("the port must be from 1 to 65535")?,
+            None if is_tls => 443,
+            None => 80,
+        };
+        let upstream = Self { is_tls, host: authority.host().trim_matches(['[', ']']).to_ascii_lowercase(), port };
+        let is_name = upstream.host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+        let is_name = is_name && upstream.host.contains(|character: char| character.is_ascii_alphabetic());
+        if is_name || upstream.ip().is_some() { Ok(upstream) } else { Err(EXPECTED) }
+    }
+
+    pub fn ip(&self) -> Option<IpAddr> {
+        self.host.parse().ok()
+    }
+
+    /// Whether it is likely to answer only to its own name, as a hosted site does and a local application does not.
+    pub fn is_remote(&self) -> bool {
+        self.is_tls || self.ip().is_none() && self.host.contains('.') && !self.host.ends_with(".localhost")
+    }
+
+    pub fn is_at(&self, listen: SocketAddr) -> bool {
+        let ip = if self.host == "localhost" { Some([127, 0, 0, 1].into()) } else { self.ip() };
+        self.port == listen.port()
+            && ip.is_some_and(|ip| ip == listen.ip() || ip.is_loopback() && listen.ip().is_unspecified())
+    }
+
+    pub fn host_and_port(&self) -> String {
+        self.ip()
+            .map_or_else(|| format!("{}:{}", self.host, self.port), |ip| SocketAddr::new(ip, self.port).to_string())
+    }
+
+    /// As a browser would send it in `Host`.
+    pub fn authority(&self) -> String {
+        let whole = self.host_and_port();
+        whole.strip_suffix(if self.is_tls { ":443" } else { ":80" }).unwrap_or(&whole).into()
+    }
+}
+
+impl fmt::Display for Upstream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}://{}", if self.is_tls { "https" } else { "http" }, self.authority())
+    }
+}
+
+#[test]
+fn takes_a_site_and_nothing_else() {
+    let read = |url| Upstream::parse(url).map(|upstream| (upstream.to_string(), upstream.is_remote()));
+    assert_eq!(read("app:3000"), Ok(("http://app:3000".into(), false)));
+    assert_eq!(read("http://[::1]:80/"), Ok(("http://[::1]".into(), false)));
+    assert_eq!(read("HTTPS://Shop.example"), Ok(("https://shop.example".into(), true)));
+    for url in ["", "3000", "ftp://a", "http://a/b", "http://u:p@a", "http://a:99999", "http://a;b", "http://a b"] {
+        assert!(read(url).is_err(), "{url}");
+    }
+}

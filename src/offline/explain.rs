@@ -1,0 +1,154 @@
+//! One request through a fresh engine, and why it ended as it did.
+
+use serde::Serialize;
+
+use super::policy::{self, PolicyFile};
+use super::{Address, incoming, name_of};
+use crate::engine::{Action, Engine, Outcome, Reason, World};
+use crate::request::{Body, Incoming, Request};
+use crate::signals::Signal;
+use crate::state::MemoryStore;
+
+pub struct Question {
+    pub peer: Address,
+    pub method: String,
+    pub scheme: String,
+    pub authority: String,
+    pub target: String,
+    pub headers: Vec<(String, String)>,
+    pub body: Vec<u8>,
+}
+
+#[derive(Default, Serialize)]
+pub struct Explanation {
+    /// The client, once `trusted_proxies` has had its say.
+    pub address: String,
+    pub mode: String,
+    /// What happens to the request; `serve` if Stile answers it without judging it.
+    pub action: &'static str,
+    /// What `observe` let through would have met.
+    pub would: Option<&'static str>,
+    pub challenge: Option<String>,
+    /// Of Stile's own reply.
+    pub status: Option<u16>,
+    pub verdict: Option<&'static str>,
+    pub reason: Option<String>,
+    pub because: &'static str,
+    pub score: Option<u8>,
+    pub challenge_at: u8,
+    pub block_at: u8,
+    pub signals: Vec<Fired>,
+    pub notes: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct Fired {
+    pub id: String,
+    /// Before its group's cap and weight.
+    pub points: f32,
+    pub meaning: &'static str,
+    pub lookalike: Option<&'static str>,
+}
+
+/// The request is met as the first from its address.
+pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Explanation, String> {
+    let policy = policy::compile(&file.document, &policy::from_process).map_err(|error| error.to_string())?;
+    let Question { peer, method, scheme, authority, target, headers, body } = question;
+    let pseudo = [(":method", method), (":scheme", scheme), (":authority", authority)];
+    let given = headers.iter().map(|(name, value)| (name.as_str(), value));
+    let pairs: Vec<_> =
+        pseudo.into_iter().chain(given).map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
+    let incoming = Incoming {
+        body: if body.is_empty() { Body::Absent } else { Body::Withheld },
+        ..incoming(*peer, authority.as_bytes(), target.as_bytes(), &pairs)
+    };
+    let request = Request::parse(incoming, &policy.proxies);
+    let has_pass = request.headers.cookies(&policy.cookie.name).next().is_some();
+    let mut explanation = Explanation {
+        address: request.address.to_string(),
+        mode: name_of(policy.routes.terms(&request.host, request.method, &request.path).mode),
+        challenge_at: policy.scoring.challenge_at,
+        block_at: policy.scoring.block_at,
+        notes: policy::outside_note(&file.document, &policy).into_iter().collect(),
+        ..Explanation::default()
+    };
+    let is_signed = has_pass || !body.is_empty();
+    if is_signed && file.variables().iter().any(|variable| variable.path == "secret" && !variable.is_set()) {
+        explanation.notes.push("The secret is not set here, so no pass or form stamp is recognised.".into());
+    }
+
+    let store = MemoryStore::default();
+    let engine = Engine::new(policy, b"", &store).map_err(|error| error.to_string())?;
+    let world = World { now, store: &store };
+    let mut outcome = engine.on_request(incoming, world);
+    if let Outcome::Forward(forward) = &mut outcome
+        && let Some(mut inspection) = forward.inspection.take()
+    {
+        engine.on_body(&mut inspection, Some(body), true);
+        outcome = engine.on_submission(incoming, &inspection, world);
+    }
+    explanation.conclude(&outcome, &engine);
+    Ok(explanation)
+}
+
+impl Explanation {
+    fn conclude(&mut self, outcome: &Outcome, engine: &Engine) {
+        (self.action, self.because) = match outcome {
+            Outcome::Forward(_) => ("forward", "The mode is off, so the request is not looked at."),
+            Outcome::Reply(_) => ("serve", "Stile answers this request itself."),
+            Outcome::Consult(_) => ("serve", "Stile would ask the captcha provider before it answers."),
+        };
+        self.status = if let Outcome::Reply(reply) = outcome { Some(reply.status) } else { None };
+        let Some((kept, mode)) = engine.take_decision() else { return };
+        let decision = kept.decision();
+        if mode.enforces() {
+            self.action = decision.action.name();
+        } else if decision.action != Action::Forward {
+            self.would = Some(decision.action.name());
+        }
+        self.challenge = if let Action::Challenge(kind) = decision.action { Some(name_of(kind)) } else { None };
+        self.verdict = Some(decision.verdict.name());
+        self.reason = Some(name_of(decision.reason));
+        self.because = in_words(decision.reason);
+        self.score = Some(decision.score.value);
+        self.signals = decision.score.signals.iter().map(|&(id, points)| Fired::new(id, points)).collect();
+    }
+}
+
+impl Fired {
+    fn new(id: &str, points: f32) -> Self {
+        let entry = Signal::from_id(id).map(Signal::entry);
+        Self {
+            id: id.into(),
+            points,
+            meaning: entry.map_or("A rule or list in the policy matches.", |entry| entry.meaning),
+            lookalike: entry.map(|entry| entry.lookalike),
+        }
+    }
+}
+
+/// Empty for the reasons that take more than one request to reach.
+fn in_words(reason: Reason) -> &'static str {
+    match reason {
+        Reason::AllowList => "The address is in `allow`.",
+        Reason::DenyList => "The address is in `deny`.",
+        Reason::Rule => "A rule or list in the policy decides.",
+        Reason::OpenPath => "Files such as robots.txt and feeds are open to all.",
+        Reason::Preflight => "A CORS preflight always passes.",
+        Reason::UnreadablePath => "The upstream might read this path as another.",
+        Reason::Score => "The score reaches a threshold.",
+        Reason::Crawler => "It is a welcome crawler, and verified.",
+        Reason::WelcomeAgent => "It says that it is an agent of a welcome kind, and is within their budget.",
+        Reason::WithinAllowance => "It looks clean, and its address is within the allowance.",
+        Reason::AllowanceSpent => "The allowance leaves nothing for a client without a pass.",
+        Reason::Gate => "A gate takes only clients with a pass.",
+        Reason::Pass => "It shows a valid pass.",
+        Reason::FailedProbe => "Its cookie marks a browser that failed the probe.",
+        Reason::HumanRequired => "The route takes only a human pass.",
+        Reason::Form => "The form's own signals count against it.",
+        Reason::BotPolicy => "The policy blocks this crawler or its category.",
+        Reason::Preview => "A link previewer gets the head of a gated page.",
+        Reason::Trap => "It followed the hidden link.",
+        _ => "",
+    }
+}

@@ -1,0 +1,140 @@
+//! A policy, read where its secret variables may not be set.
+
+use std::collections::HashMap;
+
+use serde_json::{Value, json};
+
+use crate::config::{self, ConfigError, Environment, Policy};
+
+/// For an unset variable: the first of these that its key accepts. Nothing made with one is ever sent.
+const STAND_INS: [&str; 4] = [
+    "nothing-signed-offline-is-ever-sent",
+    "$argon2id$v=19$m=19456,t=2,p=1$c3RhbmQtaW4tc2FsdC4uLg$AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA",
+    "https://stand-in.invalid/",
+    "123456789:nothing-signed-offline-is-ever-sent",
+];
+
+/// A policy that a proxy would load, given its variables.
+pub struct PolicyFile {
+    pub(super) document: Value,
+    warnings: Vec<String>,
+}
+
+/// One `{"env": "NAME"}`.
+pub struct Variable {
+    pub path: String,
+    pub name: String,
+}
+
+impl PolicyFile {
+    /// Refuses what a proxy would refuse, in the same words, but for a variable that is not set.
+    pub fn read(bytes: &[u8]) -> Result<Self, ConfigError> {
+        let mut document = config::read_json(bytes)?;
+        if let Some(name) = variable_name(&document) {
+            let unset = || ConfigError::new("env", format!("the policy is in the variable {name}, which is not set"));
+            document = config::read_json(from_process(name).ok_or_else(unset)?.as_bytes())?;
+        }
+        Ok(Self { warnings: compile(&document, &from_process)?.warnings(), document })
+    }
+
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    pub fn variables(&self) -> Vec<Variable> {
+        variables(&self.document, "")
+    }
+
+    pub fn to_json(&self) -> String {
+        self.document.to_string()
+    }
+}
+
+impl Default for PolicyFile {
+    fn default() -> Self {
+        Self { document: json!({"secret": {"env": "STILE_SECRET"}}), warnings: Vec::new() }
+    }
+}
+
+impl Variable {
+    pub fn is_set(&self) -> bool {
+        from_process(&self.name).is_some()
+    }
+}
+
+pub(super) fn from_process(name: &str) -> Option<String> {
+    std::env::var(name).ok()
+}
+
+pub(super) fn compile(document: &Value, environment: Environment<'_>) -> Result<Policy, ConfigError> {
+    let (json, variables) = (document.to_string(), variables(document, ""));
+    let mut refused: HashMap<&str, usize> = HashMap::new();
+    loop {
+        let stand_in = |name: &str| STAND_INS.get(refused.get(name).copied().unwrap_or(0)).map(|text| text.to_string());
+        let error = match Policy::from_json(json.as_bytes(), &|name| environment(name).or_else(|| stand_in(name))) {
+            Ok(policy) => return Ok(policy),
+            Err(error) => error,
+        };
+        let is_at_fault = |variable: &&Variable| variable.path == error.path() && environment(&variable.name).is_none();
+        match variables.iter().find(is_at_fault).map(|variable| refused.entry(&variable.name).or_default()) {
+            Some(tries) if *tries < STAND_INS.len() => *tries += 1,
+            _ => return Err(error),
+        }
+    }
+}
+
+/// Says so if the policy leans on anything that only a running proxy fetches.
+pub(super) fn outside_note(document: &Value, policy: &Policy) -> Option<String> {
+    (!policy.sources.is_empty() || document.get("reputation").is_some()).then(|| {
+        "Nothing is fetched: lists and crawler ranges given by URL are empty, and no reputation is known. \
+         `stile lists update` writes the lists into a policy."
+            .into()
+    })
+}
+
+fn variables(value: &Value, path: &str) -> Vec<Variable> {
+    if let Some(name) = variable_name(value) {
+        return vec![Variable { path: path.into(), name: name.into() }];
+    }
+    let dot = if path.is_empty() { "" } else { "." };
+    match value {
+        // A rule may ask about a header called `env`.
+        Value::Object(object) => object
+            .iter()
+            .filter(|(key, _)| !path.is_empty() || *key != "rules")
+            .flat_map(|(key, value)| variables(value, &format!("{path}{dot}{key}")))
+            .collect(),
+        Value::Array(items) => items
+            .iter()
+            .enumerate()
+            .filter(|(_, item)| item.is_object())
+            .flat_map(|(index, item)| variables(item, &format!("{path}[{index}]")))
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
+fn variable_name(value: &Value) -> Option<&str> {
+    value.as_object().filter(|object| object.len() == 1)?.get("env")?.as_str()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unset_variable_is_listed_and_hides_no_other_fault() {
+        let mut document = json!({"secret": {"env": "UNSET_A"}, "previous_secrets": [{"env": "UNSET_B"}]});
+        let file = PolicyFile::read(document.to_string().as_bytes()).unwrap();
+        let paths: Vec<_> = file.variables().into_iter().map(|variable| variable.path).collect();
+        assert_eq!(paths, ["previous_secrets[0]", "secret"]);
+        document["deny"] = json!(["nowhere"]);
+        assert_eq!(compile(&document, &|_| None).err().unwrap().path(), "deny[0]");
+    }
+
+    #[test]
+    fn a_variable_that_is_set_is_held_to_its_rules() {
+        let error = compile(&PolicyFile::default().document, &|_| Some("short".into())).err().unwrap();
+        assert!(error.to_string().starts_with("secret: too short"));
+    }
+}

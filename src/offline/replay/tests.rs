@@ -1,0 +1,76 @@
+use super::*;
+use crate::testing::{CHROME, FIREFOX};
+
+const START: u32 = 1_800_000_000;
+
+fn file(settings: &str) -> PolicyFile {
+    let comma = if settings.is_empty() { "" } else { "," };
+    PolicyFile::read(format!(r#"{{"secret": {{"env": "UNSET"}}{comma}{settings}}}"#).as_bytes()).unwrap()
+}
+
+fn page(user_agent: &str) -> Entry<'_> {
+    let (peer, user_agent) = (Address::parse(b"203.0.113.7"), Some(user_agent));
+    Entry { time: START, peer, user_agent, method: "GET", target: "/page", ..Entry::default() }
+}
+
+fn run<'a>(settings: &str, entries: impl IntoIterator<Item = Entry<'a>>) -> Report {
+    let mut replay = Replay::new(&file(settings), None).unwrap();
+    entries.into_iter().for_each(|entry| replay.see(&entry));
+    replay.report(10)
+}
+
+fn outcomes(report: &Report) -> String {
+    let shares = report.policy.outcomes.iter().filter(|share| share.requests > 0);
+    shares.map(|share| format!("{} {}", share.requests, share.outcome)).collect::<Vec<_>>().join(", ")
+}
+
+#[test]
+fn what_a_log_lacks_counts_against_nobody() {
+    let strict = r#""scoring": {"challenge_at": 1, "instant": ["hints-missing"]},
+        "rules": [{"headers": {"cookie": "^$"}, "action": "block"}, {"headers": {"referer": "^$"}, "action": "block"}],
+        "routes": [{"path_prefix": "/contact", "form": {}}]"#;
+    let submission = Entry { method: "POST", target: "/contact", ..page(CHROME) };
+    let report = run(strict, [page(CHROME), page(FIREFOX), submission, Entry { user_agent: None, ..page("") }]);
+    assert_eq!(outcomes(&report), "4 forward");
+    assert!(report.policy.signals.rows.is_empty());
+    assert!(report.policy.notes[0].ends_with("left out: rule-0."));
+}
+
+#[test]
+fn a_browser_is_never_reported_as_stopped_for_want_of_its_pass() {
+    assert_eq!(outcomes(&run("", [page(CHROME); 30])), "10 forward, 20 needs-pass");
+    assert_eq!(outcomes(&run(r#""mode": "gate""#, [page(CHROME); 3])), "3 needs-pass");
+    let office = r#""rate_limit": {"requests": 10}, "scoring": {"challenge_at": 20}"#;
+    assert_eq!(outcomes(&run(office, [page(CHROME); 50])), "5 forward, 45 needs-pass");
+}
+
+#[test]
+fn programs_and_rules_are_judged_as_in_the_proxy() {
+    let rule = r#""rules": [{"user_agent": "Firefox", "action": "challenge"}]"#;
+    assert_eq!(outcomes(&run(rule, [page("curl/8.5.0"), page(""), page(FIREFOX)])), "2 challenge, 1 block");
+    assert_eq!(outcomes(&run("", [page("Mozilla/5.0 (compatible; Googlebot/2.1)"); 61])), "60 forward, 1 throttle");
+}
+
+#[test]
+fn only_pages_that_were_served_use_the_allowance() {
+    let others = [Entry { target: "/a.css?v=1", ..page(CHROME) }, Entry { status: Some("404"), ..page(CHROME) }];
+    assert_eq!(outcomes(&run("", others.repeat(20))), "40 forward");
+    assert_eq!(outcomes(&run("", [Entry { peer: None, ..page(CHROME) }; 20])), "20 forward");
+    assert_eq!(outcomes(&run("", [Entry { target: "/.stile/verify", ..page(CHROME) }])), "1 not-judged");
+}
+
+#[test]
+fn the_clock_is_the_logs_even_when_an_older_file_follows() {
+    let slow = |start| (0..200).map(move |index| Entry { time: start + index * 120, ..page(CHROME) });
+    assert_eq!(outcomes(&run("", slow(START))), "200 forward");
+    let report = run("", slow(START).chain(slow(START - 86_400)));
+    assert!(report.policy.outcomes[0].requests > 340 && report.notes[0].contains("back in time"));
+}
+
+#[test]
+fn leaving_observe_is_a_difference() {
+    let mut replay = Replay::new(&file(r#""mode": "observe""#), Some(&file(""))).unwrap();
+    [page(CHROME), page("curl/8.5.0")].iter().for_each(|entry| replay.see(entry));
+    let changes = serde_json::json!(replay.report(10).difference.unwrap().changes);
+    assert_eq!(changes, serde_json::json!([{"from": "block (observed)", "to": "block", "requests": 1}]));
+}
