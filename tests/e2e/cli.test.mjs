@@ -1,0 +1,294 @@
+/** The command line, as an operator uses it. */
+import assert from "node:assert/strict";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import http from "node:http";
+import https from "node:https";
+import { join } from "node:path";
+import { after, describe, it } from "node:test";
+import { gzipSync } from "node:zlib";
+import { freePort, ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
+import { BROWSER, CHROME, Client, CURL } from "../support/client.mjs";
+import { startOrigin } from "../support/origin.mjs";
+import { forEachHost, until } from "../support/stack.mjs";
+
+const STILE = join(ROOT, "dist/stile");
+const LOGS = join(ROOT, "tests/fixtures/logs");
+const SECRET = "a-secret-that-must-never-be-shown";
+const { STILE_SECRET: _, ...ENV } = process.env;
+
+const folder = scratchFolder();
+after(() => rmSync(folder, { recursive: true, force: true }));
+
+const stile = (args, input = "") => spawnSync(STILE, args, { input, cwd: folder, env: ENV, encoding: "utf8" });
+const json = (args, input) => JSON.parse(stile([...args, "--json"], input).stdout);
+
+function save(name, content) {
+  writeFileSync(join(folder, name), content);
+  return name;
+}
+const policy = (name, settings) => save(name, JSON.stringify({ secret: { env: "UNSET" }, ...settings }, null, 2));
+
+function fails(args, message, input) {
+  const { status, stderr } = stile(args, input);
+  assert.match(stderr, message);
+  assert.equal(status, 1);
+}
+
+/** A program in a process group of its own, which ends with the test. */
+function start(t, program, args, env = {}) {
+  const child = spawn(program, args, { cwd: folder, env: { ...ENV, ...env }, detached: true });
+  const running = { child, stdout: "", stderr: "", closed: once(child, "close") };
+  for (const name of ["stdout", "stderr"])
+    child[name].on("data", (chunk) => Object.assign(running, { [name]: running[name] + chunk }));
+  running.until = (look) =>
+    until(() => {
+      assert.equal(child.exitCode, null, running.stderr);
+      return look();
+    }, program);
+  running.stop = () => {
+    if (child.exitCode === null && !child.signalCode) process.kill(-child.pid, "SIGINT");
+    return running.closed;
+  };
+  t.after(running.stop);
+  return running;
+}
+
+async function run(t, args, env, program = STILE) {
+  const running = start(t, program, ["run", "--json", "--listen", "0", ...args], env);
+  const [, port] = await running.until(() => running.stdout.match(/"url":"http:\/\/127\.0\.0\.1:(\d+)"/));
+  return Object.assign(running, { port: Number(port) });
+}
+
+/** An upstream that answers with what it was told. Its certificate is good for localhost alone. */
+async function startEcho(t, isSecure = true) {
+  const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(folder, name));
+  const request =
+    "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost";
+  if (!existsSync(cert))
+    execFileSync("openssl", [...request.split(" "), "-keyout", key, "-out", cert], { stdio: "ignore" });
+  const echo = ({ socket, headers: { host, "x-forwarded-host": asked, "x-stile-verdict": verdict } }, response) =>
+    response.end(JSON.stringify({ name: socket.servername, host, asked, verdict }));
+  const server = (isSecure ? https : http).createServer({ key: readFileSync(key), cert: readFileSync(cert) }, echo);
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close().closeAllConnections());
+  return { port: server.address().port, cert: isSecure && cert };
+}
+
+// A start takes seconds, so the plain upstream is tried on Envoy and the https one on nginx. `run` covers Envoy's.
+forEachHost("stile init", (test, host) => {
+  test("its command serves the site, and a restart takes up an edited policy", async (t) => {
+    const site = { port: await freePort() };
+    const listen = `127.0.0.1:${site.port}`;
+    const { port, cert } = await startEcho(t, host === "nginx");
+    const upstream = cert ? [`https://localhost:${port}`, "--upstream-ca", cert] : [`http://127.0.0.1:${port}`];
+    const written = json(["init", `it's ${host}`, "--proxy", host, "--listen", listen, "--upstream", ...upstream]);
+    const launch = async () => {
+      const proxy = start(t, "sh", ["-c", written.command]);
+      await proxy.until(() => new Client(site).send("/.stile/stile.js").catch(() => false));
+      return proxy;
+    };
+    const first = await launch();
+    const told = cert ? { name: "localhost", host: `localhost:${port}`, asked: listen } : { host: listen };
+    assert.deepEqual(JSON.parse((await new Client(site).send("/")).text), { ...told, verdict: "unverified" });
+    assert.equal((await new Client(site, CURL).send("/")).action, "block");
+    await first.stop();
+
+    // More than nginx takes in a parameter.
+    const allow = Array.from({ length: 600 }, (_, index) => `127.7.${index >> 8}.${index & 255}`);
+    writeFileSync(written.policy, JSON.stringify({ ...JSON.parse(readFileSync(written.policy)), allow }, null, 2));
+    await launch();
+    assert.equal((await new Client(site, CURL, "127.7.1.1").send("/")).status, 200);
+  });
+});
+
+it("stile init keeps the secret private, and replaces nothing unless told to", () => {
+  const { policy: file } = json(["init", "twice"]);
+  const first = readFileSync(file, "utf8");
+  assert.equal(statSync(file).mode & 0o777, 0o600);
+  assert.equal(stile(["check", file]).status, 0);
+  fails(["init", "twice"], /policy\.json exists.*--force/);
+  assert.equal(readFileSync(file, "utf8"), first);
+  assert.equal(stile(["init", "twice", "--force"]).status, 0);
+  assert.notEqual(readFileSync(file, "utf8"), first);
+});
+
+describe("stile run", () => {
+  it("works from an installed copy, prints decisions, and leaves nothing behind on SIGTERM", async (t) => {
+    const { port, cert } = await startEcho(t);
+    const [bin, share, TMPDIR] = ["bin", "share/stile", "tmp"].map((name) => join(folder, "usr", name));
+    for (const path of [bin, share, TMPDIR]) mkdirSync(path, { recursive: true });
+    copyFileSync(STILE, join(bin, "stile"));
+    const args = [
+      "--upstream",
+      `https://localhost:${port}`,
+      "--upstream-ca",
+      cert,
+      "--policy",
+      policy("own.json", { brand: { name: 'Café "%s" \\' } }),
+    ];
+    const env = { UNSET: SECRET, TMPDIR, ENVOY: ENV.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy") };
+    await assert.rejects(run(t, args, env, join(bin, "stile")), /stile\.wasm is neither/);
+
+    copyFileSync(join(ROOT, "dist/stile.wasm"), join(share, "stile.wasm"));
+    const proxy = await run(t, args, env, join(bin, "stile"));
+    const told = {
+      name: "localhost",
+      host: `localhost:${port}`,
+      asked: `127.0.0.1:${proxy.port}`,
+      verdict: "unverified",
+    };
+    assert.deepEqual(JSON.parse((await new Client(proxy).send("/")).text), told);
+    assert.match((await new Client(proxy, { ...BROWSER, ...CURL }).send("/")).text, /Café/);
+    await proxy.until(() => /^\{"event":"decision".*"action":"block"/m.test(proxy.stdout));
+    proxy.child.kill("SIGTERM");
+    assert.deepEqual(await proxy.closed, [0, null]);
+    await assert.rejects(new Client(proxy).send("/"), /ECONNREFUSED/);
+    assert.deepEqual(readdirSync(TMPDIR), []);
+  });
+
+  it("refuses a certificate for another name, and stops on Ctrl-C", async (t) => {
+    const { port, cert } = await startEcho(t);
+    const proxy = await run(t, ["--upstream", `https://127.0.0.1:${port}`, "--upstream-ca", cert]);
+    assert.equal((await new Client(proxy).send("/")).status, 503);
+    assert.deepEqual(await proxy.stop(), [0, null]);
+  });
+
+  it("names a taken port or a missing piece", async (t) => {
+    const taken = await startOrigin();
+    t.after(taken.stop);
+    const usual = ["run", "--upstream", `http://127.0.0.1:${await freePort()}`, "--listen"];
+    fails([...usual, `${taken.port}`], /is already in use/);
+    fails([...usual, "0", "--envoy", "./absent"], /cannot start Envoy \(\.\/absent\)/);
+    fails([...usual, "0", "--envoy", "false"], /did not start/);
+    fails([...usual, "0", "--wasm", save("empty.wasm", "")], /not a WebAssembly module/);
+    fails([...usual, "0", "--policy", policy("unset.json")], /UNSET is not set/);
+  });
+});
+
+describe("stile check", () => {
+  it("points at the key, and shows no secret", () => {
+    const text = `{\r\n  "secret": "${SECRET}", "routes": [{"path_prefix": "/", "mode": "gat"}]}`;
+    const { status, stderr } = stile(["check", save("typo.json", `\ufeff${text}`)]);
+    assert.match(stderr, /typo\.json:2:82: routes\[0\]\.mode: .*did you mean `gate`/);
+    assert.deepEqual([status, stderr.includes(SECRET), stderr.includes('"mode": "gat"')], [1, false, true]);
+    assert.ok(!stile(["check", "-"], text.replace('"routes"', "routes")).stderr.includes(SECRET));
+    fails(["check", "-"], /UTF-16/, Buffer.from(`\ufeff${text}`, "utf16le"));
+    fails(["check", "-"], /line 2 is not UTF-8/, Buffer.from(text.replace("gat", "é"), "latin1"));
+  });
+
+  it("fails on a warning or an unset variable only when strict", () => {
+    const file = policy("risky.json", { mode: "observe", probe: { expose: true } });
+    const findings = json(["check", file]).findings.map(({ level, path, line }) => `${level} ${path} ${line}`);
+    assert.deepEqual(findings, ["warning probe.expose 7", "note secret 2"]);
+    assert.deepEqual(
+      [[], ["--strict"], ["--stricter"]].map((flags) => stile(["check", file, ...flags]).status),
+      [0, 1, 2],
+    );
+  });
+});
+
+describe("stile explain", () => {
+  it("shows each signal with its points and meaning", () => {
+    const { stdout } = stile([
+      "explain",
+      "/",
+      "-A",
+      "curl/8.5.0",
+      "--policy",
+      policy("observe.json", { mode: "observe" }),
+    ]);
+    assert.match(stdout, /Mode +observe\nVerdict +bot\nAction +forward, but would block\nReason +score/);
+    assert.match(stdout, /\+100 +declared-bot +The user agent says/);
+  });
+
+  it("finds a browser's copied request clean, in either quoting", () => {
+    const headers = Object.entries(BROWSER).filter(([name]) => name !== "accept-encoding");
+    const command = (quote, joint) =>
+      [`curl ${quote("https://shop.example/?a=1&b=2")}`, ...headers.map((pair) => `-H ${quote(pair.join(": "))}`)].join(
+        joint,
+      );
+    const bash = command((text) => `'${text}'`, " \\\n  ");
+    const cmd = command((text) => `^"${text.replaceAll('"', '^\\^"').replaceAll("&", "^&")}^"`, " ^\r\n  ");
+    for (const found of [json(["explain", bash]), json(["explain"], bash), json(["explain", "-"], cmd)])
+      assert.deepEqual([found.action, found.signals], ["forward", []]);
+    assert.equal(json(["explain", bash, "-H", 'sec-ch-ua-platform: "macOS"']).action, "challenge");
+    fails(["explain", bash.slice(0, -1)], /never closed/);
+  });
+
+  it("judges a form's body", () => {
+    const file = policy("form.json", { routes: [{ path_prefix: "/contact", form: { honeypot: "website" } }] });
+    const { action, signals } = json(["explain", "/contact", "--browser", "-d", "website=x", "-p", file]);
+    assert.deepEqual([action, signals[0].id], ["block", "honeypot"]);
+  });
+});
+
+describe("stile replay", () => {
+  const text = readFileSync(join(LOGS, "combined.log"), "utf8");
+  const replay = (input, ...args) => json(["replay", "-", ...args], input);
+
+  it("gives one result for every format and every way of saving it", () => {
+    const clean = replay(text);
+    const outcomes = Object.fromEntries(clean.policy.outcomes.map(({ outcome, requests }) => [outcome, requests]));
+    assert.deepEqual(outcomes, { forward: 14, "needs-pass": 2, challenge: 1, throttle: 0, block: 2, "not-judged": 0 });
+    for (const name of readdirSync(LOGS)) assert.deepEqual(json(["replay", join(LOGS, name)]), clean, name);
+    const windows = `\ufeff${text.replaceAll("\n", "\r\n")}`;
+    const joined = Buffer.concat([gzipSync(text.slice(0, 99)), gzipSync(text.slice(99))]);
+    for (const saved of [windows, Buffer.from(windows, "utf16le"), Buffer.from(text, "latin1"), joined])
+      assert.deepEqual(replay(saved), clean);
+  });
+
+  it("shows what another policy would change", () => {
+    const { difference } = replay(text, "--against", policy("deny.json", { deny: ["2001:db8::/32"] }));
+    assert.deepEqual(difference.changes, [{ from: "forward", to: "block", requests: 1 }]);
+  });
+
+  it("counts what it cannot read, and fails if that is everything", () => {
+    const { unreadable, unreadable_causes: causes } = replay(
+      `${text}\nnonsense\n${text.slice(0, text.indexOf(CHROME) + 9)}`,
+    );
+    assert.deepEqual([unreadable, causes.map((cause) => cause.first_line)], [2, [21, 22]]);
+    fails(["replay", "-"], /line 1: it is not in the combined format/, "nonsense");
+    fails(["replay", "-"], /gzip data is cut short/, gzipSync(text).subarray(0, 200));
+    assert.match(json(["replay", "absent.log"]).error, /absent\.log: No such file/);
+  });
+});
+
+it("a log or a request cannot drive the terminal", () => {
+  const line =
+    '192.0.2.1 - - [15/Jan/2027:08:00:00 +0000] "GET /\x1b[2J HTTP/1.1" 200 5 "-" "curl/8 \\x1b]0;\\x07\u009b\u202e"';
+  for (const args of [
+    ["replay", "-"],
+    ["replay", "-", "--json"],
+    ["explain", "/\x1b[2J"],
+    ["explain", "curl --\x1b /"],
+  ]) {
+    const { stdout, stderr } = stile(args, line);
+    assert.match(stdout + stderr, /\\u001b/);
+    assert.doesNotMatch((stdout + stderr).replaceAll("\n", ""), /[\p{Cc}\p{Cf}]/u);
+  }
+});
+
+it("stile hash-password salts each hash, and refuses a short password", () => {
+  const [first, second] = [1, 2].map(() => stile(["hash-password"], "correct horse battery\n").stdout);
+  assert.match(first, /^\$argon2id\$v=19\$m=19456,t=2,p=1\$[\w+/]{22}\$[\w+/]{43}\n$/);
+  assert.notEqual(first, second);
+  fails(["hash-password"], /too short/, "eleven char\n");
+});
+
+it("prints a schema, the signals as JSON, and completions that bash accepts", () => {
+  assert.ok(json(["schema"]).properties.routes);
+  assert.ok(json(["signals"]).some(({ id }) => id === "declared-bot"));
+  const input = `${stile(["completions", "bash"]).stdout}\ncomplete -p stile`;
+  assert.equal(spawnSync("bash", { input }).status, 0);
+});
