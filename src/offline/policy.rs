@@ -7,11 +7,10 @@ use serde_json::{Value, json};
 use crate::config::{self, ConfigError, Environment, Policy};
 
 /// For an unset variable: the first of these that its key accepts. Nothing made with one is ever sent.
-const STAND_INS: [&str; 4] = [
+const STAND_INS: [&str; 3] = [
     "nothing-signed-offline-is-ever-sent",
     "$argon2id$v=19$m=19456,t=2,p=1$c3RhbmQtaW4tc2FsdC4uLg$AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA",
     "https://stand-in.invalid/",
-    "123456789:nothing-signed-offline-is-ever-sent",
 ];
 
 /// A policy that a proxy would load, given its variables.
@@ -130,6 +129,13 @@ mod tests {
         assert_eq!(paths, ["previous_secrets[0]", "secret"]);
         document["deny"] = json!(["nowhere"]);
         assert_eq!(compile(&document, &|_| None).err().unwrap().path(), "deny[0]");
+    }
+
+    #[test]
+    fn a_hash_and_a_url_have_stand_ins_too() {
+        let [secret, hash, url] = ["A", "B", "C"].map(|name| json!({"env": name}));
+        let document = json!({"secret": secret, "admin": {"password_hash": hash}, "alerts": {"webhook": {"url": url}}});
+        assert_eq!(compile(&document, &|_| None).err(), None);
     }
 
     #[test]

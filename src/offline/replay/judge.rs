@@ -71,20 +71,25 @@ impl Judge {
             ("accept-language", "en"),
             ("referer", entry.referer.unwrap_or(SOME_REFERER)),
             ("x-forwarded-for", entry.forwarded_for),
+            // The header signals have no points here. They skip a stream, which saves a tenth of the time.
+            ("sec-websocket-version", "13"),
             // An OPTIONS request in a log is nearly always a preflight.
             ("origin", SOME_REFERER),
             ("access-control-request-method", "GET"),
         ]
         .map(|(name, value)| (name.as_bytes(), value.as_bytes()));
+        let unused = if entry.method == "OPTIONS" { 0 } else { 2 };
+        let headers = headers.get(..headers.len() - unused).unwrap_or_default();
         let peer = entry.peer.unwrap_or_else(|| self.stranger());
         let host = entry.host.unwrap_or("unknown.invalid");
         let world = World { now, store: &self.store };
-        let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), &headers), world);
-        if let Outcome::Forward(forward) = outcome
+        let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), headers), world);
+        // Any other answer changes no count.
+        if is_page
+            && let Outcome::Forward(forward) = outcome
             && let Some(follow_up) = forward.follow_up
         {
-            let kind = if is_page { "text/html" } else { "application/octet-stream" };
-            let response = [(":status", entry.status.unwrap_or("200")), ("content-type", kind)];
+            let response = [(":status", entry.status.unwrap_or("200")), ("content-type", "text/html")];
             let response = response.map(|(name, value)| (name.as_bytes(), value.as_bytes()));
             self.engine.on_response(follow_up, Headers(&response), world);
         }
@@ -108,7 +113,7 @@ impl Judge {
             Action::Block => Fate::Block,
         };
         let ruling = Ruling { fate, is_observed: fate != Fate::Forward && !mode.enforces() };
-        let client = || entry.peer.map(|peer| self.proxies.client(peer, Headers(&headers)));
+        let client = || entry.peer.map(|peer| self.proxies.client(peer, Headers(headers)));
         tally.add(entry, ruling, decision.reason, &decision.score.signals, client);
         ruling
     }

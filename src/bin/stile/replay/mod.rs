@@ -121,6 +121,9 @@ impl Replay {
     }
 
     fn see(&self, line: &str, times: &mut Times, replay: &mut replay::Replay) -> Result<(), &'static str> {
+        if line == "[" || line.starts_with("[{") {
+            return Err("it is a JSON array, not one object a line; `jq -c '.[]'` converts it");
+        }
         let record = if line.starts_with('{') { json::parse(line) } else { text::parse(line) }?;
         replay.see(&record.entry(times, self.host.as_deref())?);
         Ok(())
