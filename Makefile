@@ -2,7 +2,7 @@ DATA ?= ../shared/data
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
 
-.PHONY: all wasm cli demo test lint eval zoo bench clean node envoy browsers promtool
+.PHONY: all wasm cli demo demo-fleet test lint eval zoo bench clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
@@ -16,10 +16,13 @@ cli: node
 	@cargo build --locked --release --features cli
 	@mkdir -p dist && cp -f target/release/stile dist/stile
 
-demo: envoy wasm
+demo: envoy all
 	@exec node examples/demo/run.mjs
 
-test: envoy browsers promtool all
+demo-fleet: envoy fleet all
+	@exec node examples/demo/fleet.mjs
+
+test: envoy browsers promtool fleet all
 	cargo test --locked --features cli --quiet
 	node --test --test-concurrency=1 --test-reporter=spec tests/e2e/*.test.mjs
 
@@ -47,5 +50,5 @@ bench: envoy browsers wasm
 clean:
 	rm -rf dist target node_modules .tools
 
-node envoy browsers promtool:
+node envoy browsers promtool fleet:
 	@scripts/setup.sh $@

@@ -110,3 +110,15 @@ static_resources:
         typed_config:
           "@type": type.googleapis.com/envoy.extensions.clusters.dynamic_forward_proxy.v3.ClusterConfig
           dns_cache_config: { name: stile, dns_lookup_family: V4_PREFERRED, host_ttl: 86400s }
+    # For "fleet": {"upstream": "webdis"}, and otherwise never used. fleet/ configures the other end.
+    - name: webdis
+      type: STRICT_DNS
+      dns_lookup_family: V4_PREFERRED
+      connect_timeout: 1s
+      load_assignment:
+        cluster_name: webdis
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: 127.0.0.1, port_value: 7379 }

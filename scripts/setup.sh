@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a task needs and this machine lacks, saying so first.
-# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | debian PACKAGE...
+# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | debian PACKAGE...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -72,6 +72,10 @@ case "${1:-}" in
   envoy) envoy ;;
   browsers) browsers ;;
   promtool) [ -n "${PROMTOOL:-}" ] || unpacked promtool prometheus ;;
+  fleet)
+    [ -n "${REDIS_SERVER:-}" ] || unpacked redis-server redis-server redis-tools
+    [ -n "${WEBDIS:-}" ] || unpacked webdis webdis
+    ;;
   debian) shift; debian "$@" ;;
-  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | debian PACKAGE..." ;;
+  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | debian PACKAGE..." ;;
 esac

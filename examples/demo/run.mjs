@@ -1,35 +1,8 @@
 /** `make demo`: the demo site behind real Envoy, until Ctrl-C. PORT chooses the port. */
-import { randomBytes } from "node:crypto";
-import { readFileSync } from "node:fs";
-import { startEnvoy } from "../../scripts/hosts/envoy.mjs";
-import { freePort } from "../../scripts/hosts/process.mjs";
-import { startSite } from "./server.mjs";
+import { runDemo } from "./demo.mjs";
 
-/** @returns {Promise<number>} */
-async function choosePort() {
-  const { PORT } = process.env;
-  if (!PORT) return freePort(8080).catch(() => freePort());
-  return freePort(Number(PORT)).catch((error) =>
-    Promise.reject(new Error(`cannot use PORT=${PORT}: ${error.message}`)),
-  );
-}
-
-/** @returns {Promise<void>} */
-async function main() {
-  const port = await choosePort();
-  const site = await startSite();
-  const envoy = await startEnvoy({
-    port,
-    upstreamPort: /** @type {import("node:net").AddressInfo} */ (site.address()).port,
-    env: { STILE_SECRET: randomBytes(32).toString("hex") },
-    policy: readFileSync(process.env.POLICY || new URL("policy.json", import.meta.url), "utf8"),
-    onLog: (line) => {
-      const event = line.match(/\{"event".*/)?.[0];
-      if (event) console.log(event);
-    },
-  });
-  const url = `http://127.0.0.1:${port}`;
-  console.log(`
+/** @type {import("./demo.mjs").Demo["guide"]} */
+const guide = ([url], password) => `
 Stile is running in Envoy at ${url}/
 
 In a browser:
@@ -48,24 +21,8 @@ In a terminal:
   curl ${url}/api/whoami      what the upstream is told
   lynx ${url}/members         a sum, with no JavaScript
 
-Decisions appear below. Ctrl-C stops the demo.
-`);
-  let wasAsked = false;
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
-    process.on(signal, () => {
-      wasAsked = true;
-      void envoy.stop();
-    });
-  }
-  await envoy.exited;
-  if (!wasAsked) throw new Error("Envoy stopped by itself");
-}
+The dashboard:
+  ${url}/.stile/admin   password: ${password}
+`;
 
-try {
-  await main();
-  console.log("\nStopped.");
-  process.exit(0);
-} catch (error) {
-  console.error(`stile: ${error instanceof Error ? error.message : error}`);
-  process.exit(1);
-}
+await runDemo(() => ({ proxies: [{}], guide }));

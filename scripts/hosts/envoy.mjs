@@ -14,8 +14,7 @@ export function startEnvoy(options) {
   const config = parse(shipped.replace(SYSTEM_AUTHORITIES, options.authority ?? SYSTEM_AUTHORITIES));
   const [listener] = config.static_resources.listeners;
   listener.address.socket_address = { address, port_value: port, ipv4_compat: address.startsWith("::ffff:") };
-  const [{ endpoint }] = config.static_resources.clusters[0].load_assignment.endpoints[0].lb_endpoints;
-  endpoint.address.socket_address.port_value = upstreamPort;
+  movePort(config.static_resources.clusters[0], upstreamPort);
 
   /** @type {{ name: string, typed_config: any }[]} */
   const filters = listener.filter_chains[0].filters[0].typed_config.http_filters;
@@ -31,5 +30,31 @@ export function startEnvoy(options) {
   const file = join(folder, "envoy.json");
   writeFileSync(file, JSON.stringify(config));
   const program = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
-  return launch(program, ["-c", file, "--concurrency", `${WORKERS}`, "--disable-hot-restart"], folder, options);
+  return launch(
+    program,
+    ["-c", file, "--concurrency", `${options.workers ?? WORKERS}`, "--disable-hot-restart"],
+    folder,
+    options,
+  );
+}
+
+/**
+ * @param {number} port
+ * @returns {(parts: { config: any }) => void} An `adjust` that points the `webdis` cluster there.
+ */
+export function withWebdisAt(port) {
+  return ({ config }) => {
+    /** @type {{ name: string }[]} */
+    const clusters = config.static_resources.clusters;
+    const webdis = clusters.find(({ name }) => name === "webdis");
+    movePort(webdis, port);
+  };
+}
+
+/**
+ * @param {any} cluster
+ * @param {number} port
+ */
+function movePort(cluster, port) {
+  cluster.load_assignment.endpoints[0].lb_endpoints[0].endpoint.address.socket_address.port_value = port;
 }
