@@ -1,8 +1,11 @@
 DATA ?= ../shared/data
+PREFIX ?= /usr/local
+# Where `make dist` writes.
+OUT := dist
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
 
-.PHONY: all wasm cli demo demo-fleet test lint eval zoo bench clean node envoy browsers promtool fleet
+.PHONY: all wasm cli dist install demo demo-fleet test lint eval zoo bench clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
@@ -15,6 +18,13 @@ wasm: node
 cli: node
 	@cargo build --locked --release --features cli
 	@mkdir -p dist && cp -f target/release/stile dist/stile
+
+dist: all
+	@scripts/dist.sh "$(OUT)"
+
+install: all
+	@scripts/install.sh "$(DESTDIR)$(PREFIX)"
+	@echo "stile: installed into $(DESTDIR)$(PREFIX)"
 
 demo: envoy all
 	@exec node examples/demo/run.mjs

@@ -1,0 +1,165 @@
+/** Installing, outside the checkout, and the files for Compose and other hosts. */
+import assert from "node:assert/strict";
+import { execFile, execFileSync, spawn, spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { once } from "node:events";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { after, before, describe, it } from "node:test";
+import { promisify } from "node:util";
+import { gunzipSync } from "node:zlib";
+import { parse, parseAllDocuments } from "yaml";
+import { ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
+import { Client, CURL } from "../support/client.mjs";
+import { startOrigin } from "../support/origin.mjs";
+import { until } from "../support/stack.mjs";
+
+const ENVOY = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
+
+const folder = scratchFolder();
+after(() => rmSync(folder, { recursive: true, force: true }));
+
+const run = (program, args, cwd, input) => execFileSync(program, args, { cwd, input, maxBuffer: 64 << 20 });
+const read = (...path) => readFileSync(join(...path), "utf8");
+const sha256 = (bytes) => `sha256:${createHash("sha256").update(bytes).digest("hex")}`;
+const check = (policy) => run(join(ROOT, "dist/stile"), ["check", "--json", "-"], folder, policy);
+
+describe("installing", () => {
+  const [release, unpacked, image] = ["release", "un packed", "image"].map((name) => join(folder, name));
+  const installed = join(folder, "staged here/opt/stile");
+  const packed = (ending) =>
+    join(
+      release,
+      readdirSync(release).find((name) => name.endsWith(ending)),
+    );
+
+  before(async () => {
+    // -o: what is under test is the build that is there.
+    const make = (...args) => promisify(execFile)("make", ["-o", "wasm", "-o", "cli", ...args], { cwd: ROOT });
+    await Promise.all([
+      make("dist", `OUT=${release}`),
+      make("install", `DESTDIR=${join(folder, "staged here")}`, "PREFIX=/opt/stile"),
+    ]);
+    for (const path of [unpacked, image]) mkdirSync(path);
+    run("tar", ["-xzf", packed(".tar.gz"), "--strip-components=1"], unpacked);
+    run("tar", ["-xf", packed("-oci.tar")], image);
+  });
+
+  it("the archive and make install hold the same files, and the checksums are theirs", () => {
+    assert.equal(String(run("sha256sum", ["--check", "SHA256SUMS"], release)).match(/: OK$/gm).length, 2);
+    for (const prefix of [unpacked, installed]) run("sha256sum", ["--check", "share/stile/SHA256SUMS"], prefix);
+    const sums = read(unpacked, "share/stile/SHA256SUMS");
+    assert.equal(read(installed, "share/stile/SHA256SUMS"), sums);
+    for (const path of ["LICENSE", "fleet/redis.conf", "examples/policies/observe.json", "docs/install.md"])
+      assert.ok(sums.includes(`  share/stile/${path}\n`), path);
+    assert.match(read(installed, "share/stile/envoy/envoy.yaml"), /filename: stile\.wasm/);
+    assert.match(read(installed, "share/stile/nginx/nginx.conf"), /module stile stile\.wasm/);
+  });
+
+  it("all that is compiled in has its licence, and tools are left out", () => {
+    const licences = join(installed, "share/stile/licences");
+    const rows = [...read(licences, "README.md").matchAll(/^\| (\S+) \| (\d\S+) \| .+ \| (.+) \|$/gm)];
+    for (const [, name, version] of rows) assert.ok(readdirSync(join(licences, `${name}-${version}`)).length, name);
+    const within = Object.fromEntries(rows.map(([, name, , files]) => [name, files]));
+    assert.equal(within["proxy-wasm"], "stile.wasm");
+    assert.equal(within.clap, "stile");
+    for (const name of ["fast-sha256", "disposable-email-domains-js"]) assert.ok(within[name], name);
+    for (const name of ["proptest", "esbuild"]) assert.equal(within[name], undefined);
+  });
+
+  it("the image has one layer, which holds plugin.wasm", () => {
+    const blob = ({ digest, size }) => {
+      const bytes = readFileSync(join(image, "blobs", ...digest.split(":")));
+      assert.deepEqual([sha256(bytes), bytes.length], [digest, size]);
+      return bytes;
+    };
+    const { config, layers } = JSON.parse(blob(JSON.parse(read(image, "index.json")).manifests[0]));
+    assert.equal(layers.length, 1);
+    const layer = gunzipSync(blob(layers[0]));
+    assert.deepEqual(JSON.parse(blob(config)).rootfs.diff_ids, [sha256(layer)]);
+    assert.equal(String(run("tar", ["-t"], folder, layer)), "plugin.wasm\n");
+    assert.ok(run("tar", ["-xO"], folder, layer).equals(readFileSync(join(unpacked, "share/stile/stile.wasm"))));
+  });
+
+  it("the installed program finds its module", () => {
+    run(join(installed, "bin/stile"), ["init", "edge", "--json", "--upstream", "http://127.0.0.1:3000"], folder);
+    assert.ok(read(folder, "edge/envoy.yaml").includes(join(installed, "share/stile/stile.wasm")));
+  });
+
+  // A start takes seconds, and both hold the same files.
+  it("stile run protects a site, from the unpacked archive", async (t) => {
+    const origin = await startOrigin();
+    t.after(origin.stop);
+    const args = ["run", "--json", "--listen", "0", "--upstream", `http://127.0.0.1:${origin.port}`];
+    const child = spawn(join(unpacked, "bin/stile"), args, { cwd: folder, env: { ...process.env, ENVOY } });
+    const closed = once(child, "close");
+    t.after(() => child.kill() && closed);
+    let output = "";
+    for (const stream of [child.stdout, child.stderr]) stream.on("data", (chunk) => (output += chunk));
+    const [, port] = await until(() => {
+      assert.equal(child.exitCode, null, output);
+      return output.match(/"url":"http:\/\/127\.0\.0\.1:(\d+)"/);
+    }, "stile run");
+    assert.equal((await new Client({ port }).send("/")).status, 200);
+    assert.equal((await new Client({ port }, CURL).send("/")).headers["x-stile-action"], "block");
+  });
+});
+
+describe("Compose", () => {
+  const state = join(folder, "state");
+  const script = (program, args) =>
+    spawnSync(program, args, { cwd: ROOT, env: { ...process.env, STILE_STATE: state, ENVOY: "echo" } });
+  const setUp = () => {
+    const { status, stderr } = script("node", ["docker/setup.mjs"]);
+    assert.equal(status, 0, String(stderr));
+    return read(state, "east.json");
+  };
+
+  it("makes private secrets once, and policies that load", () => {
+    const policy = setUp();
+    check(policy);
+    assert.equal(setUp(), policy);
+    for (const name of readdirSync(state)) assert.equal(statSync(join(state, name)).mode & 0o077, 0, name);
+  });
+
+  it("changes only the policy and the port in envoy/envoy.yaml", () => {
+    const { stdout } = script("docker/proxy.sh", ["envoy", "east", "8082"]);
+    const lines = String(stdout)
+      .match(/^--config-yaml (.*) --concurrency/s)[1]
+      .split("\n");
+    const shipped = read(ROOT, "envoy/envoy.yaml").split("\n");
+    const changed = lines.filter((line, index) => line !== shipped[index]);
+    assert.match(changed.join("\n"), /^.*port_value: 8082.*\n.*host_env_keys.*\n *env: STILE_POLICY$/);
+  });
+
+  it("publishes only the proxies' ports, and checks every server's health", () => {
+    const { setup, ...servers } = parse(read(ROOT, "docker-compose.yml"), { merge: true }).services;
+    for (const [name, { ports = [], healthcheck, volumes = [] }] of Object.entries(servers)) {
+      for (const port of ports) assert.match(port, /^127\.0\.0\.1:.*:808\d$/, name);
+      assert.ok(healthcheck.test, name);
+      for (const volume of volumes)
+        assert.ok(volume.startsWith("state:") || existsSync(join(ROOT, volume.split(":")[0])));
+    }
+    assert.equal(setup.network_mode, "none");
+  });
+});
+
+describe("examples for other hosts", () => {
+  const last = (path) =>
+    parseAllDocuments(read(ROOT, "examples", path))
+      .at(-1)
+      .toJS();
+
+  it("each policy loads", () => {
+    check(JSON.stringify(last("istio/stile.yaml").spec.pluginConfig));
+    check(JSON.stringify(last("envoy-gateway/stile.yaml").spec.wasm[0].config));
+    check(last("kong/kong.yaml").services[0].filter_chains[0].filters[0].config);
+  });
+
+  it("the cluster for outside services is the shipped one", () => {
+    const { clusters } = parse(read(ROOT, "envoy/envoy.yaml")).static_resources;
+    const shipped = clusters.find(({ name }) => name === "stile-https");
+    assert.deepEqual(last("istio/outside-services.yaml").spec.configPatches[0].patch.value, shipped);
+    assert.deepEqual(last("envoy-gateway/outside-services.yaml").spec.jsonPatches[0].operation.value, shipped);
+  });
+});
