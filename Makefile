@@ -4,14 +4,16 @@ PREFIX ?= /usr/local
 OUT := dist
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
+# The linker pads every address to five bytes unless told otherwise.
+WASM_FLAGS := -C link-arg=--compress-relocations
 
-.PHONY: all wasm cli dist install demo demo-fleet test lint eval zoo bench clean node envoy browsers promtool fleet
+.PHONY: all wasm cli dist install demo demo-fleet test lint eval zoo soak bench wrk clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
 
 wasm: node
-	@scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR)
+	@scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR) -- $(WASM_FLAGS)
 	@mkdir -p dist && cp $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm dist/stile.wasm
 	@cp src/web/stile.d.ts dist/
 
@@ -53,8 +55,13 @@ zoo: envoy browsers wasm
 	node tests/zoo/run.mjs
 	node tests/zoo/clicks.mjs
 
-bench: envoy browsers wasm
-	cargo bench --locked --quiet --bench lists
+soak: envoy wrk wasm
+	node tests/bench/soak.mjs
+
+bench: envoy browsers fleet wrk all
+	node tests/bench/proxy.mjs
+	node tests/bench/fleet.mjs
+	cargo bench --locked --quiet --features cli --bench lists --bench replay
 	node tests/bench/browser.mjs
 
 clean:
@@ -62,3 +69,6 @@ clean:
 
 node envoy browsers promtool fleet:
 	@scripts/setup.sh $@
+
+wrk:
+	@command -v wrk >/dev/null || scripts/setup.sh debian wrk

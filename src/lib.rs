@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `config` | JSON to a validated, compiled policy |
 //! | `request` | the parsed request: address, path, cookies, user agent |
+//! | `json` | JSON to typed values, in little code |
 //! | `networks` | sets of addresses, and reading lists of them |
 //! | `signals` | the catalogue, and the detectors |
 //! | `challenge` | tokens, proof of work, the pass |
@@ -22,6 +23,7 @@
 mod challenge;
 mod config;
 mod engine;
+mod json;
 mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]

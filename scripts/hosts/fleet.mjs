@@ -9,6 +9,7 @@ import { freePort, ROOT, scratchFolder } from "./process.mjs";
 /**
  * @typedef {object} Server
  * @property {number} port
+ * @property {() => number | undefined} pid
  * @property {() => Promise<void>} start Resolves once it answers, or at once if it runs.
  * @property {(signal?: NodeJS.Signals) => Promise<void>} stop
  * @property {() => Promise<void>} kill
@@ -140,6 +141,7 @@ function server(program, file, port, isReady) {
 
   return {
     port,
+    pid: () => child?.pid,
     start,
     stop,
     kill: () => stop("SIGKILL"),

@@ -47,8 +47,15 @@ impl AdminSpec {
             ));
         }
         let token = self.token.as_ref().map(|token| token.resolve("admin.token", environment)).transpose()?;
-        if self.host.as_ref().is_some_and(|host| host.starts_with('*')) {
-            return Err(ConfigError::new("admin.host", "expected one name, with no *"));
+        if self
+            .host
+            .as_ref()
+            .is_some_and(|host| host.contains(['*', '/']) || host.contains(':') && !host.ends_with(']'))
+        {
+            return Err(ConfigError::new(
+                "admin.host",
+                "expected one name such as admin.shop.example, with no scheme or port",
+            ));
         }
         Ok(Admin {
             password_hash: self.password_hash.as_ref().map(|hash| password_hash(hash, environment)).transpose()?,

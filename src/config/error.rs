@@ -28,10 +28,15 @@ impl ConfigError {
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
         let name = name.to_ascii_lowercase();
-        // By spelling alone `path` is nearer to `path_regex`.
-        let name = if name == "path" { "path_prefix".into() } else { name };
+        // What these mean is not what they are spelt like.
+        let name = match name.as_str() {
+            "path" => "path_prefix",
+            "dashboard" | "metrics" => "admin",
+            "redis" => "fleet",
+            name => name,
+        };
         let likeness = |candidate: &str| {
-            strsim::jaro_winkler(&name, candidate)
+            strsim::jaro_winkler(name, candidate)
                 + if name.split('_').any(|word| word == candidate) { 1.0 } else { 0.0 }
         };
         let nearest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
@@ -44,13 +49,12 @@ impl ConfigError {
     /// Rewords a serde message: adds the nearest name, and drops the offending value,
     /// which may be a secret in the wrong place.
     pub(super) fn from_serde(path: &str, message: &str) -> Self {
-        let path = if path == "." { "" } else { path };
         let (found, expected) = message.rsplit_once(", expected ").unwrap_or((message, ""));
         let names = || expected.split('`').skip(1).step_by(2);
         let name = found.split('`').nth(1).unwrap_or_default();
         if found.starts_with("unknown field") {
             Self::unknown(path, "key", name, names())
-        } else if path == "bots.?" {
+        } else if path.starts_with("bots.") && expected.contains("`tool`") {
             Self::new("bots", format!("takes a category: {expected}. One crawler goes under `crawlers`"))
         } else if found.starts_with("unknown variant") {
             let mut error = Self::unknown(path, "value", name, names());

@@ -54,7 +54,7 @@ pub struct FormSpec {
 pub struct Form {
     /// The application's own.
     pub honeypot: Option<String>,
-    roles: BTreeMap<Vec<u8>, Role>,
+    roles: BTreeMap<String, Role>,
     /// Whether Stile's fields go into the page, or only into what its script sends.
     pub inject: bool,
     pub min_seconds: Seconds,
@@ -109,7 +109,7 @@ impl FormSpec {
         }
         Ok(Form {
             honeypot: self.honeypot.clone(),
-            roles: self.fields.iter().map(|(name, role)| (name.as_bytes().into(), *role)).collect(),
+            roles: self.fields.clone(),
             inject: self.inject.unwrap_or(true),
             min_seconds,
             max_seconds,
@@ -119,7 +119,7 @@ impl FormSpec {
 
 impl Form {
     pub fn role(&self, name: &[u8]) -> Role {
-        self.roles.get(name).copied().unwrap_or_else(|| Role::guess(name))
+        str::from_utf8(name).ok().and_then(|name| self.roles.get(name)).copied().unwrap_or_else(|| Role::guess(name))
     }
 }
 

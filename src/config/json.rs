@@ -17,8 +17,7 @@ pub fn parse<T: DeserializeOwned>(bytes: &[u8], environment: Environment<'_>) ->
     if value.get("env").is_some() && value.as_object().is_some_and(|object| object.len() == 1) {
         value = read(text_or_variable(&value, "env", environment)?.as_bytes())?;
     }
-    serde_path_to_error::deserialize(value)
-        .map_err(|error| ConfigError::from_serde(&error.path().to_string(), &error.inner().to_string()))
+    crate::json::typed(&value).map_err(|mismatch| ConfigError::from_serde(mismatch.path(), &mismatch.to_string()))
 }
 
 pub fn read(bytes: &[u8]) -> Result<Value, ConfigError> {

@@ -23,6 +23,7 @@ mod protobuf;
 mod publishers;
 mod reputation;
 mod routes;
+mod rule_gates;
 mod rules;
 mod scoring;
 mod secret;
@@ -78,6 +79,7 @@ pub struct Policy {
     pub allow: Networks,
     pub deny: Networks,
     pub rules: Vec<Rule>,
+    pub rule_gates: rule_gates::RuleGates,
     pub welcome: Vec<Category>,
     pub bots: BTreeMap<Category, Treatment>,
     pub crawlers: crawlers::Crawlers,
@@ -174,14 +176,17 @@ impl Policy {
         let usual = routes::Usual { mode, threshold, forms: &forms, captcha: captcha.as_ref() };
         let mut sources = Sources::default();
         let reputation = document.reputation.compile(environment)?;
+        let keys = document.keys(environment)?;
+        let rules = document.rules(&reputation, &mut sources, environment)?;
         Ok(Self {
-            keys: document.keys(environment)?,
+            keys,
             proxies: document.proxies()?,
             routes: routes::Routes::compile(&document.routes, &usual)?,
             open_paths: document.open_paths.unwrap_or(true),
             allow: networks("allow", &document.allow)?,
             deny: networks("deny", &document.deny)?,
-            rules: document.rules(&reputation, &mut sources, environment)?,
+            rule_gates: rule_gates::RuleGates::of(&rules),
+            rules,
             welcome: document.welcome(),
             crawlers: crawlers::Crawlers::compile(&document.crawlers, &document.crawler_lists, &mut sources)?,
             sources: sources.0,

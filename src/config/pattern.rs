@@ -12,6 +12,13 @@ pub enum Case {
     Ignored,
 }
 
+impl Case {
+    /// A pattern that can stand as one alternative among others.
+    pub fn applied_to(self, pattern: &str) -> String {
+        format!("(?{}:{pattern})", if self == Self::Ignored { "i" } else { "" })
+    }
+}
+
 /// Matches bytes in linear time; classes such as `\w` and case folding are ASCII.
 pub fn compile(path: &str, pattern: &str, case: Case) -> Result<Regex, ConfigError> {
     RegexBuilder::new(pattern)

@@ -9,6 +9,7 @@ use super::ConfigError;
 use super::error::{at_most, within};
 use super::origin::{Origin, countries};
 use super::pattern::{self, Case};
+use super::rule_gates::Need;
 use super::sources::{Ranges, networks};
 use super::target::{Target, TargetSpec};
 use crate::networks::Networks;
@@ -64,7 +65,7 @@ pub struct Rule {
     pub effect: Effect,
     pub target: Target,
     pub origin: Origin,
-    headers: Vec<(String, Regex)>,
+    headers: Vec<(String, Regex, Case)>,
     addresses: Option<Networks>,
 }
 
@@ -93,6 +94,12 @@ pub fn check_header_name(at: &str, name: &str) -> Result<(), ConfigError> {
     } else {
         Ok(())
     }
+}
+
+/// An absent header reads as empty, so that `^$` can ask for absence.
+pub fn header_fits(request: &Request<'_>, name: &str, regex: &Regex) -> bool {
+    let mut values = request.headers.all(name).peekable();
+    if values.peek().is_none() { regex.is_match(b"") } else { values.any(|value| regex.is_match(value)) }
 }
 
 impl Effect {
@@ -132,12 +139,12 @@ impl Rule {
                     "matches every user agent; is there a stray |?",
                 ));
             }
-            headers.push(("user-agent".into(), regex));
+            headers.push(("user-agent".into(), regex, Case::Ignored));
         }
         for (header, text) in &spec.headers {
             check_header_name(&format!("{at}.headers.{header}"), header)?;
             let regex = pattern::compile(&format!("{at}.headers.{header}"), text, Case::Exact)?;
-            headers.push((header.to_ascii_lowercase(), regex));
+            headers.push((header.to_ascii_lowercase(), regex, Case::Exact));
         }
         let addresses = spec.addresses.as_ref().map(|list| networks(&format!("{at}.addresses"), list));
         let target = TargetSpec {
@@ -168,23 +175,24 @@ impl Rule {
     }
 
     pub(super) fn trusts_a_search_engines_name(&self) -> bool {
-        let fits = |name: &str| matches!(&self.headers[..], [(header, regex)] if header == "user-agent" && regex.is_match(name.as_bytes()));
+        let fits = |name: &str| matches!(&self.headers[..], [(header, regex, _)] if header == "user-agent" && regex.is_match(name.as_bytes()));
         self.effect.is_favour()
             && self.addresses.is_none()
             && self.origin.is_empty()
             && ["Googlebot", "bingbot"].into_iter().any(fits)
     }
 
+    pub(super) fn need(&self) -> Option<Need<'_>> {
+        let header =
+            self.headers.first().map(|(name, regex, case)| Need::Header(name, case.applied_to(regex.as_str())));
+        header.or_else(|| self.target.path_pattern().map(Need::Path)).or(self.addresses.as_ref().map(Need::Address))
+    }
+
     /// All but its origin, which takes more than the request to know.
     pub fn matches(&self, request: &Request<'_>) -> bool {
-        let header_fits = |(name, regex): &(String, Regex)| {
-            let mut values = request.headers.all(name).peekable();
-            // An absent header reads as empty, so that `^$` can ask for absence.
-            if values.peek().is_none() { regex.is_match(b"") } else { values.any(|value| regex.is_match(value)) }
-        };
         self.addresses.as_ref().is_none_or(|networks| networks.contains(request.address.ip()))
             && self.matches_target(request)
-            && self.headers.iter().all(header_fits)
+            && self.headers.iter().all(|(name, regex, _)| header_fits(request, name, regex))
     }
 
     /// A favour needs every reading of the path to match; one is enough for anything else.

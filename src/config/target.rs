@@ -50,6 +50,18 @@ impl Target {
         self.prefix.is_some() || self.regex.is_some()
     }
 
+    /// Matches at least every path that this does.
+    pub fn path_pattern(&self) -> Option<String> {
+        if let Some(prefix) = &self.prefix {
+            let start =
+                path::without_ending(prefix).iter().fold("^".to_owned(), |start, byte| format!("{start}\\x{byte:02x}"));
+            return Some(Case::Ignored.applied_to(&start));
+        }
+        self.regex
+            .as_ref()
+            .map(|(regex, _)| [Case::Exact, Case::Ignored].map(|case| case.applied_to(regex.as_str())).join("|"))
+    }
+
     pub fn takes_submissions(&self) -> bool {
         self.methods.is_empty() || self.methods.iter().any(|method| matches!(method.as_str(), "POST" | "PUT" | "PATCH"))
     }

@@ -13,7 +13,7 @@ use crate::config::Mode;
 use crate::request::declared::Category;
 use crate::signals::Signal;
 use crate::state::{AddressRecord, ClientRecord, Offence};
-use crate::time::HOUR;
+use crate::time::{HOUR, Seconds};
 
 /// Whoever goes on to this many times a rate limit is not heeding the 429s.
 pub const DEFIANCE: u32 = 3;
@@ -22,12 +22,13 @@ impl<'a> Visit<'a> {
     pub fn judge_by_allowance(
         &self,
         findings: &Findings<'a>,
+        scored: &Decision<'a>,
         demands_challenge: bool,
         follow_up: &mut FollowUp,
     ) -> Decision<'a> {
         let key = self.address_key();
         let (mut decision, is_surge_view, is_defiant) = key.update(self.store, self.now, |address| {
-            let decision = self.admit(address, findings.clone(), demands_challenge);
+            let decision = self.admit(address, findings, scored, demands_challenge);
             let is_defiant = decision.reason == Reason::RateLimit
                 && address.asked.count(self.now) > self.policy.rate_limit.requests.saturating_mul(DEFIANCE);
             let is_surge_view = decision.reason == Reason::Surge && self.count_surge_view(address);
@@ -50,16 +51,28 @@ impl<'a> Visit<'a> {
         decision
     }
 
-    fn admit(&self, address: &mut AddressRecord, mut findings: Findings<'a>, demands_challenge: bool) -> Decision<'a> {
+    fn admit(
+        &self,
+        address: &mut AddressRecord,
+        findings: &Findings<'a>,
+        scored: &Decision<'a>,
+        demands_challenge: bool,
+    ) -> Decision<'a> {
         let client = self.client_record(address);
         if let Some(reason) = self.ban(client) {
             return Decision::of_bot(reason);
         }
         let limit = self.policy.rate_limit;
         let asked = address.asked.add(self.now, limit.window_seconds);
-        findings.evidence.check(Signal::RequestRate, asked > limit.requests.div_ceil(2));
-        let scored = self.decide(&findings, Action::Forward, Reason::Score);
-
+        let is_hurried = asked > limit.requests.div_ceil(2);
+        // Under `normalize` even a signal that does not fire changes the score.
+        let scored = if is_hurried || self.policy.scoring.normalize {
+            let mut findings = findings.clone();
+            findings.evidence.check(Signal::RequestRate, is_hurried);
+            self.decide(&findings, Action::Forward, Reason::Score)
+        } else {
+            Decision { action: Action::Forward, ..scored.clone() }
+        };
         let (action, reason) = if asked > limit.requests {
             (Action::Throttle(address.asked.remaining(self.now)), Reason::RateLimit)
         } else if scored.verdict == Verdict::Bot {
@@ -89,8 +102,14 @@ impl<'a> Visit<'a> {
             return Some(Reason::Banned);
         }
         let client = client?;
-        let blocks = [(client.trapped_until, Reason::Trap), (client.blocked_until, Reason::TooManyWrongAnswers)];
-        blocks.into_iter().find(|(until, _)| self.now < *until).map(|(_, reason)| reason)
+        let blocks = [
+            (client.trapped_until, self.policy.trap.block_seconds, Reason::Trap),
+            (client.blocked_until, self.policy.challenge.block_seconds, Reason::TooManyWrongAnswers),
+        ];
+        let holds = |&(until, length, _): &(Seconds, Seconds, Reason)| {
+            self.now < until && !self.is_pardoned(until.saturating_sub(length))
+        };
+        blocks.into_iter().find(holds).map(|(.., reason)| reason)
     }
 
     fn admit_stranger(&self, address: &mut AddressRecord) -> (Action, Reason) {

@@ -16,7 +16,7 @@ const CHECK: &str = "stile-check";
 impl Visit<'_> {
     pub fn serve_form_answer(&self) -> Option<Reply> {
         let query = self.request.path.query;
-        let is_ours = memchr::memmem::find(query, b"stile-").is_some() && self.request.is_read();
+        let is_ours = !query.is_empty() && memchr::memmem::find(query, b"stile-").is_some() && self.request.is_read();
         if !is_ours || !self.policy.challenge.without_javascript {
             return None;
         }

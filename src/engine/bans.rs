@@ -19,6 +19,14 @@ pub enum Listing {
     BannedByOperator,
     /// This spares the people there who had already shown themselves.
     BannedForOffence,
+    /// At this time.
+    Lifted(Seconds),
+}
+
+impl Listing {
+    pub fn is_ban(self) -> bool {
+        matches!(self, Self::BannedByOperator | Self::BannedForOffence)
+    }
 }
 
 /// So that a request reads nothing shared. Empty until the first ban.
@@ -38,7 +46,7 @@ impl Bans {
         shards
             .iter()
             .flat_map(|shard| &shard.entries)
-            .filter(|(_, listing, end)| *listing != Listing::Allowed && now < *end)
+            .filter(|(_, listing, end)| listing.is_ban() && now < *end)
             .count()
     }
 }
@@ -64,8 +72,15 @@ impl Engine {
             shards.iter_mut().zip(versions).enumerate().filter(|(_, (shard, version))| shard.version != *version);
         for (index, (shard, version)) in stale {
             if let Some(bans) = list.shard(index) {
-                *shard =
-                    Shard { version, entries: bans.iter().map(|ban| (ban.address, listing(ban), ban.end())).collect() };
+                *shard = Shard {
+                    version,
+                    entries: bans
+                        .iter()
+                        .map(|ban| {
+                            (ban.address, listing(ban), if ban.is_lifted() { ban.kept_until() } else { ban.end() })
+                        })
+                        .collect(),
+                };
             }
         }
     }
@@ -73,6 +88,7 @@ impl Engine {
 
 fn listing(ban: &Ban) -> Listing {
     match (ban.action, ban.reason) {
+        _ if ban.is_lifted() => Listing::Lifted(ban.since),
         (BanAction::Allow, _) => Listing::Allowed,
         (BanAction::Ban, Offence::Operator) => Listing::BannedByOperator,
         (BanAction::Ban, _) => Listing::BannedForOffence,
@@ -85,6 +101,11 @@ impl Visit<'_> {
         let address = Subscriber(self.request.address.subscriber());
         let entries = &shards.get(self.engine.ban_list(self.store).shard_of(address))?.entries;
         entries.iter().find(|(listed, _, end)| *listed == address && self.now < *end).map(|(_, listing, _)| *listing)
+    }
+
+    /// Whether the operator has unbanned the address since a block of one of its clients `began`.
+    pub fn is_pardoned(&self, began: Seconds) -> bool {
+        matches!(self.listing(), Some(Listing::Lifted(at)) if began <= at)
     }
 
     /// One slip bans nobody: others may share the address.
@@ -112,11 +133,10 @@ impl Visit<'_> {
             return;
         }
         let address = Subscriber(self.request.address.subscriber());
+        let respite = if offence == Offence::RateLimit { self.policy.rate_limit.window_seconds } else { 0 };
         let imposed = self.engine.ban_list(self.store).put(address, self.now, &|old| {
-            // After a ban is lifted, the counts that led to it need time to run out.
-            let respite = self.policy.rate_limit.window_seconds;
-            let is_free =
-                |old: &Ban| self.now >= if old.is_lifted() { old.since.saturating_add(respite) } else { old.end() };
+            // After a ban, ended or lifted, the counts that led to it need time to run out.
+            let is_free = |old: &Ban| self.now >= old.end().max(old.since.saturating_add(respite));
             let earlier = old.map_or(0, |old| old.count);
             let seconds =
                 first.saturating_mul(limits.growth.saturating_pow(earlier.into())).min(limits.max_seconds.max(first));

@@ -2,6 +2,7 @@
 
 use bytemuck::Zeroable;
 
+use super::bans::Listing;
 use super::decision::{Action, Decision, Reason, Reply, Verdict};
 use super::score::Score;
 use super::status::Status;
@@ -88,12 +89,19 @@ impl<'a> Visit<'a> {
 
     /// Makes the pass `human`, under the same id, so that a revocation reaches both cookies.
     pub fn raise(&self, review: &mut Review<'a>) {
-        let Some(pass) = review.pass.as_mut().filter(|pass| pass.level == Level::Browser) else { return };
+        // A ban spares human passes, so none is earned under one.
+        let is_banned = self.listing().is_some_and(Listing::is_ban);
+        let Some(pass) = review.pass.as_mut().filter(|pass| pass.level == Level::Browser && !is_banned) else { return };
         *pass =
             Pass { level: Level::Human, issued: self.now, expires: self.after(self.lifetime(Level::Human)), ..*pass };
         review.cookie = Some(self.cookie(pass));
         review.decision.verdict = Verdict::Human;
         self.log(&review.decision, None);
+    }
+
+    /// What a pass was lowered for.
+    pub fn remembered_score(&self, pass: &Pass) -> Score<'a> {
+        Score::of(&evidence_in(&self.history_key(pass).read(self.store)), &[], &self.policy.scoring)
     }
 
     pub fn history_key(&self, pass: &Pass) -> Key<History> {
@@ -117,8 +125,7 @@ impl<'a> Visit<'a> {
             observation.absorb(is_replayed, history);
             *history
         });
-        let mut evidence = Evidence::unpack(&history.probe);
-        behavior::judge(&history, &mut evidence);
+        let evidence = evidence_in(&history);
         let score = Score::of(&evidence, &[], &self.policy.scoring);
         let verdict = score.verdict(&self.policy.scoring);
         let decision =
@@ -139,11 +146,17 @@ impl<'a> Visit<'a> {
             review.cookie = Some(self.remember_bot(review.decision.score.value));
             Action::Block
         } else {
-            self.pass_key(pass).update(self.store, self.now, |record| record.doubted_until = self.end_of_any_pass());
+            self.mark_pass(pass, |record| record.doubted_until = self.end_of_any_pass());
             self.remember_suspect();
             Action::Challenge(self.interactive_kind())
         };
         (review.pass, review.decision.action, review.decision.verdict) = (None, action, verdict);
         self.log(&review.decision, None);
     }
+}
+
+fn evidence_in(history: &History) -> Evidence {
+    let mut evidence = Evidence::unpack(&history.probe);
+    behavior::judge(history, &mut evidence);
+    evidence
 }

@@ -45,6 +45,18 @@ impl Engine {
     pub(super) fn keep_finding(&self, check: &TokenCheck, answer: Answer<'_>, world: World<'_>) {
         let finding = captcha::read(answer, &check.expected);
         check.key.update(world.store, world.now, |record| record.state = finding as u32);
+        self.acquit(finding, world);
+    }
+
+    /// A token counts as forged until the provider says otherwise, since its sender may not wait to hear.
+    fn acquit(&self, finding: Finding, World { now, store }: World<'_>) {
+        if !matches!(finding, Finding::ForgedToken | Finding::SpentToken) {
+            self.forgeries().update(store, now, |record| record.uses.take_back());
+        }
+    }
+
+    fn forgeries(&self) -> Key<UseRecord> {
+        self.salt.key(&[b"forged tokens"])
     }
 }
 
@@ -73,7 +85,9 @@ impl<'a> Visit<'a> {
         let expected = Expected { provider, host, demand: demand.clone(), binding: binding(challenge) };
         let check = TokenCheck { key: self.engine.salt.key(&[&challenge.id]), expected };
         if let Some(answer) = self.answer {
-            return self.act_on(captcha::read(answer, &check.expected), captcha);
+            let finding = captcha::read(answer, &check.expected);
+            self.engine.acquit(finding, self.world());
+            return self.act_on(finding, captcha);
         }
         if !self.request.headers.has("x-stile-waiting") {
             return self.ask(captcha, check);
@@ -104,12 +118,14 @@ impl<'a> Visit<'a> {
         let wait = self.sender_key().update(self.store, self.now, |sender| {
             (sender.tokens.add(self.now, SPAN) > captcha.per_address).then(|| sender.tokens.remaining(self.now))
         });
-        match wait {
-            Some(wait) => Consultation::Refused(Action::Throttle(wait), Reason::TooManyPasses),
+        let consultation = match wait {
+            Some(wait) => return Consultation::Refused(Action::Throttle(wait), Reason::TooManyPasses),
             None if self.request.can_wait => Consultation::Ask(Box::new(call)),
             None if self.engine.errands.add(call, Purpose::Token(check)) => Consultation::Wait,
-            None => own_challenge(),
-        }
+            None => return own_challenge(),
+        };
+        self.engine.forgeries().update(self.store, self.now, |record| record.uses.add(self.now, DAY));
+        consultation
     }
 
     fn act_on(&self, finding: Finding, captcha: &Captcha) -> Consultation {
@@ -124,7 +140,6 @@ impl<'a> Visit<'a> {
             Class::Rejected => {
                 if finding == Finding::ForgedToken {
                     self.strike(Offence::ForgedToken);
-                    self.forgeries().update(self.store, self.now, |record| record.uses.add(self.now, DAY));
                 }
                 self.sender_key().update(self.store, self.now, |sender| sender.doubted_until = self.after(HOUR));
                 self.engine.announce(
@@ -139,7 +154,7 @@ impl<'a> Visit<'a> {
 
     fn bear_outage(&self, captcha: &Captcha, cause: Finding) -> Consultation {
         let is_suspicious = self.now < self.sender_key().read(self.store).doubted_until
-            || self.forgeries().read(self.store).uses.count(self.now) >= SABOTAGE;
+            || self.engine.forgeries().read(self.store).uses.count(self.now) >= SABOTAGE;
         let (outcome, consultation) = match captcha.on_outage {
             OnOutage::Allow if !is_suspicious => ("allow", Consultation::Excused),
             OnOutage::Allow | OnOutage::Challenge => ("challenge", own_challenge()),
@@ -150,10 +165,6 @@ impl<'a> Visit<'a> {
             .notices
             .warn("captcha-outage", json!({"provider": captcha.provider, "cause": cause, "outcome": outcome}));
         consultation
-    }
-
-    fn forgeries(&self) -> Key<UseRecord> {
-        self.engine.salt.key(&[b"forged tokens"])
     }
 }
 

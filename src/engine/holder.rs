@@ -5,6 +5,7 @@ use super::bans::Listing;
 use super::behavior::RETENTION;
 use super::decision::{Action, Decision, Reason, Verdict};
 use super::judge::Ruling;
+use super::regulars::Terms;
 use super::response::{FollowUp, Payer};
 use super::score::Score;
 use super::visit::Visit;
@@ -25,10 +26,10 @@ impl<'a> Visit<'a> {
     pub fn judge_pass_holder(&self, ruling: &Ruling<'a>, follow_up: &mut FollowUp) -> Option<Decision<'a>> {
         let mut first_refusal = None;
         for (pass, by_old_secret) in self.shown_passes() {
-            let decision = self.judge_pass(&pass, ruling);
+            let key = self.pass_key(&pass);
+            let decision = self.judge_pass(&pass, key, ruling);
             if decision.as_ref().is_some_and(|decision| decision.action == Action::Forward) {
-                follow_up
-                    .charge(Payer::Pass(self.pass_key(&pass), pass.level, self.page_span(&pass)), self.is_navigation);
+                follow_up.charge(Payer::Pass(key, pass.level, self.page_span(&pass)), self.is_navigation);
                 follow_up.renewal = self.renewal(pass, by_old_secret);
                 return decision;
             }
@@ -92,30 +93,40 @@ impl<'a> Visit<'a> {
     /// Each with whether an earlier secret signed it.
     fn signed_passes(&self) -> impl Iterator<Item = (Pass, bool)> {
         let tokens = self.request.headers.cookies(&self.policy.cookie.name).take(MAX_COOKIES);
-        tokens.filter_map(|token| Pass::open(token, &self.policy.keys, self.audience()))
+        tokens.filter_map(|token| self.engine.open_pass(token, self.audience()))
     }
 
     /// The live ones, best first.
     fn shown_passes(&self) -> Vec<(Pass, bool)> {
-        let mut passes: Vec<_> = self.signed_passes().filter(|(pass, _)| self.now < pass.expires).collect();
-        passes.sort_by_key(|(pass, _)| std::cmp::Reverse((pass.level, pass.expires)));
+        let rank = |pass: &Pass| (pass.level, pass.expires);
+        let mut passes = Vec::new();
+        for shown in self.signed_passes().filter(|(pass, _)| self.now < pass.expires) {
+            passes.insert(passes.partition_point(|(better, _)| rank(better) >= rank(&shown.0)), shown);
+        }
         passes
     }
 
-    fn judge_pass(&self, pass: &Pass, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
+    fn judge_pass(&self, pass: &Pass, key: Key<PassRecord>, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
         let scoring = &self.policy.scoring;
-        let mut evidence = Evidence::default();
         // The answer about an address often comes only after its first pass was earned.
-        if pass.level == Level::Browser {
-            self.reputation().judge(&mut evidence);
+        let has_reputation = pass.level == Level::Browser && !self.policy.reputation.bureaus.is_empty();
+        let mut by_rules = Score::default();
+        if has_reputation || !ruling.extras.is_empty() {
+            let mut evidence = Evidence::default();
+            if has_reputation {
+                self.reputation().judge(&mut evidence);
+            }
+            by_rules = Score::of(&evidence, &ruling.extras, scoring);
         }
-        let by_rules = Score::of(&evidence, &ruling.extras, scoring);
         let ruled = by_rules.verdict(scoring);
         let is_doubted = ruled == Verdict::Suspect || ruling.action == Some(RuleAction::Challenge);
         let kind = self.policy.challenge.kind;
         let (action, reason, verdict) = if ruled == Verdict::Bot {
             (Action::Block, Reason::Rule, Verdict::Bot)
         } else if pass.level == Level::Barred {
+            if self.is_pardoned(pass.issued) {
+                return None;
+            }
             (Action::Block, Reason::FailedProbe, Verdict::Bot)
         } else if pass.level != Level::Human && self.listing() == Some(Listing::BannedForOffence) {
             // People who had already shown themselves outlast a flood from their address.
@@ -128,11 +139,41 @@ impl<'a> Visit<'a> {
             // The invisible check is no answer to a demand for an interactive one.
             (Action::Challenge(kind), Reason::Rule, Verdict::Suspect)
         } else {
-            let (action, reason) =
-                self.pass_key(pass).update(self.store, self.now, |record| self.spend(pass, record))?;
+            let (action, reason) = self.spend_anywhere(pass, key)?;
             (action, reason, if reason == Reason::Behavior { Verdict::Suspect } else { pass.level.into() })
         };
+        if reason == Reason::Behavior {
+            by_rules = self.remembered_score(pass);
+        }
         Some(Decision { action, reason, verdict, score: Score { value: by_rules.value.max(pass.score), ..by_rules } })
+    }
+
+    /// From this worker's lease, or else in the store.
+    fn spend_anywhere(&self, pass: &Pass, key: Key<PassRecord>) -> Option<(Action, Reason)> {
+        let (regulars, address) = (&self.engine.regulars, self.request.address);
+        if regulars.spend(pass, address, self.is_navigation, self.now) {
+            return Some((Action::Forward, Reason::Pass));
+        }
+        let charge_lease = regulars.give_up(pass);
+        let (outcome, record) = key.update(self.store, self.now, |record| {
+            charge_lease(record);
+            (self.spend(pass, record), *record)
+        });
+        if outcome.is_some_and(|(action, _)| action == Action::Forward) {
+            let terms = Terms {
+                requests: self.policy.pass.requests_per_minute,
+                pages: self.page_budget(pass),
+                page_span: self.page_span(pass),
+            };
+            regulars.lease(pass, address, key, terms, record, self.now);
+        }
+        outcome
+    }
+
+    /// For anything that counts against the pass.
+    pub fn mark_pass(&self, pass: &Pass, change: impl FnMut(&mut PassRecord)) {
+        self.engine.regulars.end_lease(self.pass_key(pass));
+        self.pass_key(pass).update(self.store, self.now, change);
     }
 
     fn spend(&self, pass: &Pass, record: &mut PassRecord) -> Option<(Action, Reason)> {
@@ -180,14 +221,15 @@ impl<'a> Visit<'a> {
         self.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds))
     }
 
-    /// Whether the client shows a pass that behaviour has lowered, or that has used its pages.
-    pub fn owes_interaction(&self) -> bool {
-        let owes = |(pass, _): &(Pass, bool)| {
+    /// Why, if the client shows a pass that behaviour has lowered, or that has used its pages.
+    pub fn owed_interaction(&self) -> Option<Reason> {
+        let owed = |(pass, _): &(Pass, bool)| {
             let record = self.pass_key(pass).read(self.store);
-            self.now < record.doubted_until
-                || pass.level == Level::Browser && record.pages.are_spent(self.page_budget(pass), true, self.now)
+            let is_spent =
+                pass.level == Level::Browser && record.pages.are_spent(self.page_budget(pass), true, self.now);
+            (self.now < record.doubted_until).then_some(Reason::Behavior).or(is_spent.then_some(Reason::PassBudget))
         };
-        self.usable_pass().is_none() && self.shown_passes().iter().any(owes)
+        self.shown_passes().iter().find_map(owed).filter(|_| self.usable_pass().is_none())
     }
 
     fn page_budget(&self, pass: &Pass) -> u32 {

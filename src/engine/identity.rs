@@ -1,7 +1,9 @@
 //! Who a program says that it is, whether that is so, and how the policy treats it.
 
+use super::agents::Agent;
 use super::visit::Visit;
 use crate::config::{Crawler, Treatment};
+use crate::request::browser::Browser;
 use crate::request::declared::{Basis, Category, Declared};
 use crate::request::signature::{self, Fault, Message};
 use crate::state::{Key, UseRecord};
@@ -12,6 +14,7 @@ const MAX_BAD_SIGNATURES: u32 = 30;
 
 pub struct Identity<'a> {
     pub declared: Option<Declared>,
+    pub browser: Browser,
     pub category: Option<Category>,
     pub claim: Claim<'a>,
     pub signature_fault: Option<Fault>,
@@ -71,8 +74,8 @@ impl<'a> Visit<'a> {
 
     fn identify(&self) -> Identity<'a> {
         let user_agent = &self.request.user_agent;
-        let declared = self.engine.classifier.classify(user_agent);
-        let named = self.policy.crawlers.named_in(user_agent);
+        let Agent { declared, browser, names_a_crawler } = self.engine.agent(user_agent);
+        let named = if names_a_crawler { self.policy.crawlers.named_in(user_agent) } else { Vec::new() };
         let (claim, signature_fault) = match self.check_signature() {
             Some(Ok(crawler)) => (Claim::Genuine(crawler), None),
             signed => (self.check_address(&named), signed.and_then(Result::err)),
@@ -83,7 +86,13 @@ impl<'a> Visit<'a> {
             user_agent.ends_with("gzip(gfe)") && declared.is_none_or(|declared| declared.basis == Basis::Shape);
         let said = if is_relayed { Some(Category::Fetcher) } else { declared.map(|declared| declared.category) };
         // A company's name is also in the user agent of its app, where people browse.
-        let entries = || named.iter().copied().filter(|_| said.is_some()).chain(genuine);
+        // Nor does one crawler gain by naming another.
+        let applies = |crawler: &&Crawler| {
+            let is_rule =
+                crawler.ranges.is_absent() && crawler.signer.is_none() || crawler.treatment == Some(Treatment::Block);
+            said.is_some() && genuine.is_none_or(|own| is_rule || own.name == crawler.name)
+        };
+        let entries = || named.iter().copied().filter(applies).chain(genuine);
         let category = entries().find_map(|crawler| crawler.category).or(said);
         let is_welcome = category.is_some_and(|category| self.policy.welcome.contains(&category))
             // Being who it says it is does not make an AI crawler welcome.
@@ -101,6 +110,7 @@ impl<'a> Visit<'a> {
         };
         Identity {
             declared,
+            browser,
             category,
             claim,
             signature_fault,

@@ -58,7 +58,7 @@ impl<'a> Visit<'a> {
             // Counted against nobody: a bot must not use up what people on its address share.
             decision
         } else {
-            self.judge_by_allowance(&findings, demands_challenge, follow_up)
+            self.judge_by_allowance(&findings, &decision, demands_challenge, follow_up)
         }
     }
 
@@ -85,7 +85,11 @@ impl<'a> Visit<'a> {
     /// not hide robots.txt, so on an exempt request only rules that name a path count.
     pub fn ruling(&self, is_exempt: bool) -> Ruling<'a> {
         let mut ruling = Ruling::default();
-        let rules = self.policy.rules.iter().filter(|rule| !is_exempt || rule.target.names_a_path());
+        let rules = self
+            .policy
+            .rule_gates
+            .candidates(&self.policy.rules, &self.request)
+            .filter(|rule| !is_exempt || rule.target.names_a_path());
         for rule in rules.filter(|rule| self.meets(rule)) {
             match rule.effect {
                 Effect::Points(points) => ruling.extras.push((&rule.name, points)),
@@ -139,7 +143,7 @@ impl<'a> Visit<'a> {
     }
 
     pub fn findings(&self, mut extras: Vec<Extra<'a>>) -> Findings<'a> {
-        let &Identity { declared, claim, standing, treatment, signature_fault, .. } = self.identity();
+        let &Identity { declared, browser, claim, standing, treatment, signature_fault, .. } = self.identity();
         let mut evidence = Evidence::default();
         if !matches!(claim, Claim::Unknown) {
             // A company's name is also in the user agent of its app, where people browse.
@@ -156,7 +160,7 @@ impl<'a> Visit<'a> {
             evidence.check_some(Signal::BadSignature, signature_fault.map(|_| true));
         }
         if declared.is_none() && standing == Standing::Stranger {
-            signals::headers::judge(&self.request, &mut evidence);
+            signals::headers::judge(&self.request, browser, &mut evidence);
             self.reputation().judge(&mut evidence);
         }
         Findings { evidence, extras, standing }

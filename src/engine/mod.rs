@@ -1,6 +1,7 @@
 //! Scores a request and decides. Pure: time, entropy and shared state are handed in.
 
 mod admin;
+mod agents;
 mod allowance;
 mod answer;
 mod bans;
@@ -24,6 +25,7 @@ mod own_urls;
 mod probe;
 mod redeem;
 mod refusal;
+mod regulars;
 mod report;
 mod resend;
 pub mod response;
@@ -73,6 +75,8 @@ pub struct Engine {
     recent: report::Recent,
     alerts: report::Alerts,
     bans: bans::Bans,
+    agents: agents::Agents,
+    regulars: regulars::Regulars,
     errands: errands::Errands,
     /// Tells this worker from the others.
     worker: u32,
@@ -124,6 +128,8 @@ impl Engine {
             recent: report::Recent::default(),
             alerts: report::Alerts::default(),
             bans: bans::Bans::default(),
+            agents: agents::Agents::default(),
+            regulars: regulars::Regulars::default(),
             errands: errands::Errands::default(),
             warned: injection::Warned::default(),
             #[cfg(not(target_arch = "wasm32"))]
@@ -155,6 +161,7 @@ impl Engine {
     pub fn on_tick(&self, world: World<'_>) {
         self.warn_of_policy(world);
         self.sharing(world, |world| {
+            self.settle_leases(world);
             self.watch_for_surge(world);
             self.tend_sources(world);
             self.start_lookups(world);

@@ -43,7 +43,7 @@ impl<'a> Visit<'a> {
         let until = self.after(MEMORY);
         self.mark_client(until, |client| client.bot_until = until);
         if let Some(held) = self.usable_pass() {
-            self.pass_key(&held).update(self.store, self.now, |record| self.revoke(record));
+            self.mark_pass(&held, |record| self.revoke(record));
         }
         let expires = self.after(self.lifetime(Level::Barred));
         self.cookie(&Pass { id: self.engine.entropy.id(), level: Level::Barred, score, issued: self.now, expires })

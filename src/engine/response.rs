@@ -165,7 +165,13 @@ impl Engine {
         match payer {
             Payer::Address(key) => key.update(store, now, |address| correct(&mut address.pages, window)),
             Payer::Agent(key) => key.update(store, now, |address| correct(&mut address.agent_pages, window)),
-            Payer::Pass(key, level, span) => key.update(store, now, |pass| correct(pass.pages_at(level), span)),
+            Payer::Pass(key, ..) if prepaid && self.regulars.take_back_page(key) => {}
+            Payer::Pass(key, level, span) => {
+                if !prepaid {
+                    self.regulars.end_lease(key);
+                }
+                key.update(store, now, |pass| correct(pass.pages_at(level), span));
+            }
         }
     }
 }

@@ -30,7 +30,8 @@ impl<'a> Score<'a> {
     }
 
     fn sum(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> Self {
-        let mut sums = vec![0.0; scoring.groups.len()];
+        // Most requests raise nothing, and need no room for it.
+        let mut sums = Vec::new();
         let mut possible = 0.0;
         let mut decided = false;
         let mut signals = Vec::new();
@@ -40,6 +41,7 @@ impl<'a> Score<'a> {
             if confidence > 0.0 && terms.is_on() {
                 signals.push((signal.entry().id, terms.points * confidence));
                 decided |= terms.instant;
+                sums.resize(scoring.groups.len(), 0.0);
                 if let Some(sum) = sums.get_mut(terms.group) {
                     *sum += terms.points * confidence;
                 }

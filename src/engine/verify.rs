@@ -171,8 +171,11 @@ impl<'a> Visit<'a> {
             return Part::Failed(Action::Challenge(self.policy.challenge.kind), Reason::Probe, None);
         }
         // Or the background check would swap a lowered or spent pass for a fresh one.
-        if self.enforces() && self.policy.challenge.kind != Kind::Invisible && self.owes_interaction() {
-            return Part::Failed(Action::Challenge(self.interactive_kind()), Reason::PassBudget, None);
+        if self.enforces()
+            && self.policy.challenge.kind != Kind::Invisible
+            && let Some(reason) = self.owed_interaction()
+        {
+            return Part::Failed(Action::Challenge(self.interactive_kind()), reason, None);
         }
         self.earned(Level::Browser)
     }

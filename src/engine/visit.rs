@@ -138,7 +138,9 @@ impl<'a> Visit<'a> {
 
     /// What is held against this client, if anything is against any on its address.
     pub fn client_record(&self, address: &AddressRecord) -> Option<ClientRecord> {
-        (self.now < address.marked_until).then(|| self.client_key().read(self.store))
+        let key = (self.now < address.marked_until).then(|| self.client_key())?;
+        key.ask_fleet(self.store, self.now);
+        Some(key.read(self.store))
     }
 
     /// Changes this client's record, which will matter until `until`.

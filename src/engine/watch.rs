@@ -66,7 +66,9 @@ impl Engine {
                 let seen = surge.views.add_many(views, now, limits.window_seconds);
                 let unproven = seen.saturating_sub(surge.proofs.add_many(proofs, now, surge.views.remaining(now)));
                 let is_most = u64::from(unproven) * 100 >= u64::from(seen) * u64::from(limits.percent);
-                if views > 0 && limits.pages > 0 && unproven >= limits.pages && is_most {
+                // In a fleet the proofs' window may end a moment before the views'.
+                let is_in_step = surge.views.remaining(now) > 3.min(limits.window_seconds / 2);
+                if views > 0 && is_in_step && limits.pages > 0 && unproven >= limits.pages && is_most {
                     surge.until = surge.until.max(now.saturating_add(limits.hold_seconds));
                 }
             }
@@ -87,7 +89,11 @@ impl Engine {
 
     pub(super) fn watch_for_untrusted_proxy(&self, peer: Address, request: &Request<'_>, world: World<'_>) {
         let before = self.watch.proxy_suspicion.get();
-        if before >= PROXY_SUSPICION {
+        // A trusted proxy that names one client leaves nobody else to suspect.
+        let is_named = request.address != peer
+            && request.headers.items("x-forwarded-for").nth(1).is_none()
+            && self.policy.proxies.header.is_none();
+        if before >= PROXY_SUSPICION || is_named && before == 0 {
             return;
         }
         let suspicion = match self.policy.proxies.client_forwards(peer, request.address, request.headers) {

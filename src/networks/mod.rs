@@ -40,6 +40,16 @@ impl Networks {
         builder.finish()
     }
 
+    pub fn union(sets: &[&Self]) -> Self {
+        let mut builder = Builder::default();
+        for set in sets {
+            set.v4.iter().for_each(|&[first, last]| builder.add_span(builder::Span::V4(first, last)));
+            set.v6.iter().for_each(|&[first, last]| builder.add_span(builder::Span::V6(first, last)));
+        }
+        while !builder.merge(&mut Budget::step()) {}
+        builder.finish()
+    }
+
     pub fn contains(&self, address: IpAddr) -> bool {
         match address.to_canonical() {
             IpAddr::V4(v4) => holds(&self.v4, v4.to_bits()),

@@ -59,9 +59,9 @@ pub struct Language {
 
 impl Language {
     fn load((tag, source): (&'static str, &str)) -> Result<Self, String> {
-        let faulty = |error| format!("locales/{tag}.json: {error}");
-        let texts: Texts = serde_json::from_str(source).map_err(faulty)?;
-        let script_texts = serde_json::to_string(&texts).map_err(faulty)?.replace('<', "\\u003c");
+        let faulty = || format!("locales/{tag}.json does not have the keys of `Texts`");
+        let texts: Texts = crate::json::parse(source.as_bytes()).ok_or_else(faulty)?;
+        let script_texts = serde_json::to_string(&texts).map_err(|_| faulty())?.replace('<', "\\u003c");
         Ok(Self { tag, texts, script_texts })
     }
 

@@ -6,11 +6,10 @@ use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
 use super::abi::HeaderBlock;
-use crate::engine::{Notice, World};
+use crate::engine::Notice;
 use crate::request::address::Address;
 use crate::request::{AskProxy, Body, Headers, Incoming};
 use crate::state::{Revision, Store};
-use crate::time::Seconds;
 
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
 const NGINX_HEADER_LIMIT: usize = 100;
@@ -30,8 +29,8 @@ pub enum Host {
 /// What is known of a request besides its headers.
 pub struct Facts {
     peer: Address,
-    authority: Vec<u8>,
-    target: Vec<u8>,
+    /// The host and the target, where the pseudo-headers do not give them.
+    asked: Option<[Vec<u8>; 2]>,
     complete: bool,
     pub body: Body,
     can_wait: bool,
@@ -47,16 +46,11 @@ pub struct Arrival {
 impl Facts {
     pub fn incoming<'a>(&'a self, headers: Headers<'a>) -> Incoming<'a> {
         let Self { peer, complete, body, can_wait, ask_proxy, .. } = *self;
-        Incoming {
-            peer,
-            authority: &self.authority,
-            target: &self.target,
-            headers,
-            complete,
-            body,
-            can_wait,
-            ask_proxy,
-        }
+        let [authority, target] = match &self.asked {
+            Some([authority, target]) => [&authority[..], target],
+            None => [":authority", ":path"].map(|name| headers.get(name).unwrap_or_default()),
+        };
+        Incoming { peer, authority, target, headers, complete, body, can_wait, ask_proxy }
     }
 }
 
@@ -78,25 +72,16 @@ impl Host {
         }
     }
 
-    pub fn world(&self) -> World<'_> {
-        World { now: Self::clock().as_secs() as Seconds, store: self }
-    }
-
     pub fn clock() -> Duration {
         hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok()).unwrap_or_default()
     }
 
     pub fn facts(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> Facts {
-        let header = |name| headers.get(name).unwrap_or_default().to_vec();
-        let (authority, target) = match self {
-            Self::Envoy => (header(":authority"), header(":path")),
-            // Its `:authority` is the server's own name, and its `:path` is already decoded.
-            Self::Nginx => (property(["ngx", "host"]), property(["request", "path"])),
-        };
+        // nginx's `:authority` is the server's own name, and its `:path` is already decoded.
+        let asked = (self == Self::Nginx).then(|| [property(["ngx", "host"]), property(["request", "path"])]);
         Facts {
             peer: Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL),
-            authority,
-            target,
+            asked,
             complete: self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT,
             body: self.body(headers, is_last, holds_headers),
             // Any write event on the client's connection makes nginx resume a paused request, and the
@@ -113,6 +98,9 @@ impl Host {
     }
 
     fn body(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> Body {
+        if self == Self::Envoy && is_last {
+            return Body::Absent;
+        }
         let length = headers.text("content-length").parse::<u64>().ok();
         // HTTP/2 needs neither header to send a body.
         let may_stream = || {
@@ -121,7 +109,6 @@ impl Host {
         };
         match (self, length) {
             (_, Some(0)) => Body::Absent,
-            (Self::Envoy, _) if is_last => Body::Absent,
             (Self::Envoy, _) if !holds_headers => Body::Trailing,
             (Self::Envoy, _) | (Self::Nginx, Some(_)) => Body::Withheld,
             (Self::Nginx, None) if may_stream() => Body::Unannounced,

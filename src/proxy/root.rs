@@ -1,5 +1,6 @@
 //! A worker's life: loading the configuration, and the tick.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -12,9 +13,13 @@ use super::host::Host;
 use super::metrics::HostMetrics;
 use super::stream::Stream;
 use crate::config::{ConfigError, Policy};
-use crate::engine::{Engine, Errand, ErrandPurpose, TICK_MS};
+use crate::engine::{Engine, Errand, ErrandPurpose, TICK_MS, World};
+use crate::time::Seconds;
 
 const TICK: Duration = Duration::from_millis(TICK_MS as u64);
+
+/// Should the ticks be starved, the clock is still read once in this many uses.
+const MAX_CLOCK_REUSES: u32 = 256;
 
 #[derive(Default)]
 pub struct Root {
@@ -28,6 +33,9 @@ pub struct Filter {
     pub host: Host,
     /// Whether Envoy has `allow_on_headers_stop_iteration`, which a module cannot find out by asking.
     pub holds_headers: bool,
+    now: Cell<Seconds>,
+    /// How many more times `now` may be used without asking the host.
+    reuses: Cell<u32>,
 }
 
 impl Filter {
@@ -36,11 +44,32 @@ impl Filter {
         let host = Host::detect();
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
-        Ok(Self { engine: Engine::new(policy, &seed, &host)?, host, holds_headers })
+        Ok(Self {
+            engine: Engine::new(policy, &seed, &host)?,
+            host,
+            holds_headers,
+            now: Cell::new(0),
+            reuses: Cell::new(0),
+        })
+    }
+
+    /// The engine counts in seconds, so the last tick's time will do unless a second is about to end.
+    pub fn world(&self) -> World<'_> {
+        match self.reuses.get().checked_sub(1) {
+            Some(left) => self.reuses.set(left),
+            None => self.read_clock(),
+        }
+        World { now: self.now.get(), store: &self.host }
+    }
+
+    fn read_clock(&self) {
+        let time = Host::clock();
+        self.now.set(time.as_secs() as Seconds);
+        self.reuses.set(if time.subsec_millis() + TICK_MS < 1000 { MAX_CLOCK_REUSES } else { 0 });
     }
 
     fn report(&self, purpose: ErrandPurpose, received: &Received) {
-        received.read(|answer| self.engine.on_errand_answer(purpose, answer, self.host.world()));
+        received.read(|answer| self.engine.on_errand_answer(purpose, answer, self.world()));
         self.write_log();
     }
 
@@ -67,6 +96,8 @@ impl RootContext for Root {
         let configuration = if size > 0 { self.get_plugin_configuration() } else { None };
         match Filter::load(&configuration.unwrap_or_default()) {
             Ok(filter) => {
+                // Their answers would mean something else to another policy.
+                self.errands.clear();
                 // nginx traps if the period is set twice.
                 if self.filter.replace(Rc::new(filter)).is_none() {
                     self.set_tick_period(TICK);
@@ -82,7 +113,8 @@ impl RootContext for Root {
 
     fn on_tick(&mut self) {
         if let Some(filter) = &self.filter {
-            filter.engine.on_tick(filter.host.world());
+            filter.read_clock();
+            filter.engine.on_tick(filter.world());
             for Errand { call, purpose } in filter.engine.take_errands() {
                 match Pending::start(filter.host, call) {
                     Some(pending) => self.errands.push((pending, purpose)),
@@ -91,7 +123,7 @@ impl RootContext for Root {
             }
             filter.write_log();
             if filter.host == Host::Envoy {
-                self.metrics.publish(&filter.engine, filter.host.world());
+                self.metrics.publish(&filter.engine, filter.world());
             }
         }
     }

@@ -13,11 +13,12 @@ use crate::engine::response::{BodyEdit, FollowUp};
 use crate::engine::{Forward, Inspection, Outcome, Progress, Reply};
 use crate::request::{Body, Headers};
 
+/// The rare parts are boxed, since one of these is made for every request.
 pub struct Stream {
     filter: Rc<Filter>,
     /// Kept while the request waits for its body or for a call.
-    arrival: Option<Arrival>,
-    call: Option<Pending>,
+    arrival: Option<Box<Arrival>>,
+    call: Option<Box<Pending>>,
     reading: Option<Reading>,
     follow_up: Option<FollowUp>,
     body_edit: Option<BodyEdit>,
@@ -74,10 +75,10 @@ impl Stream {
     }
 
     fn answer(&mut self, received: &Received) -> Action {
-        let Filter { engine, host, .. } = &*self.filter;
+        let engine = &self.filter.engine;
         let Some(arrival) = self.arrival.take() else { return Action::Pause };
-        let outcome =
-            received.read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, host.world()));
+        let outcome = received
+            .read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, self.filter.world()));
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             _ => self.reply(&Reply::text(503, "Please try again.")),
@@ -102,9 +103,10 @@ impl Stream {
     }
 
     fn conclude(&mut self, reading: &Reading) -> Action {
-        let Filter { engine, host, .. } = &*self.filter;
+        let engine = &self.filter.engine;
         let Some(arrival) = self.arrival.take() else { return Action::Continue };
-        let outcome = engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, host.world());
+        let outcome =
+            engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, self.filter.world());
         match outcome {
             Outcome::Forward(forward) => {
                 if reading.can_retag {
@@ -136,22 +138,22 @@ impl Context for Stream {
 impl HttpContext for Stream {
     fn on_http_request_headers(&mut self, _: usize, is_last: bool) -> Action {
         let filter = Rc::clone(&self.filter);
-        let Filter { engine, host, holds_headers } = &*filter;
+        let Filter { engine, host, holds_headers, .. } = &*filter;
         let block = HeaderBlock::fetch(MapType::HttpRequestHeaders);
         let pairs = block.pairs();
         let headers = Headers(&pairs);
         let facts = host.facts(headers, is_last, *holds_headers);
-        let outcome = engine.on_request(facts.incoming(headers), host.world());
+        let outcome = engine.on_request(facts.incoming(headers), self.filter.world());
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             Outcome::Forward(forward) => {
                 let action = self.forward(forward, headers, facts.body);
-                self.arrival = self.reading.is_some().then_some(Arrival { block, facts });
+                self.arrival = self.reading.is_some().then(|| Box::new(Arrival { block, facts }));
                 action
             }
             Outcome::Consult(call) => {
-                self.arrival = Some(Arrival { block, facts });
-                self.call = Pending::start(*host, *call);
+                self.arrival = Some(Box::new(Arrival { block, facts }));
+                self.call = Pending::start(*host, *call).map(Box::new);
                 if self.call.is_some() { Action::Pause } else { self.answer(&Received::default()) }
             }
         }
@@ -171,7 +173,7 @@ impl HttpContext for Stream {
         };
         let Filter { engine, host, .. } = &*self.filter;
         let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
-        let edits = engine.on_response(follow_up, Headers(&block.pairs()), host.world());
+        let edits = engine.on_response(follow_up, Headers(&block.pairs()), self.filter.world());
         edits.remove.iter().for_each(|name| host.remove_response_header(name));
         edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
         edits.add.iter().for_each(|(name, value)| self.add_http_response_header(name, value));

@@ -1,7 +1,7 @@
 //! Who sent the request.
 
 use std::fmt;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 
 use serde::{Deserialize, Serialize};
 
@@ -60,7 +60,11 @@ impl Address {
     /// Reads `ip`, `ip:port`, `[v6]` or `[v6]:port`.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let text = str::from_utf8(bytes).ok()?.trim();
-        let ip = text.parse().ok().or_else(|| text.parse().ok().map(|socket: SocketAddr| socket.ip()));
+        // The hosts give a peer with its port, and a failed attempt at IPv6 is slow.
+        let ip = match text.starts_with(|letter: char| letter.is_ascii_digit()).then(|| text.parse::<SocketAddrV4>()) {
+            Some(Ok(socket)) => Some(IpAddr::V4(*socket.ip())),
+            _ => text.parse().ok().or_else(|| text.parse().ok().map(|socket: SocketAddr| socket.ip())),
+        };
         let ip: IpAddr = ip.or_else(|| text.trim_matches(['[', ']']).split('%').next()?.parse().ok())?;
         Some(Self(ip.to_canonical()))
     }

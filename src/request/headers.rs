@@ -11,7 +11,8 @@ impl<'a> Headers<'a> {
     }
 
     pub fn get(self, name: &str) -> Option<&'a [u8]> {
-        self.all(name).next()
+        let is_named = |key: &[u8]| key.len() == name.len() && key.eq_ignore_ascii_case(name.as_bytes());
+        self.0.iter().find(|(key, _)| is_named(key)).map(|(_, value)| *value)
     }
 
     /// The first value; empty if there is none or it is not UTF-8.
@@ -32,18 +33,22 @@ impl<'a> Headers<'a> {
     /// The values of every cookie called `name`, over all `Cookie` headers.
     pub fn cookies(self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         // Some intermediaries join `Cookie` headers with a comma.
-        let pairs = self.all("cookie").flat_map(|value| value.split(|byte| b";,".contains(byte)));
+        let pairs = self.all("cookie").flat_map(|value| value.split(|byte| matches!(byte, b';' | b',')));
         pairs.filter_map(move |pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))
     }
 
     /// Whether `Content-Type` names an HTML document.
     pub fn is_html(self) -> bool {
-        matches!(self.media_type().as_str(), "text/html" | "application/xhtml+xml")
+        let essence = self.essence();
+        essence.eq_ignore_ascii_case(b"text/html") || essence.eq_ignore_ascii_case(b"application/xhtml+xml")
     }
 
     pub fn media_type(self) -> String {
+        String::from_utf8_lossy(self.essence()).to_ascii_lowercase()
+    }
+
+    fn essence(self) -> &'a [u8] {
         let value = self.get("content-type").unwrap_or_default();
-        let essence = value.split(|&byte| byte == b';').next().unwrap_or_default();
-        String::from_utf8_lossy(essence.trim_ascii()).to_ascii_lowercase()
+        value.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii()
     }
 }

@@ -77,7 +77,7 @@ impl<'a> Request<'a> {
             path: Path::parse(incoming.target),
             headers,
             address: proxies.client(incoming.peer, headers),
-            user_agent: String::from_utf8_lossy(headers.get("user-agent").unwrap_or_default()),
+            user_agent: lossy(headers.get("user-agent").unwrap_or_default()),
             secure: headers.text(":scheme") == "https" || proxies.trusts(incoming.peer) && forwarded_https(),
             complete: incoming.complete,
             body: incoming.body,
@@ -154,8 +154,13 @@ impl<'a> Request<'a> {
     }
 }
 
+/// Checking is several times quicker than converting.
+fn lossy(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
+}
+
 fn host_name(authority: &[u8]) -> String {
-    let authority = String::from_utf8_lossy(authority.get(..260).unwrap_or(authority));
+    let authority = lossy(authority.get(..260).unwrap_or(authority));
     let name = match authority.rsplit_once(':') {
         Some((name, port)) if !port.contains(']') => name,
         _ => &authority,

@@ -65,13 +65,16 @@ pub fn canonical(path: &[u8]) -> Vec<u8> {
 
 /// Without the trailing characters that some servers and file systems disregard.
 pub fn without_ending(path: &[u8]) -> &[u8] {
-    let length = path.iter().rposition(|byte| !b"/. \t\r\n".contains(byte)).map_or(0, |last| last + 1);
+    let length = path
+        .iter()
+        .rposition(|byte| !matches!(byte, b'/' | b'.' | b' ' | b'\t' | b'\r' | b'\n'))
+        .map_or(0, |last| last + 1);
     path.get(..length).unwrap_or(path)
 }
 
 fn is_plain(path: &[u8]) -> bool {
     path.starts_with(b"/")
-        && !path.iter().any(|byte| b"%\\;#\0".contains(byte))
+        && !path.iter().any(|byte| matches!(byte, b'%' | b'\\' | b';' | b'#' | 0))
         && !path.windows(2).any(|pair| pair == b"//")
         && !segments(path).any(|segment| matches!(segment, b"." | b".."))
 }

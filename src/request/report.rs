@@ -143,7 +143,7 @@ pub struct Activity {
 /// Reads a header that holds base64 of JSON.
 pub fn decode<T: DeserializeOwned>(header: &[u8]) -> Option<T> {
     let json = STANDARD.decode(Some(header).filter(|header| header.len() <= MAX_BYTES)?).ok()?;
-    serde_json::from_slice(&json).ok()
+    crate::json::parse(&json)
 }
 
 #[cfg(test)]

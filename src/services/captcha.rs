@@ -121,7 +121,7 @@ pub fn call(captcha: &Captcha, token: &str, address: Address) -> Option<Call> {
 }
 
 pub fn read(answer: Answer<'_>, expected: &Expected) -> Finding {
-    let verification = serde_json::from_slice::<Verification>(answer.body).ok();
+    let verification = crate::json::parse::<Verification>(answer.body);
     match (answer.status(), verification) {
         (None | Some(504), _) => Finding::NoAnswer,
         (Some(429), _) => Finding::Quota,
@@ -147,6 +147,8 @@ fn refusal(errors: &[String]) -> Finding {
     } else if names(&["browser-error"]) {
         // reCAPTCHA's script could not reach Google from the visitor's network.
         Finding::BrowserError
+    } else if names(&["bad-request", "missing-remoteip", "invalid-remoteip"]) {
+        Finding::CallRefused
     } else {
         Finding::ForgedToken
     }

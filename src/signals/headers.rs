@@ -7,8 +7,7 @@ use super::{Evidence, Signal};
 use crate::request::Request;
 use crate::request::browser::{Browser, Family, System, chromium_in_brands};
 
-pub fn judge(request: &Request<'_>, evidence: &mut Evidence) {
-    let browser = Browser::claimed_by(&request.user_agent);
+pub fn judge(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
     if browser.family == Family::Other || request.is_stream() {
         return;
     }

@@ -44,7 +44,7 @@ mod tests {
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
         let single =
-            ["site2", "surge1.0", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
+            ["site2", "surge1.0000", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
                 .map(|name| format!("stile/{name}"));
         let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
         let pages = (0..16).flat_map(|lane| {

@@ -44,8 +44,10 @@ impl Ring {
             let (number, lines) = bytes.split_first_chunk()?;
             Some((u64::from_le_bytes(*number), String::from_utf8_lossy(lines).into_owned()))
         };
-        let pages: std::collections::BTreeMap<_, _> = (0..PAGES).filter_map(page).collect();
-        pages.into_values().collect()
+        let mut pages: Vec<_> = (0..PAGES).filter_map(page).collect();
+        let oldest = pages.iter().enumerate().min_by_key(|(_, (number, _))| *number).map_or(0, |(index, _)| index);
+        pages.rotate_left(oldest);
+        pages.into_iter().map(|(_, lines)| lines).collect()
     }
 
     /// A page starts with its number, which tells this turn of the ring from the last.

@@ -52,7 +52,7 @@ pub fn modify<T>(store: &dyn Store, key: &str, size: usize, mut change: impl FnM
 
 /// `None` for a value caught in the middle of a write.
 pub fn read_json<D: DeserializeOwned + Default>(store: &dyn Store, key: &str) -> Option<D> {
-    store.get(key).map_or(Some(D::default()), |(bytes, _)| serde_json::from_slice(&bytes).ok())
+    store.get(key).map_or(Some(D::default()), |(bytes, _)| crate::json::parse(&bytes))
 }
 
 /// Whether the document changed.
@@ -63,7 +63,7 @@ pub fn modify_json<D: Serialize + DeserializeOwned + Default>(
 ) -> bool {
     let mut has_changed = false;
     rewrite(store, key, &mut |bytes| {
-        let mut document = serde_json::from_slice(bytes).unwrap_or_default();
+        let mut document = crate::json::parse(bytes).unwrap_or_default();
         change(&mut document);
         let changed = serde_json::to_vec(&document).unwrap_or_default();
         has_changed = std::mem::replace(bytes, changed) != *bytes;

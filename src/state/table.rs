@@ -17,12 +17,13 @@ use crate::time::Seconds;
 const SLOTS: usize = 12;
 const TAG_BYTES: usize = 6;
 
-/// The weight of a record that only another of the same weight may replace.
+/// The weight of a record that gives way only where its whole bucket weighs as much.
 pub const PINNED: u32 = u32::MAX;
 
 pub trait Record: Pod + PartialEq + Shared {
     /// Names the table and the version of its layout: change it when the fields change.
     const TABLE: &str;
+    /// Up to 65,536.
     const BUCKETS: u32;
 
     /// How much would be lost by forgetting this record; 0 once it has expired.
@@ -34,7 +35,7 @@ pub trait Record: Pod + PartialEq + Shared {
 pub struct Salt(pub [u8; 16]);
 
 /// Where one record lives.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Key<R> {
     /// The same on every proxy.
     name: [u8; 16],
@@ -133,25 +134,29 @@ impl<R: Record> Key<R> {
             let slot = match own {
                 _ if record == before => None,
                 Some(slot) => Some(slot),
-                None => Self::vacate(bucket, &record, now),
+                None => Self::vacate(bucket, now),
             };
             ([before, record], slot.map(|slot| self.write(slot, &record)).is_some())
         })
     }
 
-    fn vacate<'b>(bucket: &'b mut [u8], newcomer: &R, now: Seconds) -> Option<&'b mut [u8]> {
-        let weighed = bucket.chunks_exact_mut(Self::SLOT_BYTES).map(|slot| (record_in::<R>(slot).weight(now), slot));
-        let (weight, slot) = weighed.min_by_key(|(weight, _)| *weight)?;
-        (weight < PINNED || newcomer.weight(now) == PINNED).then_some(slot)
+    /// A newcomer always gets a slot, or a full bucket would count nothing against it.
+    fn vacate(bucket: &mut [u8], now: Seconds) -> Option<&mut [u8]> {
+        bucket.chunks_exact_mut(Self::SLOT_BYTES).min_by_key(|slot| record_in::<R>(slot).weight(now))
     }
 
     fn owns(&self, slot: &[u8]) -> bool {
-        slot.starts_with(&self.tag) && slot.ends_with(&self.tag)
+        slot.first_chunk() == Some(&self.tag) && slot.last_chunk() == Some(&self.tag)
     }
 
     fn write(&self, slot: &mut [u8], record: &R) {
-        let bytes = self.tag.iter().chain(bytemuck::bytes_of(record)).chain(&self.tag);
-        slot.iter_mut().zip(bytes).for_each(|(place, byte)| *place = *byte);
+        if let Some((start, rest)) = slot.split_first_chunk_mut()
+            && let Some((middle, end)) =
+                rest.split_last_chunk_mut().filter(|(middle, _)| middle.len() == size_of::<R>())
+        {
+            (*start, *end) = (self.tag, self.tag);
+            middle.copy_from_slice(bytemuck::bytes_of(record));
+        }
     }
 }
 
@@ -162,7 +167,11 @@ fn record_in<R: Record>(slot: &[u8]) -> R {
 
 /// On nginx the part before the slash names the shared zone.
 pub(super) fn bucket_name<R: Record>(bucket: u32) -> String {
-    format!("stile/{}.{bucket:x}", R::TABLE)
+    // `format!` would cost more than the look-up that follows.
+    let mut name = String::with_capacity(32);
+    name.extend(["stile/", R::TABLE, "."]);
+    name.extend([12, 8, 4, 0].into_iter().filter_map(|shift| char::from_digit(bucket >> shift & 15, 16)));
+    name
 }
 
 #[cfg(test)]
@@ -204,11 +213,12 @@ mod tests {
     }
 
     #[test]
-    fn pinned_records_yield_only_to_their_like() {
+    fn a_flood_takes_one_slot_from_pinned_records_and_is_still_counted() {
         let store = MemoryStore::default();
+        let pinned = || (0..1000).filter(|number| key(*number).read(&store) == Count(PINNED)).count();
         (0..1000).for_each(|number| key(number).update(&store, 0, |count| count.0 = PINNED));
-        key(1000).update(&store, 0, |count| count.0 = 5);
-        assert_eq!((key(999).read(&store), key(1000).read(&store)), (Count(PINNED), Count(0)));
+        (1000..2000).for_each(|number| key(number).update(&store, 0, |count| count.0 = 5));
+        assert_eq!((pinned(), key(1999).read(&store)), (Count::BUCKETS as usize * (SLOTS - 1), Count(5)));
     }
 
     /// Another worker adds 100 between the first read and its write.

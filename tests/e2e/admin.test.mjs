@@ -117,7 +117,11 @@ onEachHost(
         [await status("metrics", CURL, "127.9.9.9"), await status("admin/api/bans", CURL, "127.9.9.9")],
         [200, 401],
       );
-      assert.equal(await status("metrics", { "x-forwarded-for": "192.0.2.1" }, "127.9.9.9"), 401, "an undeclared proxy");
+      assert.equal(
+        await status("metrics", { "x-forwarded-for": "192.0.2.1" }, "127.9.9.9"),
+        401,
+        "an undeclared proxy",
+      );
     });
 
     test("a flood is cut short, and no line holds the address or the query", async () => {

@@ -79,7 +79,7 @@ const encode = (word) =>
   encodeURIComponent(word).replace(/[-_.!~*'()]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
 
 /** Resolves to the last command's answer. */
-async function askRedis(port, ...commands) {
+export async function askRedis(port, ...commands) {
   const socket = connect(port, "127.0.0.1");
   for (const words of [...commands, ["QUIT"]])
     socket.write(

@@ -50,7 +50,13 @@ impl Visit<'_> {
         self.takes_only(&["address"])?;
         let address = self.named_address()?;
         self.engine.forgive(address, self.world());
-        self.change_entry("admin-lift", &self.lifted(address))
+        let list = self.engine.ban_list(self.store);
+        let was = list
+            .shard(list.shard_of(address))
+            .into_iter()
+            .flatten()
+            .find(|ban| ban.address == address && self.now < ban.end());
+        self.change_entry("admin-lift", &self.lifted(address)).map(|_| Reply::json(200, &json!({"lifted": was})))
     }
 
     pub(super) fn import_bans(&self) -> Served {
@@ -65,8 +71,7 @@ impl Visit<'_> {
         })?;
         let (mut imported, mut expired, mut problems) = (0, 0, Vec::new());
         for (index, entry) in entries.iter().enumerate() {
-            let ban = serde_json::from_slice::<Ban>(entry.to_string().as_bytes());
-            match ban.map_err(|error| error.to_string().split(" at line").next().unwrap_or_default().to_owned()) {
+            match crate::json::typed::<Ban>(entry).map_err(|mismatch| format!("{}: {mismatch}", mismatch.path())) {
                 Ok(ban) if ban.end() <= self.now => expired += 1,
                 ban => match ban.and_then(|ban| self.put_entry(&ban).map_err(|(_, problem)| problem.into())) {
                     Ok(_) => imported += 1,

@@ -59,6 +59,9 @@ impl<'a> Visit<'a> {
             return self.log_in(admin);
         }
         let operator = self.operator(admin)?;
+        if !matches!(self.request.headers.text("content-length"), "" | "0") {
+            return Err(error(400, "No call takes a body: put its parameters in the query."));
+        }
         match (self.request.method, call, operator) {
             ("POST", b"logout", Operator::LoggedIn(login)) => Ok(self.log_out(login)),
             ("GET", b"overview", _) => self.overview(operator),

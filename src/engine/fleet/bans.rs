@@ -69,7 +69,7 @@ impl BanSync {
 impl Engine {
     pub(super) fn take_bans(&self, sync: &mut BanSync, news: &News, world: World<'_>) {
         let list = self.ban_list(world.store);
-        for ban in news.bans.iter().filter_map(|text| serde_json::from_slice::<Ban>(text.as_bytes()).ok()) {
+        for ban in news.bans.iter().filter_map(|text| crate::json::parse::<Ban>(text.as_bytes())) {
             let adopted = list.put(ban.address, world.now, &|old| {
                 old.is_none_or(|old| ban.supersedes(old, world.now)).then(|| ban.clone())
             });

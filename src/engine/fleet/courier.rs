@@ -79,6 +79,9 @@ impl Engine {
         };
         courier.is_asking = self.errands.add(fleet::call(fleet, &request, courier.sha.as_deref()), Purpose::Exchange);
         courier.wait_ms = fleet.sync_ms;
+        if !courier.is_asking {
+            courier.bans = BanSync::loading();
+        }
     }
 
     pub(in crate::engine) fn take_news(&self, answer: Answer<'_>, world: World<'_>) {
@@ -106,7 +109,7 @@ impl Engine {
     fn absorb(&self, news: News, courier: &mut Courier, member: &Member, world: World<'_>) {
         let World { now, store } = world;
         for (key, parts) in &news.records {
-            let mut parts: Vec<Part> = serde_json::from_slice(parts.as_bytes()).unwrap_or_default();
+            let mut parts: Vec<Part> = crate::json::parse(parts.as_bytes()).unwrap_or_default();
             parts.iter_mut().for_each(|part| part.until = now.saturating_add(part.until.saturating_sub(news.now)));
             merge(key, &parts, self.salt, &member.journal.limits, store, now);
         }

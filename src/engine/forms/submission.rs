@@ -62,8 +62,10 @@ impl<'a> Visit<'a> {
         let answered = self.take_posted_answer(inspection, &prior.score);
         let clearance = answered.clearance.or(inspection.clearance);
         let is_waived = |action| matches!(action, Action::Challenge(kind) if clearance.is_some_and(|held| self.clears(&held, kind)));
+        // Only an interactive challenge follows a try that was counted already; anyone can earn the other.
+        let is_second_try = clearance.is_some_and(|held| held.level != Level::Browser);
         let (score, is_trapped, stamp_key) =
-            self.score_submission(inspection, clearance.is_none() && !inspection.is_stopped);
+            self.score_submission(inspection, !is_second_try && !inspection.is_stopped);
         let limits = &self.policy.forms;
         let suspicion = if score.value < limits.refuse_at {
             None
@@ -86,7 +88,9 @@ impl<'a> Visit<'a> {
         let verdict = match action {
             Action::Block => Verdict::Bot,
             _ if prior.verdict == Verdict::Bot => Verdict::Bot,
-            Action::Forward if clearance.is_some() => clearance.map_or(prior.verdict, |held| held.level.into()),
+            Action::Forward if is_second_try || clearance.is_some() && score.value < limits.flag_at => {
+                clearance.map_or(prior.verdict, |held| held.level.into())
+            }
             _ if score.value >= limits.flag_at => Verdict::Suspect,
             _ => prior.verdict,
         };

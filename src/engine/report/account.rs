@@ -38,7 +38,7 @@ impl Visit<'_> {
         if decision.verdict == Verdict::Bot && decision.action == Action::Block {
             engine.alert(Event::BotDetected, self.now, &|| {
                 let address = engine.logged(self.request.address);
-                json!({"address": address, "reason": decision.reason, "signals": decision.score.ids(), "user_agent": self.logged_agent(), "reference": reference})
+                json!({"address": address, "reason": decision.reason, "signals": decision.score.ids(), "user_agent": self.logged_agent(), "reference": reference, "refused": reference.is_some()})
             });
         }
     }

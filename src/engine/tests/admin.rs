@@ -140,3 +140,15 @@ fn a_list_of_version_1_opens_whole_and_a_bad_entry_is_named() {
     );
     assert_eq!(import(&site, &json!({"version": 2, "bans": []})).status, 400);
 }
+
+#[test]
+fn unbanning_frees_a_browser_that_the_probe_blocked_and_says_what_it_lifted() {
+    let site = Site::new(ADMIN);
+    let barred = Call::page("/")
+        .cookie(&site.probe(&Call::page("/"), &json!({"navigator": {"identity": {"webdriver": true}}})).cookie());
+    assert_eq!(site.action(&barred), "block");
+    assert_eq!(site.api("DELETE", "bans?address=192.0.2.1").json(), json!({"lifted": null}));
+    assert_eq!(site.action(&barred), "forward");
+    site.api("PUT", "bans?address=192.0.2.1&note=typo");
+    assert_eq!(site.api("DELETE", "bans?address=192.0.2.1").json()["lifted"]["note"], "typo");
+}

@@ -116,6 +116,7 @@ fn rotation_keeps_passes_challenges_and_counts() {
         let json = format!(
             r#"{{"secret": "new {SECRET}", "previous_secrets": [{previous}], {GATE}, "challenge": {{"difficulty": 4}}}}"#
         );
+        site.wait(0);
         site.engine =
             Engine::new(Policy::from_json(json.as_bytes(), &|_| None).unwrap(), b"other", &site.store).unwrap();
     };
@@ -125,4 +126,16 @@ fn rotation_keeps_passes_challenges_and_counts() {
     rotate(&mut site, "");
     assert_eq!(site.action(&person), "challenge");
     assert_eq!(site.forwarded(&moved, 20), 9);
+}
+
+#[test]
+fn a_busy_pass_is_counted_exactly_across_ticks_though_most_of_it_is_on_lease() {
+    let site = Site::new(r#""mode": "gate", "pass": {"requests_per_minute": 500, "browser_pages": 100}"#);
+    let cookie = site.earn(&Call::page("/"));
+    let forwarded = |call: Call| {
+        (0..20).map(|_| (site.forwarded(&call.clone().cookie(&cookie), 30), site.wait(0)).0).sum::<usize>()
+    };
+    assert_eq!(forwarded(Call::image("/a.png")), 500);
+    site.wait(60);
+    assert_eq!(forwarded(Call::page("/")), 100);
 }

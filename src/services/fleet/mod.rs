@@ -80,13 +80,14 @@ pub fn call(fleet: &Fleet, request: &Request<'_>, sha: Option<&str>) -> Call {
 /// The cause of a failure is for the log.
 pub fn read(answer: Answer<'_>) -> Result<News, String> {
     let body = answer.success().map_err(|cause| match answer.status() {
-        Some(403) => "Webdis refused the command: check fleet.user, fleet.password and its ACL".into(),
+        Some(403) => "Webdis refused the command: check its ACL, and fleet.user and fleet.password, which it takes up to 52 bytes of".into(),
         Some(503) => "status 503: Webdis or Redis cannot be reached".into(),
+        None => "no answer; on nginx, calls to Debian's Webdis must go through fleet/nginx.conf".into(),
         _ => cause,
     })?;
     let reply: Value = serde_json::from_slice(body).unwrap_or_default();
     let news = match reply.get("EVALSHA").or(reply.get("EVAL")) {
-        Some(Value::String(news)) => serde_json::from_slice::<News>(news.as_bytes()).ok().filter(|news| news.now > 0),
+        Some(Value::String(news)) => crate::json::parse::<News>(news.as_bytes()).filter(|news| news.now > 0),
         // Redis's errors come under status 200.
         Some(Value::Array(error)) => {
             return Err(error.last().and_then(Value::as_str).unwrap_or("an error").chars().take(200).collect());

@@ -43,7 +43,7 @@ local function merge(old, part)
   if part.k == 'c' then
     if old then new.t, new.v = old.t, old.v + part.v end
     new.v = math.max(new.v, 0)
-    return new, part.v > 0 and part.x > 0 and new.v >= part.x
+    return new, part.x > 0 and (part.v > 0 and new.v >= part.x or old and new.v == 0 and old.v >= part.x)
   elseif part.k == 'u' then
     if old and part.v == 0 then new.t = math.max(old.t, part.t) end
     return new, not old or new.t > old.t

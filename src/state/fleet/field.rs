@@ -81,7 +81,8 @@ impl Field<'_> {
         match (self, part.kind) {
             (Self::Count(window, _), Kind::Count) => {
                 let is_newer = part.until - now > window.remaining(now).saturating_add(SLACK);
-                let own = if is_newer { 0 } else { window.count(now) };
+                // A count falls to nothing only when it is reset.
+                let own = if is_newer || part.value == 0 { 0 } else { window.count(now) };
                 **window = Window::default();
                 window.add_many(own.max(part.value.clamp(0, u32::MAX.into()) as u32), now, part.until - now);
             }

@@ -1,0 +1,80 @@
+/** What Stile costs the proxy, beside what it could be replaced with. ONLY=regex narrows the cases. */
+import { statSync } from "node:fs";
+import { findNginx } from "../../scripts/hosts/nginx.mjs";
+import { CURL } from "../support/client.mjs";
+import { compare, load } from "./proxy/load.mjs";
+import { IMAGE, PAGE, POLICY, passHolders, start, startUpstream, stopAll } from "./proxy/rig.mjs";
+import { EXT_AUTHZ, emptyModule, jwt, NATIVE } from "./proxy/rivals.mjs";
+
+const HOLDERS = 50;
+const SEEN_BEFORE = 500_000;
+
+const rules = (count) =>
+  Array.from({ length: count }, (_, index) =>
+    [
+      { user_agent: `fetcher${index}[a-z]*/\\d+`, action: "block" },
+      { path_prefix: `/private${index}/`, action: "challenge" },
+      { path_regex: `^/old${index}/.*\\.php$`, points: 20 },
+      { addresses: [`203.0.${index}.0/24`], action: "block" },
+      { headers: { referer: `spam${index}\\.example` }, points: 30 },
+    ].at(index % 5),
+  );
+
+async function stileCases(host, upstream) {
+  const [bare, stile] = [await start(host, upstream, { filters: [] }), await start(host, upstream)];
+  const holders = await passHolders(stile, HOLDERS);
+  const holding = (headers) => holders.map((holder) => ({ ...headers, ...holder }));
+  const base = "no filter, a 100 kB page";
+  console.log(
+    `\n${host} starts in ${bare.startSeconds.toFixed(1)} s bare, and in ${stile.startSeconds.toFixed(1)} s with Stile.`,
+  );
+  return [
+    { name: "no filter", proxy: bare, traffic: { visitors: holding(PAGE) } },
+    { name: "a pass holder's image", proxy: stile, traffic: { visitors: holding(IMAGE) } },
+    { name: "a pass holder's navigation", proxy: stile, traffic: { visitors: holding(PAGE) } },
+    { name: "a pass holder's page, script added", proxy: stile, traffic: { visitors: holding(PAGE), path: "/page" } },
+    { name: "no pass, a new address each time", proxy: stile, traffic: { visitors: [PAGE] } },
+    { name: "the same, a page, script added", proxy: stile, traffic: { visitors: [PAGE], path: "/page" } },
+    { name: "a block", proxy: stile, traffic: { visitors: [CURL], status: 403 } },
+    { name: "a challenge page", proxy: stile, traffic: { visitors: [PAGE], path: "/gated", status: 403 } },
+    { name: base, base, proxy: bare, traffic: { visitors: holding(PAGE), path: "/large" } },
+    { name: "script added to it", base, proxy: stile, traffic: { visitors: holding(PAGE), path: "/large" } },
+  ];
+}
+
+const withJwt = Array.from({ length: HOLDERS }, (_, index) => ({
+  ...PAGE,
+  cookie: `theme=dark; pass=${jwt(`${index}`)}`,
+}));
+
+/** Name, settings, visitors. */
+const OTHERS_ON_ENVOY = [
+  ["an empty wasm filter", { module: emptyModule() }, withJwt],
+  ["the same, making only the host calls", { module: emptyModule({ makesCalls: true }) }, withJwt],
+  ["native RBAC regex + JWT + rate limit", { filters: NATIVE }, withJwt],
+  ["ext_authz to a server that does nothing", { filters: EXT_AUTHZ }, withJwt],
+  ["no pass, with the dashboard on", { policy: { ...POLICY, admin: { allow: ["127.0.0.1"] } } }, [PAGE]],
+  ["no pass, 10 rules", { policy: { ...POLICY, rules: rules(10) } }, [PAGE]],
+  ["no pass, 100 rules", { policy: { ...POLICY, rules: rules(100) } }, [PAGE]],
+  ["no pass, after 500,000 addresses", {}, [PAGE], SEEN_BEFORE],
+];
+
+const isWanted = (name) => name === "no filter" || new RegExp(process.env.ONLY ?? "").test(name);
+console.log(`The module is ${statSync("dist/stile.wasm").size.toLocaleString("en")} bytes.`);
+for (const host of (process.env.HOSTS ?? "envoy,nginx").split(",")) {
+  if (host === "nginx" && !findNginx()) {
+    console.log("\nskipped: nginx; set NGINX to an nginx built with ngx_wasm_module");
+    continue;
+  }
+  const upstream = await startUpstream();
+  const cases = (await stileCases(host, upstream)).filter(({ name }) => isWanted(name));
+  for (const [name, settings, visitors, seenBefore = 0] of host === "envoy"
+    ? OTHERS_ON_ENVOY.filter(([name]) => isWanted(name))
+    : []) {
+    const proxy = await start(host, upstream, settings);
+    for (let seen = 0; seen < seenBefore; ) seen += (await load(proxy, { visitors }, 5)).requests;
+    cases.push({ name, proxy, traffic: { visitors } });
+  }
+  await compare(host, cases);
+  await stopAll();
+}

@@ -1,0 +1,109 @@
+/** Load from wrk, and what it costs a proxy. Linux only, since CPU time and memory come from /proc. */
+import { execFile, execFileSync } from "node:child_process";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { scratchFolder } from "../../../scripts/hosts/process.mjs";
+
+const folder = scratchFolder();
+process.once("exit", () => rmSync(folder, { recursive: true }));
+let runs = 0;
+let addressesUsed = 0;
+
+const cores = readFileSync("/proc/self/status", "utf8")
+  .match(/Cpus_allowed_list:\s*(.*)/)[1]
+  .split(/[,-]/);
+export const [LOAD_CORE, PROXY_CORE] = [cores[0], cores.at(-1)];
+
+/** A proxy that shares a core with its load is charged for the caches that the load spoils. */
+export function pin(pid, core) {
+  for (const process of [pid, ...children(pid)]) execFileSync("taskset", ["-apc", core, `${process}`]);
+}
+
+/** A proxy's threads, and those of nginx's workers. */
+function tasks(pid) {
+  const own = readdirSync(`/proc/${pid}/task`).map((task) => `/proc/${pid}/task/${task}`);
+  return [...own, ...children(pid).flatMap(tasks)];
+}
+
+const children = (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean);
+
+export const cpuMicroseconds = (pid) =>
+  tasks(pid).reduce((sum, task) => sum + Number.parseInt(readFileSync(`${task}/schedstat`, "utf8"), 10), 0) / 1000;
+
+/** Memory that workers share is counted once. */
+export function megabytes(pid) {
+  const own = Number(readFileSync(`/proc/${pid}/smaps_rollup`, "utf8").match(/^Pss:\s+(\d+)/m)[1]) / 1024;
+  return children(pid).reduce((sum, child) => sum + megabytes(child), own);
+}
+
+/** Each visitor is a set of headers. One with no X-Forwarded-For gets a new address for every request. */
+function script({ visitors, path, status }) {
+  const texts = visitors.map((headers) => {
+    const lines = Object.entries({ host: "127.0.0.1", ...headers }).map(([name, value]) => `${name}: ${value}\r\n`);
+    return JSON.stringify(`GET ${path} HTTP/1.1\r\n${lines.join("")}`);
+  });
+  const last = visitors[0]["x-forwarded-for"]
+    ? String.raw`"\r\n"`
+    : String.raw`string.format("x-forwarded-for: %d.%d.%d.%d\r\n\r\n", 11 + math.floor(n / 2^24) % 80, math.floor(n / 2^16) % 256, math.floor(n / 256) % 256, n % 256)`;
+  return `
+    local heads, n = {${texts.join(",")}}, ${addressesUsed}
+    request = function() n = n + 1 return heads[n % #heads + 1] .. ${last} end
+    done = function(all, latency)
+      local e = all.errors
+      local wrong = ${status >= 400 ? "all.requests - e.status" : "e.status"}
+      print(string.format('{"requests":%d,"seconds":%f,"p99":%d,"wrong":%d,"broken":%d}', all.requests, all.duration / 1e6,
+        latency:percentile(99), wrong, e.connect + e.read + e.write + e.timeout))
+    end`;
+}
+
+/** `wrong` counts answers on the other side of 400 from `status`, and `broken` those that never came. */
+export async function load(proxy, { visitors, path = "/", status = 200 }, seconds = 1, connections = 16) {
+  const file = join(folder, `${runs++}.lua`);
+  writeFileSync(file, script({ visitors, path, status }));
+  const before = cpuMicroseconds(proxy.pid);
+  const options = [
+    "-t1",
+    `-c${connections}`,
+    `-d${seconds}s`,
+    "--timeout",
+    "20s",
+    "-s",
+    file,
+    `http://127.0.0.1:${proxy.port}`,
+  ];
+  const { stdout } = await promisify(execFile)("taskset", ["-c", LOAD_CORE, "wrk", ...options]);
+  const result = JSON.parse(stdout.trim().split("\n").at(-1));
+  addressesUsed += result.requests + connections + 1;
+  return {
+    ...result,
+    cpu: (cpuMicroseconds(proxy.pid) - before) / result.requests,
+    rate: result.requests / result.seconds,
+  };
+}
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
+
+/** Runs each case once a round. A ratio is the median of the rounds' own ratios to the case's `base`. */
+export async function compare(title, cases, rounds = Number(process.env.ROUNDS ?? 9)) {
+  const results = new Map(cases.map(({ name }) => [name, []]));
+  // The first round is for the compilers.
+  for (let round = -1; round < rounds; round++) {
+    for (const { name, proxy, traffic, before, after } of cases) {
+      await before?.();
+      const result = await load(proxy, traffic, round < 0 ? 2 : 1);
+      await after?.();
+      if (result.wrong + result.broken > 0) throw new Error(`${name}: ${JSON.stringify(result)}`);
+      if (round >= 0) results.get(name).push(result);
+    }
+  }
+  console.log(`\n| ${title} | CPU, × base | CPU, µs | Requests a second | p99, ms |\n|---|---|---|---|---|`);
+  for (const { name, base = cases[0].name } of cases) {
+    const own = results.get(name);
+    const ratio = median(own.map(({ cpu }, round) => cpu / results.get(base)[round].cpu));
+    const [cpu, rate, p99] = ["cpu", "rate", "p99"].map((figure) => median(own.map((result) => result[figure])));
+    console.log(
+      `| ${name} | ${ratio.toFixed(2)} | ${cpu.toFixed(1)} | ${Math.round(rate)} | ${(p99 / 1000).toFixed(1)} |`,
+    );
+  }
+}
