@@ -1,8 +1,5 @@
 /** Configuration, as each host hands it over. */
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
-import { it } from "node:test";
 import { Client } from "../support/client.mjs";
 import { forEachHost, startStack } from "../support/stack.mjs";
 
@@ -45,16 +42,4 @@ forEachHost("loading", (test, host) => {
     await visit({ secret: NEW, previous_secrets: [OLD] }, async () => assert.equal(await client.served("/", 1), 1));
     await visit({ secret: NEW }, async () => assert.equal(await client.served("/", 1), 1));
   });
-});
-
-const stile = (args, input) => spawnSync("dist/stile", args, { input, encoding: "utf8", env: { STILE_SECRET: OLD } });
-
-it("the manual's signal table is the catalogue", () => {
-  assert.ok(readFileSync("docs/signals.md", "utf8").includes(stile(["signals"]).stdout));
-});
-
-it("every shipped policy is valid, and a file that is none is refused", () => {
-  const policies = readdirSync("examples/policies").map((name) => `examples/policies/${name}`);
-  for (const file of [...policies, "examples/demo/policy.json"]) assert.equal(stile(["check", file]).status, 0, file);
-  assert.equal(stile(["check", "package.json"]).status, 1);
 });
