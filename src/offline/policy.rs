@@ -1,6 +1,7 @@
 //! A policy, read where its secret variables may not be set.
 
 use std::collections::HashMap;
+use std::net::SocketAddr;
 
 use serde_json::{Value, json};
 
@@ -42,6 +43,14 @@ impl PolicyFile {
 
     pub fn variables(&self) -> Vec<Variable> {
         variables(&self.document, "")
+    }
+
+    /// On a plain listener at `address`, if a password opens it.
+    pub fn dashboard_url(&self, address: SocketAddr) -> Option<String> {
+        let Policy { admin, url_prefix, .. } = compile(&self.document, &from_process).ok()?;
+        let host = admin.filter(|admin| admin.password_hash.is_some())?.host;
+        let authority = host.map_or_else(|| address.to_string(), |host| format!("{host}:{}", address.port()));
+        Some(format!("http://{authority}{url_prefix}admin"))
     }
 
     pub fn to_json(&self) -> String {
@@ -136,6 +145,17 @@ mod tests {
         let [secret, hash, url] = ["A", "B", "C"].map(|name| json!({"env": name}));
         let document = json!({"secret": secret, "admin": {"password_hash": hash}, "alerts": {"webhook": {"url": url}}});
         assert_eq!(compile(&document, &|_| None).err(), None);
+    }
+
+    #[test]
+    fn the_dashboard_has_a_url_only_with_a_password() {
+        let url = |admin| {
+            let document = json!({"secret": {"env": "UNSET"}, "url_prefix": "/own", "admin": admin});
+            PolicyFile::read(document.to_string().as_bytes()).unwrap().dashboard_url(([127, 0, 0, 1], 81).into())
+        };
+        assert_eq!(url(json!({"token": {"env": "UNSET"}})), None);
+        let named = json!({"password_hash": STAND_INS[1], "host": "ops.example"});
+        assert_eq!(url(named).unwrap(), "http://ops.example:81/own/admin");
     }
 
     #[test]

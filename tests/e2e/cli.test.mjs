@@ -93,8 +93,8 @@ forEachHost("stile init", (test, host) => {
     const { port, cert } = await startEcho(t, host === "nginx");
     const upstream = cert ? [`https://localhost:${port}`, "--upstream-ca", cert] : [`http://127.0.0.1:${port}`];
     const written = json(["init", `it's ${host}`, "--proxy", host, "--listen", listen, "--upstream", ...upstream]);
-    const launch = async () => {
-      const proxy = start(t, "sh", ["-c", written.command]);
+    const launch = async (env) => {
+      const proxy = start(t, "sh", ["-c", written.command], env);
       await proxy.until(() => new Client(site).send("/.stile/stile.js").catch(() => false));
       return proxy;
     };
@@ -106,10 +106,31 @@ forEachHost("stile init", (test, host) => {
 
     // More than nginx takes in a parameter.
     const allow = Array.from({ length: 600 }, (_, index) => `127.7.${index >> 8}.${index & 255}`);
-    writeFileSync(written.policy, JSON.stringify({ ...JSON.parse(readFileSync(written.policy)), allow }, null, 2));
-    await launch();
+    const edited = {
+      ...JSON.parse(readFileSync(written.policy)),
+      allow,
+      admin: { token: { env: "STILE_ADMIN_TOKEN" } },
+    };
+    writeFileSync(written.policy, JSON.stringify(edited, null, 2));
+    await launch({ STILE_ADMIN_TOKEN: SECRET });
+    const operator = new Client(site, { ...CURL, authorization: `Bearer ${SECRET}` });
+    assert.ok(JSON.parse((await operator.send("/.stile/admin/api/overview")).text).today);
     assert.equal((await new Client(site, CURL, "127.7.1.1").send("/")).status, 200);
   });
+});
+
+it("stile init passes on every variable that the docs name", () => {
+  const pages = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
+  const docs = pages.map((name) => readFileSync(join(ROOT, "docs", name), "utf8")).join();
+  const names = [...docs.matchAll(/"env": *"(\w+_\w+)"/g)].map(([, name]) => name);
+  assert.ok(names.includes("STILE_ADMIN_TOKEN"));
+  const [envoy, nginx] = ["envoy", "nginx"].map((proxy) =>
+    readFileSync(json(["init", `names-${proxy}`, "--proxy", proxy]).configuration, "utf8"),
+  );
+  for (const name of names) {
+    assert.match(envoy, new RegExp(`host_env_keys: .*\\b${name}\\b`));
+    assert.match(nginx, new RegExp(`^env ${name};`, "m"));
+  }
 });
 
 it("stile init keeps the secret private, and replaces nothing unless told to", () => {
@@ -164,6 +185,22 @@ describe("stile run", () => {
     assert.deepEqual(await proxy.stop(), [0, null]);
   });
 
+  it("names the dashboard, and gives each line a time", async (t) => {
+    const admin = { password_hash: stile(["hash-password"], "correct horse battery").stdout.trim() };
+    const { port } = await startEcho(t, false);
+    const proxy = await run(t, ["--upstream", `http://127.0.0.1:${port}`, "-p", policy("admin.json", { admin })], {
+      UNSET: SECRET,
+    });
+    await proxy.until(() => proxy.stderr.includes(`dashboard is at http://127.0.0.1:${proxy.port}/.stile/admin\n`));
+    assert.match((await new Client(proxy).send("/.stile/admin")).text, /<html/);
+    await new Client(proxy, CURL).send("/");
+    await proxy.until(() => proxy.stdout.includes('"decision"'));
+    await proxy.stop();
+    for (const line of proxy.stdout.trim().split("\n"))
+      assert.ok(Math.abs(Date.parse(JSON.parse(line).time) - Date.now()) < 300_000, line);
+    fails(["replay", "-"], /needs the proxy's access log/, proxy.stdout);
+  });
+
   it("names a taken port or a missing piece", async (t) => {
     const taken = await startOrigin();
     t.after(taken.stop);
@@ -185,6 +222,15 @@ describe("stile check", () => {
     assert.ok(!stile(["check", "-"], text.replace('"routes"', "routes")).stderr.includes(SECRET));
     fails(["check", "-"], /UTF-16/, Buffer.from(`\ufeff${text}`, "utf16le"));
     fails(["check", "-"], /line 2 is not UTF-8/, Buffer.from(text.replace("gat", "é"), "latin1"));
+  });
+
+  it("takes one file, with or without --policy", () => {
+    const file = policy("plain.json");
+    assert.deepEqual(json(["check", "--policy", file]), json(["check", file]));
+    assert.deepEqual(
+      [["-p", file], [], [file, "-p", file]].map((args) => stile(["check", ...args]).status),
+      [0, 2, 2],
+    );
   });
 
   it("fails on a warning or an unset variable only when strict", () => {
@@ -226,6 +272,21 @@ describe("stile explain", () => {
     fails(["explain", bash.slice(0, -1)], /never closed/);
   });
 
+  it("says where to look a reference up", () => {
+    fails(["explain", "1f64-d0b6-3164"], /reference of a past decision.*log.*dashboard/);
+    assert.equal(stile(["explain", "https://1f64-d0b6-3164"]).status, 0);
+  });
+
+  it("points to --browser only when there is no user agent", () => {
+    const hints = (flags) => stile(["explain", "/pricing", ...flags]).stdout.includes("--browser");
+    assert.deepEqual([[], ["--browser"], ["-A", "curl/8"], ["-H", "User-Agent: a"]].map(hints), [
+      true,
+      false,
+      false,
+      false,
+    ]);
+  });
+
   it("judges a form's body", () => {
     const file = policy("form.json", { routes: [{ path_prefix: "/contact", form: { honeypot: "website" } }] });
     const { action, signals } = json(["explain", "/contact", "--browser", "-d", "website=x", "-p", file]);
@@ -249,8 +310,32 @@ describe("stile replay", () => {
   });
 
   it("shows what another policy would change", () => {
-    const { difference } = replay(text, "--against", policy("deny.json", { deny: ["2001:db8::/32"] }));
-    assert.deepEqual(difference.changes, [{ from: "forward", to: "block", requests: 1 }]);
+    const rules = [{ user_agent: "Googlebot", action: "challenge" }];
+    const against = ["--against", policy("deny.json", { deny: ["2001:db8::/32"], rules })];
+    const { changes } = replay(text, ...against).difference;
+    assert.deepEqual(
+      changes.map(({ from, to, requests, reasons, paths }) => [from, to, requests, reasons.length, paths.rows[0].name]),
+      [
+        ["forward", "challenge", 1, 1, "/"],
+        ["forward", "block", 1, 1, "/pricing"],
+      ],
+    );
+    assert.match(
+      stile(["replay", "-", ...against], text).stdout,
+      /^forward -> challenge: 1\n +Reasons\n +1 +\S+ -> rule\n +User agents\n.*Googlebot.*\n +Paths\n +1 +\/\n\n/m,
+    );
+  });
+
+  it("loses no line between batches or files", () => {
+    const file = save("long.log", text.repeat(300));
+    assert.equal(json(["replay", file, file]).requests, replay(text).requests * 600);
+  });
+
+  it("asks for the access log when given Stile's own", () => {
+    const decision = '{"event":"decision","reference":"1f64-d0b6-3164","method":"GET","path":"/"}';
+    const words = 'block 192.0.2.1 bot 100 score [declared-bot] "GET a.example/" "curl/8.5.0" ref=1f64-d0b6-3164';
+    for (const log of [decision, `starting\nstarted\n[info][wasm] wasm log stile: ${decision}`, words])
+      fails(["replay", "-"], /own decision log; replay needs the proxy's access log/, log);
   });
 
   it("counts what it cannot read, and fails if that is everything", () => {

@@ -22,7 +22,8 @@ pub fn unseen_signals() -> Vec<Unseen> {
 /// Returns a note for each thing that the operator wrote and that is now gone.
 pub fn blindfold(document: &mut Map<String, Value>) -> Vec<String> {
     document.retain(|key, _| !IDLE_KEYS.contains(&key.as_str()));
-    document.insert("log".into(), json!({"decisions": "none"}));
+    // Only a tick refills the log's budget, and a warning that it drops is a note lost.
+    document.insert("log".into(), json!({"decisions": "none", "per_second": 0}));
     document.insert("probe".into(), json!({"inject": false}));
     silence_header_signals(document);
     [drop_rules(document), drop_forms(document)].into_iter().flatten().collect()

@@ -4,6 +4,7 @@
 
 use std::net::Ipv6Addr;
 
+use super::changes::Judged;
 use super::tally::{Fate, Ruling, Tally};
 use super::{Entry, blind};
 use crate::engine::{Action, Engine, Outcome, Reason, World};
@@ -55,10 +56,10 @@ impl Judge {
         })
     }
 
-    pub fn judge(&mut self, entry: &Entry<'_>, now: Seconds, tally: &mut Tally) -> Ruling {
+    pub fn judge(&mut self, entry: &Entry<'_>, now: Seconds, tally: &mut Tally) -> Judged {
         // Without its headers, a logged proof would be taken for a forged one.
         if entry.target.starts_with(&self.url_prefix) {
-            return tally.add_unjudged();
+            return (tally.add_unjudged(), None);
         }
         let is_page = looks_like_a_page(entry.target);
         let user_agent = entry.user_agent.unwrap_or(SOME_BROWSER);
@@ -99,7 +100,7 @@ impl Judge {
             self.notes.push(note.into());
         }
 
-        let Some((kept, mode)) = self.engine.take_decision() else { return tally.add_unjudged() };
+        let Some((kept, mode)) = self.engine.take_decision() else { return (tally.add_unjudged(), None) };
         let decision = kept.decision();
         let fate = match decision.action {
             Action::Forward => Fate::Forward,
@@ -115,7 +116,7 @@ impl Judge {
         let ruling = Ruling { fate, is_observed: fate != Fate::Forward && !mode.enforces() };
         let client = || entry.peer.map(|peer| self.proxies.client(peer, Headers(headers)));
         tally.add(entry, ruling, decision.reason, &decision.score.signals, client);
-        ruling
+        (ruling, Some(decision.reason))
     }
 
     /// Whether the refusal is only for want of a pass. In a replay every ban comes from the rate limit.

@@ -1,6 +1,7 @@
 //! What a policy would have done to the requests in an access log, in constant memory.
 
 mod blind;
+mod changes;
 mod clock;
 mod judge;
 mod tally;
@@ -8,14 +9,16 @@ mod tally;
 mod tests;
 mod top;
 
+pub use changes::{Change, Difference};
 use serde::Serialize;
-pub use tally::{Difference, Summary};
+pub use tally::Summary;
 pub use top::Ranking;
 
 use super::{Address, PolicyFile};
+use changes::Changes;
 use clock::Clock;
 use judge::Judge;
-use tally::{Changes, Tally};
+use tally::Tally;
 
 /// One line of a log. `None` is a field that the log does not have; a header that was not sent is empty.
 #[derive(Clone, Copy, Default)]

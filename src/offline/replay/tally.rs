@@ -65,29 +65,6 @@ pub struct Share {
     pub reasons: BTreeMap<String, u64>,
 }
 
-/// Requests that two policies treat differently.
-#[derive(Default)]
-pub struct Changes {
-    moves: BTreeMap<(Ruling, Ruling), u64>,
-    agents: Top,
-    paths: Top,
-}
-
-#[derive(Serialize)]
-pub struct Difference {
-    pub requests: u64,
-    pub changes: Vec<Change>,
-    pub agents: Ranking,
-    pub paths: Ranking,
-}
-
-#[derive(Serialize)]
-pub struct Change {
-    pub from: String,
-    pub to: String,
-    pub requests: u64,
-}
-
 impl Tally {
     pub fn add_unjudged(&mut self) -> Ruling {
         self.unjudged += 1;
@@ -142,34 +119,11 @@ impl Tally {
     }
 }
 
-impl Changes {
-    pub fn add(&mut self, entry: &Entry<'_>, from: Ruling, to: Ruling) {
-        if from != to {
-            *self.moves.entry((from, to)).or_default() += 1;
-            self.agents.add(agent(entry));
-            self.paths.add(path(entry));
-        }
-    }
-
-    pub fn sum(self, top: usize) -> Difference {
-        let label = |ruling: Ruling| name_of(ruling.fate) + if ruling.is_observed { " (observed)" } else { "" };
-        let change = |((from, to), requests)| Change { from: label(from), to: label(to), requests };
-        let mut changes: Vec<_> = self.moves.into_iter().map(change).collect();
-        changes.sort_by_key(|change| std::cmp::Reverse(change.requests));
-        Difference {
-            requests: changes.iter().map(|change| change.requests).sum(),
-            changes,
-            agents: self.agents.ranking(top),
-            paths: self.paths.ranking(top),
-        }
-    }
-}
-
-fn agent<'a>(entry: &Entry<'a>) -> &'a str {
+pub fn agent<'a>(entry: &Entry<'a>) -> &'a str {
     entry.user_agent.map_or("(not logged)", |agent| if agent.is_empty() { "(none)" } else { agent })
 }
 
 /// Without the query, which may hold someone's token.
-fn path<'a>(entry: &Entry<'a>) -> &'a str {
+pub fn path<'a>(entry: &Entry<'a>) -> &'a str {
     entry.target.split('?').next().unwrap_or_default()
 }

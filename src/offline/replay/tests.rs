@@ -71,6 +71,31 @@ fn the_clock_is_the_logs_even_when_an_older_file_follows() {
 fn leaving_observe_is_a_difference() {
     let mut replay = Replay::new(&file(r#""mode": "observe""#), Some(&file(""))).unwrap();
     [page(CHROME), page("curl/8.5.0")].iter().for_each(|entry| replay.see(entry));
-    let changes = serde_json::json!(replay.report(10).difference.unwrap().changes);
-    assert_eq!(changes, serde_json::json!([{"from": "block (observed)", "to": "block", "requests": 1}]));
+    let changes = replay.report(10).difference.unwrap().changes;
+    let moves: Vec<_> = changes.iter().map(|change| (&*change.from, &*change.to, change.requests)).collect();
+    assert_eq!(moves, [("block (observed)", "block", 1)]);
+}
+
+#[test]
+fn a_large_change_does_not_hide_a_small_one() {
+    let rules =
+        r#""rules": [{"user_agent": "Googlebot", "action": "challenge"}, {"user_agent": "curl", "action": "allow"}]"#;
+    let mut replay = Replay::new(&file(""), Some(&file(rules))).unwrap();
+    let crawler = Entry { target: "/news?token=1", ..page("Mozilla/5.0 (compatible; Googlebot/2.1)") };
+    [page("curl/8.5.0"), page("curl/8.5.0"), crawler].iter().for_each(|entry| replay.see(entry));
+    let changes = replay.report(1).difference.unwrap().changes;
+    assert_eq!((&*changes[0].to, changes[0].reasons[0].from.as_deref()), ("forward", Some("score")));
+    let Change { to, agents, paths, .. } = &changes[1];
+    assert_eq!([to, &agents.rows[0].name, &paths.rows[0].name], ["challenge", crawler.user_agent.unwrap(), "/news"]);
+}
+
+#[test]
+fn an_untrusted_proxy_is_noted_whatever_the_log_settings() {
+    let mut document = serde_json::Map::new();
+    blind::blindfold(&mut document);
+    assert_eq!(document["log"]["per_second"], 0);
+    let proxied = Entry { peer: Address::parse(b"10.0.0.1"), forwarded_for: "192.0.2.1", ..page(CHROME) };
+    let report =
+        run(r#""log": {"decisions": "all", "per_second": 1}"#, [page("curl/8.5.0"); 600].into_iter().chain([proxied]));
+    assert!(report.policy.notes[0].contains("trusted_proxies"));
 }

@@ -5,7 +5,7 @@ mod place;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use clap::Args;
+use clap::{ArgGroup, Args};
 use place::Place;
 use serde::Serialize;
 use serde_json::json;
@@ -15,9 +15,13 @@ use crate::files;
 use crate::output::{Format, print, print_json, say};
 
 #[derive(Args)]
+#[command(group = ArgGroup::new("source").args(["file", "policy"]).required(true))]
 pub struct Check {
     /// The policy, or - for standard input
-    file: PathBuf,
+    file: Option<PathBuf>,
+    /// The same, as the other commands take it
+    #[arg(long, short)]
+    policy: Option<PathBuf>,
     /// Fail on a warning, and on a variable that is not set
     #[arg(long)]
     strict: bool,
@@ -35,18 +39,19 @@ pub struct Finding {
 
 impl Check {
     pub fn run(self, format: Format) -> Result<ExitCode, String> {
-        let bytes = files::read(&self.file)?;
+        let file = self.file.or(self.policy).ok_or("expected a policy")?;
+        let bytes = files::read(&file)?;
         let (is_valid, findings) = match PolicyFile::read(&bytes) {
             Ok(policy) => (true, doubts(&policy, &bytes)),
             Err(error) => (false, vec![Finding::of_error(&error, &bytes)]),
         };
         let passes = is_valid && (!self.strict || findings.is_empty());
         if format == Format::Json {
-            let file = self.file.display().to_string();
+            let file = file.display().to_string();
             print_json(&json!({"file": file, "valid": is_valid, "passed": passes, "findings": findings}))?;
         } else {
             for finding in &findings {
-                say(&format!("{}: {}", finding.level, finding.headline(&self.file)));
+                say(&format!("{}: {}", finding.level, finding.headline(&file)));
                 finding.place.iter().flat_map(Place::quotation).for_each(|line| say(&line));
             }
             if passes {

@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use clap::Args;
+pub use request::is_reference;
 use stile_filter::offline::{self, Address, Explanation, Question};
 
 use crate::files;
@@ -17,6 +18,9 @@ const EXAMPLES: &str = "Examples:
   stile explain /pricing -A python-requests/2.32
   stile explain https://shop.example/cart --browser --policy policy.json
   stile explain --policy policy.json < copied-as-curl.txt";
+
+const NO_AGENT: &str =
+    "This request has no user agent, as only a script's would. Add --browser to see what a visitor gets.";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -37,10 +41,14 @@ impl Explain {
         if self.request.names_no_request() && io::stdin().is_terminal() {
             say("Paste a URL or a cURL command, then press Enter and Ctrl-D.");
         }
+        let is_browser = self.request.browser;
         let question = self.request.into_question(self.address)?;
         #[expect(clippy::disallowed_methods, reason = "this is where the engine is handed its time")]
         let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_secs());
-        let explanation = offline::explain(&policy, &question, now.try_into().unwrap_or(u32::MAX))?;
+        let mut explanation = offline::explain(&policy, &question, now.try_into().unwrap_or(u32::MAX))?;
+        if !is_browser && question.headers.iter().all(|(name, _)| name != "user-agent") {
+            explanation.notes.push(NO_AGENT.into());
+        }
         match format {
             Format::Json => print_json(&explanation),
             Format::Text => print_lines(&describe(&question, &explanation)),

@@ -53,7 +53,7 @@ pub struct Flags {
     data: Vec<String>,
     /// Start from the headers with which Chrome opens a page
     #[arg(long)]
-    browser: bool,
+    pub browser: bool,
     #[arg(long, hide = true)]
     url: Option<String>,
     #[arg(short, long, hide = true)]
@@ -101,6 +101,12 @@ impl Flags {
         let (Some(url), None) = (urls.next().filter(|url| !url.is_empty()), urls.next()) else {
             return Err("expected one URL, one path or one cURL command".into());
         };
+        if is_reference(url) {
+            return Err(format!(
+                "{url} is the reference of a past decision, not a request. Search the proxy's log for it, \
+                 or the decisions on the dashboard (/.stile/admin)"
+            ));
+        }
         let (scheme, authority, target) = split_url(url)?;
 
         let mut headers = Vec::new();
@@ -145,6 +151,11 @@ impl Flags {
         });
         written.chain(named).collect()
     }
+}
+
+/// As on a block page: `1f64-d0b6-3164`.
+pub fn is_reference(text: &str) -> bool {
+    text.len() == 14 && text.split('-').all(|part| part.len() == 4 && part.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
 
 fn is_curl(word: &str) -> bool {

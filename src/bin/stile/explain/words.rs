@@ -88,7 +88,8 @@ fn windows(command: &str) -> Option<Vec<String>> {
     let (mut words, mut word, mut is_quoted) = (Vec::new(), None::<String>, false);
     let mut rest = command.chars().peekable();
     while let Some(character) = rest.next() {
-        if character.is_ascii_whitespace() && !is_quoted {
+        // A line break that cmd passes on is part of its word.
+        if matches!(character, ' ' | '\t') && !is_quoted {
             words.extend(word.take());
             continue;
         }

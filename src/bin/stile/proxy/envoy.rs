@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{SHIPPED_AUTHORITIES, Site, quote, rewrite};
+use super::{DOCUMENTED_VARIABLES, SHIPPED_AUTHORITIES, Site, quote, rewrite};
 
 const SHIPPED: &str = include_str!("../../../../envoy/envoy.yaml");
 
@@ -39,7 +39,7 @@ pub fn configuration(site: &Site, policy: Policy<'_>, heading: &str) -> Result<S
     match policy {
         Policy::FromVariable => {
             changes.extend([
-                ("[STILE_SECRET", "[STILE_POLICY, STILE_SECRET".into()),
+                ("[STILE_SECRET", format!("[STILE_POLICY, STILE_SECRET, {}", DOCUMENTED_VARIABLES.join(", "))),
                 (SECRET, "env: STILE_POLICY".into()),
             ]);
         }

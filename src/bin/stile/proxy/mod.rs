@@ -14,6 +14,10 @@ use upstream::Upstream;
 /// As the shipped configurations have it.
 const SHIPPED_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
 
+/// What the docs' examples name, so that a pasted one works after `init`. Both proxies skip one that is not set.
+const DOCUMENTED_VARIABLES: [&str; 6] =
+    ["STILE_ADMIN_TOKEN", "CAPTCHA_SECRET", "CROWDSEC_KEY", "NEUTRINO_KEY", "PROXYCHECK_KEY", "TELEGRAM_TOKEN"];
+
 #[derive(Args)]
 pub struct SiteFlags {
     /// The site to protect, such as http://127.0.0.1:3000

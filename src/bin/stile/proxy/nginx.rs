@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::{SHIPPED_AUTHORITIES, Site, quote, rewrite};
+use super::{DOCUMENTED_VARIABLES, SHIPPED_AUTHORITIES, Site, quote, rewrite};
 
 const SHIPPED: &str = include_str!("../../../../nginx/nginx.conf");
 const NEXT_LINE: &str = "\n            ";
@@ -13,6 +13,7 @@ pub fn configuration(site: &Site, heading: &str) -> Result<String, String> {
     let mut changes = vec![
         ("server 127.0.0.1:3000;", format!("server {};", upstream.host_and_port())),
         ("listen 8080;", format!("listen {listen}{dual};")),
+        ("env STILE_POLICY;", format!("env STILE_POLICY;\nenv {};", DOCUMENTED_VARIABLES.join(";\nenv "))),
         ("/tmp/stile-nginx.pid", "nginx.pid".into()),
         (SHIPPED_AUTHORITIES, quote(&site.system_authorities)),
         ("dist/stile.wasm", quote(&site.wasm)),

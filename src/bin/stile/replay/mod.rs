@@ -1,25 +1,29 @@
 //! `stile replay`
 
+mod batch;
 mod json;
 mod lines;
 mod progress;
+mod reading;
 mod record;
 mod report;
 mod text;
 mod times;
 
-use std::io::{self, ErrorKind, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::mpsc;
+use std::thread;
 
 use clap::Args;
-use lines::Lines;
-use progress::Progress;
+use reading::Reading;
 use serde::Serialize;
 use stile_filter::offline::replay;
-use times::Times;
 
 use crate::files;
 use crate::output::{Format, print_json, print_lines};
+
+/// The reader is the quicker, and waits when it is this far ahead.
+const WAITING_BATCHES: usize = 4;
 
 #[derive(Args)]
 pub struct Replay {
@@ -43,23 +47,6 @@ pub struct Replay {
     progress: bool,
 }
 
-#[derive(Default, Serialize)]
-struct Reading {
-    /// Without the empty ones.
-    lines: u64,
-    unreadable: u64,
-    unreadable_causes: Vec<Cause>,
-}
-
-#[derive(Serialize)]
-struct Cause {
-    cause: &'static str,
-    lines: u64,
-    /// The line itself is not kept: it may hold someone's token.
-    first_file: String,
-    first_line: u64,
-}
-
 #[derive(Serialize)]
 struct Outcome {
     #[serde(flatten)]
@@ -73,14 +60,7 @@ impl Replay {
         let against = self.against.as_deref().map(|path| files::policy(Some(path))).transpose()?;
         let mut replay = replay::Replay::new(&files::policy(self.policy.as_deref())?, against.as_ref())?;
         let reading = self.read_all(&mut replay)?;
-        if reading.lines == reading.unreadable {
-            return Err(match reading.unreadable_causes.first() {
-                Some(Cause { cause, first_file, first_line, .. }) => {
-                    format!("no line could be read; {first_file}, line {first_line}: {cause}")
-                }
-                None => "the log is empty".into(),
-            });
-        }
+        reading.require_a_request()?;
         let outcome = Outcome { reading, report: replay.report(self.top) };
         match format {
             Format::Json => print_json(&outcome),
@@ -88,59 +68,16 @@ impl Replay {
         }
     }
 
+    /// One thread reads and parses while this one judges.
     fn read_all(&self, replay: &mut replay::Replay) -> Result<Reading, String> {
-        // A wrong name should not wait until the files before it have been read.
-        let sizes = self.logs.iter().map(|path| match path.metadata() {
-            _ if path == Path::new("-") => Ok(None),
-            Ok(file) => Ok(file.is_file().then_some(file.len())),
-            Err(error) => Err(format!("{}: {error}", path.display())),
-        });
-        let total = sizes.collect::<Result<Vec<_>, _>>()?.into_iter().sum();
-        let progress = Progress::new(self.progress || io::stderr().is_terminal(), total);
-        let (mut reading, mut times) = (Reading::default(), Times::new()?);
-        for path in &self.logs {
-            let failure = |error: io::Error| match error.kind() {
-                ErrorKind::UnexpectedEof => format!("{}: the gzip data is cut short", path.display()),
-                _ => format!("{}: {error}", path.display()),
-            };
-            let mut lines = files::open(path).and_then(|file| Lines::new(progress.watch(file))).map_err(failure)?;
-            for number in 1.. {
-                let Some(line) = lines.next().map_err(failure)? else { break };
-                if line.as_ref().is_ok_and(|line| line.is_empty()) {
-                    continue;
-                }
-                reading.lines += 1;
-                progress.show(reading.lines);
-                if let Err(cause) = line.and_then(|line| self.see(&line, &mut times, replay)) {
-                    reading.skip(cause, path, number);
-                }
+        let (sender, batches) = mpsc::sync_channel(WAITING_BATCHES);
+        thread::scope(|scope| {
+            let reader = thread::Builder::new().spawn_scoped(scope, move || reading::read(self, &sender));
+            let reader = reader.map_err(|error| format!("cannot start a thread: {error}"))?;
+            for batch in batches {
+                batch.entries().for_each(|entry| replay.see(&entry));
             }
-        }
-        reading.unreadable_causes.sort_by_key(|cause| std::cmp::Reverse(cause.lines));
-        Ok(reading)
-    }
-
-    fn see(&self, line: &str, times: &mut Times, replay: &mut replay::Replay) -> Result<(), &'static str> {
-        if line == "[" || line.starts_with("[{") {
-            return Err("it is a JSON array, not one object a line; `jq -c '.[]'` converts it");
-        }
-        let record = if line.starts_with('{') { json::parse(line) } else { text::parse(line) }?;
-        replay.see(&record.entry(times, self.host.as_deref())?);
-        Ok(())
-    }
-}
-
-impl Reading {
-    fn skip(&mut self, cause: &'static str, file: &Path, first_line: u64) {
-        self.unreadable += 1;
-        match self.unreadable_causes.iter_mut().find(|known| known.cause == cause) {
-            Some(known) => known.lines += 1,
-            None => self.unreadable_causes.push(Cause {
-                cause,
-                lines: 1,
-                first_file: file.display().to_string(),
-                first_line,
-            }),
-        }
+            reader.join().map_err(|_| "reading the log failed")?
+        })
     }
 }

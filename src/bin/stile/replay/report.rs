@@ -1,8 +1,9 @@
 //! A replay's result, for a person.
 
-use stile_filter::offline::replay::{Difference, Ranking, Report, Summary};
+use stile_filter::offline::replay::{Change, Ranking, Report, Summary};
 
-use super::{Cause, Outcome, times};
+use super::reading::Cause;
+use super::{Outcome, times};
 use crate::output::grouped;
 
 const NEEDS_PASS: [&str; 2] = [
@@ -20,12 +21,11 @@ pub fn describe(Outcome { reading, report }: &Outcome) -> Vec<String> {
     let policy = &report.policy;
     let mut sections = vec![head];
     match report.against.as_ref().zip(report.difference.as_ref()) {
-        Some((against, difference)) => sections.extend([
-            side_by_side(policy, against),
-            changes(difference),
-            ranking("User agents that it changes", &difference.agents),
-            ranking("Paths that it changes", &difference.paths),
-        ]),
+        Some((against, difference)) => {
+            let total = format!("Requests that the other policy treats differently: {}", grouped(difference.requests));
+            sections.extend([side_by_side(policy, against), vec![total]]);
+            sections.extend(difference.changes.iter().map(change));
+        }
         None => sections.extend([
             outcomes(policy, report.requests),
             ranking("Signals and rules", &policy.signals),
@@ -62,11 +62,13 @@ fn side_by_side(policy: &Summary, against: &Summary) -> Vec<String> {
     [format!("{:<11}{:>11}{:>12}{:>12}", "Outcome", "Policy", "Against", "Change")].into_iter().chain(rows).collect()
 }
 
-fn changes(difference: &Difference) -> Vec<String> {
-    let rows =
-        difference.changes.iter().map(|row| format!("{:>11}  {} -> {}", grouped(row.requests), row.from, row.to));
-    let title = format!("Requests that the other policy treats differently: {}", grouped(difference.requests));
-    [title].into_iter().chain(rows).collect()
+fn change(Change { from, to, requests, reasons, agents, paths }: &Change) -> Vec<String> {
+    let reasons = reasons.iter().map(|row| {
+        let [from, to] = [&row.from, &row.to].map(|reason| reason.as_deref().unwrap_or("(none)"));
+        format!("{:>11}  {from} -> {to}", grouped(row.requests))
+    });
+    let head = [format!("{from} -> {to}: {}", grouped(*requests)), "  Reasons".into()];
+    head.into_iter().chain(reasons).chain(ranking("  User agents", agents)).chain(ranking("  Paths", paths)).collect()
 }
 
 fn ranking(title: &str, ranking: &Ranking) -> Vec<String> {

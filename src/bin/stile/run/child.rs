@@ -10,10 +10,10 @@ use std::thread;
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
-use serde_json::json;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use crate::output::{Format, print_json, print_lines, say};
+use super::log::show;
+use crate::output::Format;
 
 const POLL: Duration = Duration::from_millis(50);
 /// Ten seconds.
@@ -101,18 +101,4 @@ fn accepts(mut address: SocketAddr) -> bool {
         address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
     }
     TcpStream::connect_timeout(&address, POLL).is_ok()
-}
-
-/// Stile's lines go to standard output without Envoy's prefix, and Envoy's own to standard error.
-fn show(line: &str, format: Format) -> Result<(), String> {
-    match line.strip_prefix("wasm log").and_then(|rest| rest.split_once(": ")) {
-        Some((_, own)) if format == Format::Json && !own.starts_with('{') => {
-            print_json(&json!({"event": "log", "message": own}))
-        }
-        Some((_, own)) => print_lines(&[own.into()]),
-        None => {
-            say(&format!("envoy: {line}"));
-            Ok(())
-        }
-    }
 }

@@ -1,6 +1,7 @@
 //! `stile run`
 
 mod child;
+mod log;
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
@@ -10,7 +11,7 @@ use std::process::Command;
 use clap::Args;
 use serde_json::json;
 
-use crate::output::{Format, print_json, say};
+use crate::output::{Format, say};
 use crate::proxy::{Listen, SiteFlags, envoy, pieces};
 use crate::{files, random};
 
@@ -66,8 +67,11 @@ impl Run {
             drop(file);
             let (url, upstream) = (format!("http://{}", site.listen), site.upstream.to_string());
             say(&format!("stile: {url} is in front of {upstream}; Ctrl-C stops it"));
+            if let Some(dashboard) = policy.dashboard_url(site.listen) {
+                say(&format!("stile: the dashboard is at {dashboard}"));
+            }
             match format {
-                Format::Json => print_json(&json!({"event": "listening", "url": url, "upstream": upstream})),
+                Format::Json => log::event(&json!({"event": "listening", "url": url, "upstream": upstream})),
                 Format::Text => Ok(()),
             }
         })
