@@ -117,7 +117,9 @@ fn decode_inert(path: &[u8]) -> Vec<u8> {
     }
     let mut rest = path;
     while let Some((&first, after_first)) = rest.split_first() {
-        let escape = rest.split_first_chunk::<3>().filter(|_| first == b'%');
+        // After a stray `%`, decoding could make a new escape, as `%2%46` would make `%2F`.
+        let follows_stray = matches!(decoded.as_slice(), [.., b'%'] | [.., b'%', _]);
+        let escape = rest.split_first_chunk::<3>().filter(|_| first == b'%' && !follows_stray);
         let byte = escape.and_then(|(escape, _)| percent_decode(escape).next());
         let (byte, after) = match (escape, byte) {
             (Some((_, after)), Some(byte)) if !b"%/\\.;?#\0".contains(&byte) => (byte, after),
@@ -216,6 +218,11 @@ mod tests {
     #[test]
     fn dots_are_also_read_unresolved() {
         assert!(reads_as(b"/a/../b", b"/a/../b"));
+    }
+
+    #[test]
+    fn a_stray_percent_sign_does_not_hide_the_path_decoded_once() {
+        assert!(reads_as(b"/x%2f..%2fa/b%2%46..%%32F..", b"/a/b%2F..%2F.."));
     }
 
     #[test]
