@@ -22,6 +22,9 @@
 mod challenge;
 mod config;
 mod engine;
+#[cfg(any(fuzzing, test))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]

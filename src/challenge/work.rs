@@ -34,7 +34,7 @@ fn solves(seed: &[u8; 32], nonce: u32, difficulty: u8) -> bool {
     u32::from_be_bytes([a, b, c, d]).leading_zeros() >= u32::from(difficulty.saturating_sub(PART_BITS))
 }
 
-#[cfg(test)]
+#[cfg(any(fuzzing, test))]
 pub fn solve(token: &[u8], report: &[u8], difficulty: u8) -> String {
     let seed = seed(token, report);
     let nonces = (0..).filter(|&nonce| solves(&seed, nonce, difficulty)).take(PARTS);

@@ -1,0 +1,171 @@
+//! An engine with a host around it, which checks all that the engine hands over. It calls nothing.
+
+use std::cell::{Cell, RefCell};
+
+use serde_json::Value;
+
+use super::input::{self, is_one_line};
+use crate::config::Policy;
+use crate::engine::response::FollowUp;
+use crate::engine::{Engine, Errand, Outcome, Progress, World};
+use crate::request::address::Address;
+use crate::request::{Body, Headers, Incoming};
+use crate::services::{Answer, Call};
+use crate::state::MemoryStore;
+use crate::time::{HOUR, Seconds};
+
+pub const SECRET: &str = "a secret for fuzzing, 32+ characters";
+pub const HOST: &str = "shop.example";
+pub const START: Seconds = 1_800_000_000;
+pub const CHROME: &str =
+    "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
+pub const BEARER: &str = "authorization: Bearer token-for-the-tests-0123456789abcdef";
+pub const NO_ANSWER: Answer<'_> = Answer { headers: Headers(&[]), body: b"" };
+
+/// An engine costs far more to build than an input to run, so it is kept for this many.
+const INPUTS_PER_ENGINE: u32 = 500;
+
+pub struct Site {
+    engine: Engine,
+    store: MemoryStore,
+    now: Cell<Seconds>,
+    inputs: u32,
+}
+
+thread_local! {
+    static KEPT: RefCell<Option<(&'static str, Site)>> = const { RefCell::new(None) };
+}
+
+/// Runs one input on a site whose shared memory is empty, so that every job is due.
+pub fn with_site<T>(policy: &'static str, run: impl FnOnce(&Site) -> T) -> T {
+    let kept = KEPT.take().filter(|(kept, site)| *kept == policy && site.inputs < INPUTS_PER_ENGINE);
+    let mut site = kept.map_or_else(|| Site::new(read_policy(policy.as_bytes()).unwrap()), |(_, site)| site);
+    (site.store, site.inputs) = (MemoryStore::default(), site.inputs + 1);
+    site.tick(HOUR);
+    let result = run(&site);
+    site.answer_errands(NO_ANSWER);
+    KEPT.set(Some((policy, site)));
+    result
+}
+
+pub fn read_policy(bytes: &[u8]) -> Result<Policy, String> {
+    Policy::from_json(bytes, &|name| (name == "SECRET").then(|| SECRET.into())).map_err(|error| error.to_string())
+}
+
+/// The head of Chrome's request for a page, to which more lines may be added.
+pub fn page(start: &str) -> String {
+    format!(
+        "{start}\nuser-agent: {CHROME}\naccept: text/html\naccept-language: en\naccept-encoding: gzip, br\n\
+         sec-ch-ua: \"Chromium\";v=\"140\"\nsec-ch-ua-platform: \"Windows\"\nsec-fetch-site: same-origin\n\
+         sec-fetch-mode: navigate\nsec-fetch-dest: document\nx-forwarded-for: 198.51.100.1\n"
+    )
+}
+
+impl Site {
+    pub fn new(policy: Policy) -> Self {
+        let store = MemoryStore::default();
+        Self { engine: Engine::new(policy, b"seed", &store).unwrap(), store, now: Cell::new(START), inputs: 0 }
+    }
+
+    pub fn now(&self) -> Seconds {
+        self.now.get()
+    }
+
+    fn world(&self) -> World<'_> {
+        World { now: self.now(), store: &self.store }
+    }
+
+    pub fn tick(&self, after: Seconds) {
+        self.now.set(self.now() + after);
+        self.engine.on_tick(self.world());
+        for notice in self.engine.take_notices() {
+            assert!(is_one_line(notice.line()), "{:?}", notice.line());
+        }
+    }
+
+    /// Gives every waiting errand this answer, and returns their calls.
+    pub fn answer_errands(&self, answer: Answer<'_>) -> Vec<Call> {
+        let finish = |Errand { call, purpose }| {
+            check_call(&call);
+            self.engine.on_errand_answer(purpose, answer, self.world());
+            call
+        };
+        self.engine.take_errands().into_iter().map(finish).collect()
+    }
+
+    /// `request` is `METHOD target`, header lines, an empty line and a body. `provider` answers for a captcha.
+    pub fn send(&self, request: &[u8], provider: Answer<'_>) -> Outcome {
+        let (head, body) = input::cut(request, "\n\n");
+        let (start, head) = input::cut(head, "\n");
+        let (method, target) = input::cut(start, " ");
+        let mut pairs = input::pairs(head);
+        pairs.extend([(&b":method"[..], method), (b":scheme", b"https"), (b":authority", HOST.as_bytes())]);
+        let headers = Headers(&pairs);
+        let incoming = Incoming {
+            peer: Address::parse(b"192.0.2.1").unwrap(),
+            authority: headers.get("host").unwrap_or(HOST.as_bytes()),
+            target,
+            headers,
+            complete: true,
+            body: if body.is_empty() { Body::Absent } else { Body::Withheld },
+            can_wait: true,
+            ask_proxy: |_, _| None,
+        };
+        let mut outcome = self.engine.on_request(incoming, self.world());
+        if let Outcome::Consult(call) = &outcome {
+            check_call(call);
+            outcome = self.engine.on_answer(incoming, provider, self.world());
+        }
+        if let Outcome::Forward(forward) = &mut outcome
+            && let Some(mut inspection) = forward.inspection.take()
+        {
+            let feed = |(chunk, is_last)| self.engine.on_body(&mut inspection, Some(chunk), is_last);
+            assert!(input::chunks(body).into_iter().map(feed).any(|progress| progress == Progress::Complete));
+            outcome = self.engine.on_submission(incoming, &inspection, self.world());
+        }
+        check_outcome(&outcome);
+        outcome
+    }
+
+    /// The body as the client gets it.
+    pub fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, body: &[u8]) -> Vec<u8> {
+        let edits = self.engine.on_response(follow_up, headers, self.world());
+        assert!(edits.set.iter().chain(&edits.add).all(|(_, value)| is_one_line(value)));
+        let Some(mut edit) = edits.body else { return body.into() };
+        let edit = |(chunk, is_last)| self.engine.edit_body(&mut edit, chunk, is_last).unwrap_or_else(|| chunk.into());
+        input::chunks(body).into_iter().flat_map(edit).collect()
+    }
+
+    /// Has the dashboard read back whatever an input left in shared memory.
+    pub fn open_dashboard(&self) {
+        for call in ["admin/api/overview", "admin/api/decisions", "admin/api/decisions?export=csv", "admin/api/bans"] {
+            self.send(format!("GET /.stile/{call}\n{BEARER}").as_bytes(), NO_ANSWER);
+        }
+    }
+}
+
+fn check_call(call: &Call) {
+    let values = call.headers.iter().map(|(_, value)| value).chain([&call.endpoint.path, &call.endpoint.authority]);
+    values.for_each(|value| assert!(is_one_line(value), "{value:?}"));
+}
+
+fn check_outcome(outcome: &Outcome) {
+    assert!(!matches!(outcome, Outcome::Consult(_)), "a request waits for a second call");
+    let headers = match outcome {
+        Outcome::Forward(forward) => &forward.headers,
+        Outcome::Reply(reply) => &reply.headers,
+        Outcome::Consult(_) => return,
+    };
+    for (name, value) in headers {
+        assert!(is_one_line(value), "{name}: {value:?}");
+        assert!(*name != "location" || is_local(value), "{value:?}");
+        if let (Outcome::Reply(reply), "application/json") = (outcome, value.as_ref()) {
+            assert!(serde_json::from_str::<Value>(&reply.body).is_ok(), "{}", reply.body);
+        }
+    }
+}
+
+/// Whether a browser that follows this URL stays on the site.
+pub fn is_local(url: &str) -> bool {
+    url.starts_with('/') && !url.starts_with("//") && !url.contains(['\\', '\t', '\r', '\n'])
+}
