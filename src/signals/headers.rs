@@ -69,9 +69,14 @@ fn negotiation(request: &Request<'_>, evidence: &mut Evidence) {
         "" => matches!(accept, "" | "*/*") && !headers.has("referer") && !headers.has("origin"),
         destination => destination == "document",
     };
-    evidence.check(Signal::AcceptMismatch, is_page && !accept.contains("text/html"));
+    evidence.check(Signal::AcceptMismatch, is_page && !mentions(accept, b"text/html"));
     evidence.check(Signal::LanguageMissing, matches!(headers.text("accept-language"), "" | "*"));
-    evidence.check(Signal::EncodingMissing, !headers.text("accept-encoding").contains("gzip"));
+    evidence.check(Signal::EncodingMissing, !mentions(headers.text("accept-encoding"), b"gzip"));
+}
+
+/// `str::contains` takes longer to prepare its search than this takes to finish.
+fn mentions<const N: usize>(text: &str, word: &[u8; N]) -> bool {
+    text.as_bytes().windows(N).any(|window| window == word)
 }
 
 #[cfg(test)]
