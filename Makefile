@@ -5,7 +5,7 @@ OUT := dist
 # Apart from target/, since another compiler may build it.
 WASM_DIR := target/wasm
 # The linker pads every address to five bytes unless told otherwise.
-WASM_FLAGS := -C link-arg=--compress-relocations
+WASM_FLAGS := -C strip=symbols -C link-arg=--compress-relocations
 
 .PHONY: all wasm cli dist install demo demo-fleet test lint eval zoo soak bench wrk clean node envoy browsers promtool fleet
 .NOTPARALLEL:

@@ -23,10 +23,10 @@
 mod challenge;
 mod config;
 mod engine;
-mod json;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod json;
 mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]

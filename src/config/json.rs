@@ -12,6 +12,7 @@ use super::{ConfigError, Environment, protobuf};
 const MAX_BYTES: usize = 8 << 20;
 
 /// `{"env": "NAME"}` stands for the whole document, since nginx limits a parameter to 4 kB.
+#[cold]
 pub fn parse<T: DeserializeOwned>(bytes: &[u8], environment: Environment<'_>) -> Result<T, ConfigError> {
     let mut value = read(bytes).or_else(|error| read(&protobuf::to_json(bytes).ok_or(error)?))?;
     if value.get("env").is_some() && value.as_object().is_some_and(|object| object.len() == 1) {

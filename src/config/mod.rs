@@ -167,6 +167,7 @@ struct Document {
 }
 
 impl Policy {
+    #[cold]
     pub fn from_json(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
         let mut document: Document = json::parse(bytes, environment)?;
         let has_form_settings = document.forms.is_some();
@@ -308,6 +309,14 @@ impl Document {
         }
         Ok(Proxies { trusted, header: header.filter(|name| name != "x-forwarded-for") })
     }
+}
+
+/// A stable sort for a few items. The library's adds 5 kB to the module for each type.
+fn in_order_of<T>(items: Vec<T>, rank: fn(&T) -> u8) -> Vec<T> {
+    items.into_iter().fold(Vec::new(), |mut sorted, item| {
+        sorted.insert(sorted.partition_point(|earlier| rank(earlier) <= rank(&item)), item);
+        sorted
+    })
 }
 
 fn url_prefix(text: &str) -> Result<String, ConfigError> {

@@ -20,6 +20,7 @@ impl Case {
 }
 
 /// Matches bytes in linear time; classes such as `\w` and case folding are ASCII.
+#[cold]
 pub fn compile(path: &str, pattern: &str, case: Case) -> Result<Regex, ConfigError> {
     RegexBuilder::new(pattern)
         .unicode(false)

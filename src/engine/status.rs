@@ -61,7 +61,7 @@ pub struct PageResult<'a> {
     score: Option<u8>,
     triggered_signals: Vec<&'a str>,
     /// The confidence of each signal that was judged.
-    signals: BTreeMap<&'static str, f32>,
+    signals: BTreeMap<String, f32>,
 }
 
 /// With fewer signals judged, a clean result says little.
@@ -92,6 +92,8 @@ impl<'a> Visit<'a> {
             _ => ("low", "Little could be checked."),
         };
         let exposed = self.policy.probe.expose;
+        let mut signals = BTreeMap::new();
+        signals.extend(judged().filter(|_| exposed).map(|(signal, confidence)| (signal.entry().id.into(), confidence)));
         PageResult {
             verdict: decision.verdict.name(),
             confidence,
@@ -99,7 +101,7 @@ impl<'a> Visit<'a> {
             total_signals,
             score: exposed.then_some(decision.score.value),
             triggered_signals: if exposed { decision.score.ids() } else { Vec::new() },
-            signals: judged().filter(|_| exposed).map(|(signal, confidence)| (signal.entry().id, confidence)).collect(),
+            signals,
         }
     }
 }

@@ -58,6 +58,7 @@ pub struct Language {
 }
 
 impl Language {
+    #[cold]
     fn load((tag, source): (&'static str, &str)) -> Result<Self, String> {
         let faulty = || format!("locales/{tag}.json does not have the keys of `Texts`");
         let texts: Texts = crate::json::parse(source.as_bytes()).ok_or_else(faulty)?;

@@ -23,6 +23,7 @@ type Served = Result<Reply, Reply>;
 
 impl<'a> Visit<'a> {
     /// `None` wherever the dashboard does not exist for this client.
+    #[cold]
     pub fn serve_admin(&self, name: &[u8]) -> Option<Reply> {
         let admin = self.admin().filter(|admin| admin.allow.is_empty() || self.is_allow_listed(admin))?;
         let reply = match (name.strip_prefix(b"admin/api/"), name) {

@@ -16,6 +16,7 @@ use crate::time::{DAY, HOUR, MINUTE};
 const TOP: usize = 10;
 
 impl Visit<'_> {
+    #[cold]
     pub(super) fn overview(&self, operator: Operator) -> Served {
         let (engine, now) = (self.engine, self.now);
         let midnight = self.number("midnight")?.unwrap_or(now - now % DAY);

@@ -15,8 +15,15 @@ use upstream::Upstream;
 const SHIPPED_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
 
 /// What the docs' examples name, so that a pasted one works after `init`. Both proxies skip one that is not set.
-const DOCUMENTED_VARIABLES: [&str; 6] =
-    ["STILE_ADMIN_TOKEN", "CAPTCHA_SECRET", "CROWDSEC_KEY", "NEUTRINO_KEY", "PROXYCHECK_KEY", "TELEGRAM_TOKEN"];
+const DOCUMENTED_VARIABLES: [&str; 7] = [
+    "WEBDIS_PASSWORD",
+    "STILE_ADMIN_TOKEN",
+    "CAPTCHA_SECRET",
+    "CROWDSEC_KEY",
+    "NEUTRINO_KEY",
+    "PROXYCHECK_KEY",
+    "TELEGRAM_TOKEN",
+];
 
 #[derive(Args)]
 pub struct SiteFlags {

@@ -1,7 +1,5 @@
 //! Lines that are too well drawn, at any pace. Each rule gives a margin: under 1 is marked.
 
-use std::collections::BTreeSet;
-
 use super::fit::{Sorted, least_squares, polynomial_error, weigh};
 use super::path::{Path, Point, Stroke};
 use super::typical::{SHORTEST, typical};
@@ -16,7 +14,10 @@ fn beside_chord(stroke: &Stroke, fewest: usize) -> Option<Vec<(f64, f64)>> {
     let place = |offset: Point| (2.0 * chord.dot(offset) / length.powi(2) - 1.0, chord.cross(offset) / length);
     let places: Vec<_> = stroke.points.iter().map(|point| place(*point - start)).collect();
     // A few leaps between huddles of points fit anything.
-    let visited: BTreeSet<_> = places.iter().map(|(along, _)| (along * fewest as f64) as i32).collect();
+    let mut visited = Vec::new();
+    for step in places.iter().map(|(along, _)| (along * fewest as f64) as i32) {
+        visited.extend((!visited.contains(&step)).then_some(step));
+    }
     (visited.len() >= fewest * 4 / 5).then_some(places)
 }
 
