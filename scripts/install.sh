@@ -20,7 +20,7 @@ mkdir -p "$stage/bin" "$share/examples"
 
 cp dist/stile "$stage/bin/"
 # The checkout's layout, which the docs' links follow.
-cp -R dist/stile.wasm dist/stile.d.ts envoy nginx fleet docs README.md SECURITY.md LICENSE "$share/"
+cp -R dist/stile.wasm dist/stile.d.ts envoy nginx fleet docs README.md CONTRIBUTING.md SECURITY.md LICENSE "$share/"
 cp -R examples/{policies,istio,envoy-gateway,kong,grafana.json} "$share/examples/"
 sed -i 's|dist/stile\.wasm|stile.wasm|' "$share"/envoy/* "$share"/nginx/*
 node scripts/licences.mjs "$share/licences"

@@ -35,6 +35,11 @@ impl<'a> Visit<'a> {
             (decision, is_surge_view, is_defiant)
         });
         if is_defiant && self.enforces() {
+            // Another worker may have banned it since this one's last tick.
+            self.engine.refresh_bans(self.store);
+            if self.listing().is_some_and(Listing::is_ban) {
+                return Decision::of_bot(Reason::Banned);
+            }
             self.impose_ban(Offence::RateLimit);
         }
         if findings.standing == Standing::WelcomeAgent {

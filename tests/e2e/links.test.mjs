@@ -6,7 +6,7 @@ import { onEachHost, until } from "../support/stack.mjs";
 const PAGE = `<!doctype html><html lang="en"><title>Links</title><link rel="icon" href="data:,"><main><h1>Links</h1>
 <p><a href="/go/a" class="cta">By selector</a><p><a href="/free" data-stile-protect data-stile-trust="0">Free</a>
 <p><button data-stile-protect onclick="presses++">Act</button>
-<style>div:empty { display: none }</style>
+<style>div:empty { display: none } form, #menu { margin: 1em 0 }</style>
 <div id="menu" data-stile-protect><div role="button" tabindex="0" onclick="presses++">In a menu</div></div>
 <form method="post" action="/go/buy"><button data-stile-protect data-stile-trust="0">Buy</button></form>
 <p><label>Name <input id="name"></label> <label>Password <input id="password" type="password"></label></main>

@@ -82,11 +82,13 @@ forEachHost("reloading", (test, host) => {
       }
       const sent = statuses.length;
       await until(() => statuses.length > sent + 200, "more requests");
+      reload(FIRST);
+      await until(() => holders.every(({ cookie }, index) => cookie === first[index]), "the next good policy");
     } finally {
       isLoaded = false;
       await Promise.all(load);
       // Envoy calls a refused configuration critical.
-      stack.lines.splice(0, Infinity, ...stack.lines.filter((line) => !line.includes("Plugin stile failed to load")));
+      stack.lines.splice(0, Infinity, ...stack.lines.filter((line) => !/Plugin .* failed to load$/.test(line)));
       await stack.stop();
     }
     assert.deepEqual([...new Set(statuses)], [200]);

@@ -30,6 +30,8 @@ pub struct Courier {
     wait_ms: u32,
     sha: Option<String>,
     epoch: String,
+    /// Present once a refusal has been logged in this outage.
+    refusal: Option<String>,
     urgent: Place,
     news: Place,
     bans: BanSync,
@@ -92,7 +94,7 @@ impl Engine {
         match fleet::read(answer) {
             Ok(news) => {
                 self.absorb(news, courier, member, world);
-                self.note_link(None, world);
+                self.note_link(None, courier, world);
             }
             // Redis forgets its scripts when it restarts.
             Err(cause) if cause.starts_with("NOSCRIPT") && courier.sha.take().is_some() => {
@@ -101,7 +103,7 @@ impl Engine {
             Err(cause) => {
                 // It may come back without its last writes, so the ban lists are compared afresh.
                 (courier.wait_ms, courier.bans) = (courier.wait_ms.max(RETRY_MS), BanSync::loading());
-                self.note_link(Some(&cause), world);
+                self.note_link(Some(&cause), courier, world);
             }
         }
     }
@@ -127,17 +129,24 @@ impl Engine {
     }
 
     /// Says once that the link is down, and once that it is back.
-    fn note_link(&self, failure: Option<&str>, World { now, store }: World<'_>) {
+    fn note_link(&self, failure: Option<&str>, courier: &mut Courier, World { now, store }: World<'_>) {
         let (failures, had_connected) = self.courier_job().update(store, now, |job| {
             let before = (job.failures, job.done_at > 0);
             (job.failures, job.done_at) =
                 if failure.is_some() { (job.failures.saturating_add(1), job.done_at) } else { (0, now) };
             before
         });
+        // A wrong password would otherwise hide behind the outage that came before it.
+        let is_new_refusal = failure.is_some_and(|cause| {
+            let is_refusal =
+                ["Webdis refused", "NOAUTH", "NOPERM", "WRONGPASS"].iter().any(|start| cause.starts_with(start));
+            is_refusal && courier.refusal.replace(cause.into()).is_none()
+        });
+        courier.refusal.take_if(|_| failure.is_none());
         match failure {
             Some(cause) => {
                 self.counters.add(Count::FleetFailed);
-                if failures == 0 {
+                if failures == 0 || is_new_refusal {
                     self.notices.warn(
                         "fleet-down",
                         json!({"cause": cause, "message": "This proxy goes on by its own counts."}),

@@ -80,7 +80,10 @@ pub fn call(fleet: &Fleet, request: &Request<'_>, sha: Option<&str>) -> Call {
 /// The cause of a failure is for the log.
 pub fn read(answer: Answer<'_>) -> Result<News, String> {
     let body = answer.success().map_err(|cause| match answer.status() {
-        Some(403) => "Webdis refused the command: check its ACL, and fleet.user and fleet.password, which it takes up to 52 bytes of".into(),
+        Some(403) => {
+            "Webdis refused the call: check its ACL, fleet.user and fleet.password (53 bytes at most, as user:password)"
+                .into()
+        }
         Some(503) => "status 503: Webdis or Redis cannot be reached".into(),
         None => "no answer; on nginx, calls to Debian's Webdis must go through fleet/nginx.conf".into(),
         _ => cause,
