@@ -17,7 +17,7 @@ A pass from one is good on the other:
 
 So is a ban. Ban 127.0.0.1 on east's dashboard and reload ${west}/, then lift it on west's.
 
-Both count into the same totals:
+Both refuse curl, which says that it is a program, and count it into the same totals:
   curl -i ${east}/
   curl -i ${west}/
 `;

@@ -5,6 +5,8 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { scratchFolder } from "../../../scripts/hosts/process.mjs";
 
+// One for each proxy.
+process.setMaxListeners(50);
 const folder = scratchFolder();
 process.once("exit", () => rmSync(folder, { recursive: true }));
 let runs = 0;
