@@ -36,7 +36,7 @@ demo-fleet: envoy fleet all
 
 test: envoy browsers promtool fleet all
 	cargo test --locked --features cli --quiet
-	node --test --test-concurrency=2 --test-reporter=spec tests/e2e/*.test.mjs
+	node --test --test-concurrency=1 --test-reporter=spec tests/e2e/*.test.mjs
 
 lint: node
 	cargo fmt --check

@@ -33,9 +33,11 @@ const children = (pid) => readFileSync(`/proc/${pid}/task/${pid}/children`, "utf
 export const cpuMicroseconds = (pid) =>
   tasks(pid).reduce((sum, task) => sum + Number.parseInt(readFileSync(`${task}/schedstat`, "utf8"), 10), 0) / 1000;
 
-/** Memory that workers share is counted once. */
+/** What workers share is counted once. The program's own file is left out: its share moves as other proxies start. */
 export function megabytes(pid) {
-  const own = Number(readFileSync(`/proc/${pid}/smaps_rollup`, "utf8").match(/^Pss:\s+(\d+)/m)[1]) / 1024;
+  const sizes = [...readFileSync(`/proc/${pid}/smaps_rollup`, "utf8").matchAll(/^Pss_(?:Anon|Shmem):\s+(\d+)/gm)];
+  if (sizes.length !== 2) throw new Error("this needs Linux 5.3 or later");
+  const own = sizes.reduce((sum, [, size]) => sum + Number(size), 0) / 1024;
   return children(pid).reduce((sum, child) => sum + megabytes(child), own);
 }
 
