@@ -1,10 +1,9 @@
 /** What both demos share: the site, a dashboard password, Envoys in front, and stopping on Ctrl-C. */
-import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
-import { join } from "node:path";
+import { argon2id } from "@noble/hashes/argon2.js";
 import { startEnvoy } from "../../scripts/hosts/envoy.mjs";
-import { freePort, ROOT } from "../../scripts/hosts/process.mjs";
+import { freePort } from "../../scripts/hosts/process.mjs";
 import { startSite } from "./server.mjs";
 
 /**
@@ -45,8 +44,7 @@ export async function runDemo(prepare) {
 async function start({ proxies, guide }) {
   const policy = JSON.parse(readFileSync(process.env.POLICY || new URL("policy.json", import.meta.url), "utf8"));
   const password = randomBytes(12).toString("base64url");
-  const hash = execFileSync(join(ROOT, "dist/stile"), ["hash-password"], { input: password, encoding: "utf8" });
-  const admin = { ...policy.admin, password_hash: hash.trim() };
+  const admin = { ...policy.admin, password_hash: hashPassword(password) };
   const secret = randomBytes(32).toString("hex");
   const site = await startSite();
   const envoys = [];
@@ -69,6 +67,17 @@ async function start({ proxies, guide }) {
   }
   console.log(`${guide(urls, password)}\nDecisions appear below. Ctrl-C stops the demo.\n`);
   return envoys;
+}
+
+/**
+ * Makes what `stile hash-password` prints, so that the demo does not wait for the command line to compile.
+ * @param {string} password
+ */
+function hashPassword(password) {
+  const salt = randomBytes(16);
+  const cost = { m: 19456, t: 2, p: 1 };
+  const parts = [salt, argon2id(password, salt, cost)].map((bytes) => Buffer.from(bytes).toString("base64"));
+  return `$argon2id$v=19$m=${cost.m},t=${cost.t},p=${cost.p}$${parts.join("$").replaceAll("=", "")}`;
 }
 
 /**
