@@ -7,7 +7,7 @@ use siphasher::sip::SipHasher13;
 
 const LIST: &str = "node_modules/disposable-email-domains-js/dist/dict/disposable_email_blocklist.json";
 
-/// Writes the file `output` in the form that `src/signals/fields/disposable.rs` searches.
+/// Writes the file `output` in the form that `src/detect/fields/disposable.rs` searches.
 pub fn write_hashes(output: &Path) -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed={LIST}");
     let list = std::fs::read_to_string(LIST)

@@ -20,13 +20,14 @@
 // Outside a proxy nothing acts on a response or a tick. The wasm32 build reports dead code.
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, unused_imports))]
 
-mod challenge;
 mod config;
+mod detect;
 mod engine;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
-mod json;
+mod http;
+mod integrations;
 mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]
@@ -34,10 +35,8 @@ pub mod offline;
 mod pages;
 #[cfg(target_arch = "wasm32")]
 mod proxy;
-mod request;
-mod services;
-mod signals;
-mod state;
+mod store;
 #[cfg(test)]
 mod testing;
 mod time;
+mod tokens;

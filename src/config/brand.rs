@@ -2,8 +2,7 @@
 
 use serde::Deserialize;
 
-use super::ConfigError;
-use crate::pages::Colour;
+use super::{Colour, ConfigError};
 
 const MAX_LOGO_BYTES: usize = 32 << 10;
 

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::ConfigError;
 use super::error::within;
-use crate::challenge::{Kind, work};
+use crate::tokens::{Kind, work};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]

@@ -9,10 +9,10 @@ use super::error::{at_most, within};
 use super::pattern::{self, Case};
 use super::publishers::{PUBLISHERS, Publisher};
 use super::sources::{Ranges, SourceKind, Sources, networks};
-use super::{ConfigError, Endpoint, in_order_of};
+use super::{ConfigError, Endpoint};
+use crate::detect::agent::declared::Category;
+use crate::detect::signature::PublicKey;
 use crate::networks::Trust;
-use crate::request::declared::Category;
-use crate::request::signature::PublicKey;
 use crate::time::{DAY, HOUR, Seconds};
 
 const MAX_CRAWLERS: usize = 100;
@@ -101,9 +101,9 @@ impl Crawlers {
         let others = PUBLISHERS.iter().filter(|publisher| lists.official && !is_named(publisher));
         let named = specs.iter().map(|(name, spec)| (name.as_str(), spec));
         let entries = named.chain(others.map(|publisher| (publisher.name, &unsaid)));
-        let all = entries.map(|(name, spec)| spec.compile(name, lists, sources)).collect::<Result<Vec<_>, _>>()?;
+        let mut all = entries.map(|(name, spec)| spec.compile(name, lists, sources)).collect::<Result<Vec<_>, _>>()?;
         // The operator's word on one agent comes before that on its publisher.
-        let all = in_order_of(all, |crawler| crawler.is_publisher.into());
+        all.sort_by_key(|crawler| crawler.is_publisher);
         let patterns: Vec<_> = all.iter().map(|crawler| format!("(?:{})", crawler.agents.as_str())).collect();
         let any =
             (all.len() > 1).then(|| pattern::compile("crawlers", &patterns.join("|"), Case::Ignored).ok()).flatten();

@@ -77,7 +77,7 @@ impl ConfigError {
 fn example(serde_name: &str) -> &'static str {
     match serde_name {
         "struct Trap" => r#" such as {"link": true}"#,
-        "struct Witness" => r#" such as {"cdn_header": "CF-IPCountry"}"#,
+        "struct AttributeSource" => r#" such as {"cdn_header": "CF-IPCountry"}"#,
         "struct CrawlerSpec" => r#" such as {"action": "block"}"#,
         _ => "",
     }

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::ConfigError;
 use super::error::{at_most, within};
-use crate::signals::fields::{Domains, Role};
+use crate::detect::fields::{Domains, Role};
 use crate::time::{DAY, Seconds};
 
 const MAX_DOMAINS: usize = 100_000;

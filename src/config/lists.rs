@@ -8,7 +8,7 @@ use super::error::at_most;
 use super::rules::{Effect, Rule, RuleAction, check_signal_name};
 use super::secret::Secret;
 use super::sources::{Ranges, SourceKind, Sources, networks};
-use super::{ConfigError, Endpoint, Environment, in_order_of};
+use super::{ConfigError, Endpoint, Environment};
 use crate::networks::Trust;
 use crate::time::{HOUR, Seconds};
 
@@ -38,14 +38,15 @@ pub struct CrowdsecSpec {
 
 pub fn compile(specs: &BTreeMap<String, ListSpec>, sources: &mut Sources) -> Result<Vec<Rule>, ConfigError> {
     at_most("lists", specs.len(), MAX_LISTS)?;
-    let rules = specs.iter().map(|(name, spec)| spec.compile(name, sources)).collect::<Result<Vec<_>, _>>()?;
+    let mut rules = specs.iter().map(|(name, spec)| spec.compile(name, sources)).collect::<Result<Vec<_>, _>>()?;
     // A JSON object has no order, so an address on several lists goes by their actions.
-    Ok(in_order_of(rules, |rule| match rule.effect {
+    rules.sort_by_key(|rule| match rule.effect {
         Effect::Points(_) => 0,
         Effect::Decide(RuleAction::Allow) => 1,
         Effect::Decide(RuleAction::Block) => 2,
         Effect::Decide(RuleAction::Challenge) => 3,
-    }))
+    });
+    Ok(rules)
 }
 
 impl ListSpec {

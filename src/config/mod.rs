@@ -5,6 +5,7 @@ mod alerts;
 mod brand;
 mod captcha;
 mod challenge;
+mod colour;
 mod cookie;
 mod crawlers;
 mod endpoint;
@@ -41,6 +42,7 @@ pub use admin::Admin;
 pub use alerts::{Channel, Event, Medium};
 pub use brand::Brand;
 pub use captcha::{Captcha, Demand, OnOutage, Provider};
+pub use colour::Colour;
 pub use cookie::Cookie;
 pub use crawlers::{Crawler, Signer, Treatment};
 pub use endpoint::Endpoint;
@@ -51,18 +53,19 @@ pub use forms::{Form, Refusal};
 pub use json::read as read_json;
 pub use links::Threshold;
 pub use logging::{LogFormat, LoggedAddresses, LoggedDecisions, Logging};
-pub use origin::{Country, Origin, Witness, country};
-pub use reputation::{Bureau, BureauKind};
+pub use origin::{Country, Origin, country};
+pub use reputation::{ReputationProvider, ReputationProviderKind};
 pub use routes::Mode;
 pub use rules::{Effect, Rule, RuleAction};
 pub use scoring::Scoring;
 pub use sources::{Ranges, Source, SourceKind};
 
-use crate::challenge::{Keys, Kind};
+use crate::detect::agent::declared::Category;
+use crate::http::AttributeSource;
+use crate::http::address::Proxies;
 use crate::networks::Networks;
-use crate::request::address::Proxies;
-use crate::request::declared::Category;
 use crate::time::{DAY, Seconds};
+use crate::tokens::{Keys, Kind};
 use secret::Secret;
 use sources::{Sources, networks};
 
@@ -86,7 +89,7 @@ pub struct Policy {
     pub sources: Vec<Source>,
     pub reputation: reputation::Reputation,
     pub geo: origin::Geo,
-    pub ja4: Witness,
+    pub ja4: AttributeSource,
     pub bans: limits::Bans,
     pub trap: limits::Trap,
     pub scoring: Scoring,
@@ -144,7 +147,7 @@ struct Document {
     crowdsec: Option<lists::CrowdsecSpec>,
     reputation: reputation::ReputationSpec,
     geo: origin::Geo,
-    ja4: Witness,
+    ja4: AttributeSource,
     bans: limits::Bans,
     trap: limits::Trap,
     scoring: scoring::ScoringSpec,
@@ -258,17 +261,18 @@ impl Document {
         environment: Environment<'_>,
     ) -> Result<Vec<Rule>, ConfigError> {
         let mut rules = rules::compile(&self.rules)?;
-        let has_bureau = reputation.bureaus.iter().any(|bureau| bureau.kind == BureauKind::Proxycheck);
+        let has_provider =
+            reputation.providers.iter().any(|provider| provider.kind == ReputationProviderKind::Proxycheck);
         type Asks = fn(&Origin) -> bool;
         let facts: [(_, _, _, Asks); 3] = [
-            ("geo.country", &self.geo.country, has_bureau, Origin::asks_country),
-            ("geo.asn", &self.geo.asn, has_bureau, |origin| !origin.asns.is_empty()),
+            ("geo.country", &self.geo.country, has_provider, Origin::asks_country),
+            ("geo.asn", &self.geo.asn, has_provider, |origin| !origin.asns.is_empty()),
             ("ja4", &self.ja4, false, |origin| !origin.ja4.is_empty()),
         ];
-        for (key, witness, is_known_otherwise, asks) in facts {
-            witness.check(key, !self.trusted_proxies.is_empty())?;
+        for (key, source, is_known_otherwise, asks) in facts {
+            origin::check_source(source, key, !self.trusted_proxies.is_empty())?;
             let unanswerable =
-                rules.iter().position(|rule| asks(&rule.origin)).filter(|_| witness.is_absent() && !is_known_otherwise);
+                rules.iter().position(|rule| asks(&rule.origin)).filter(|_| source.is_absent() && !is_known_otherwise);
             if let Some(index) = unanswerable {
                 return Err(ConfigError::new(
                     format!("rules[{index}]"),
@@ -309,14 +313,6 @@ impl Document {
         }
         Ok(Proxies { trusted, header: header.filter(|name| name != "x-forwarded-for") })
     }
-}
-
-/// A stable sort for a few items. The library's adds 5 kB to the module for each type.
-fn in_order_of<T>(items: Vec<T>, rank: fn(&T) -> u8) -> Vec<T> {
-    items.into_iter().fold(Vec::new(), |mut sorted, item| {
-        sorted.insert(sorted.partition_point(|earlier| rank(earlier) <= rank(&item)), item);
-        sorted
-    })
 }
 
 fn url_prefix(text: &str) -> Result<String, ConfigError> {

@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::ConfigError;
 use super::rules::check_header_name;
 use super::sources::Ranges;
+use crate::http::AttributeSource;
 
 pub type Country = [u8; 2];
 
@@ -16,25 +17,12 @@ const COUNTRIES: &str = "ADAEAFAGAIALAMAOAQARASATAUAWAXAZBABBBDBEBFBGBHBIBJBLBMB
     PNPRPSPTPWPYQARERORSRURWSASBSCSDSESGSHSISJSKSLSMSNSOSRSSSTSVSXSYSZTCTDTFTGTHTJTKTLTMTNTOTR\
     TTTVTWTZUAUGUMUSUYUZVAVCVEVGVIVNVUWFWSYEYTZAZMZWXKT1EUAPA1A2";
 
-/// Where one fact about the client is read. None of these is the client's to set.
-#[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
-#[serde(default, deny_unknown_fields)]
-pub struct Witness {
-    /// Set by an earlier filter in Envoy.
-    pub proxy_header: Option<String>,
-    /// On nginx.
-    pub variable: Option<String>,
-    /// Believed from a trusted proxy.
-    pub cdn_header: Option<String>,
-}
-
 #[derive(Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Geo {
-    pub country: Witness,
-    pub asn: Witness,
+    pub country: AttributeSource,
+    pub asn: AttributeSource,
 }
 
 /// A rule's conditions on the client's origin. An empty list asks nothing.
@@ -47,31 +35,24 @@ pub struct Origin {
     pub list: Option<Ranges>,
 }
 
-impl Witness {
-    pub fn check(&self, at: &str, has_trusted_proxies: bool) -> Result<(), ConfigError> {
-        for (key, name) in [("proxy_header", &self.proxy_header), ("cdn_header", &self.cdn_header)] {
-            name.iter().try_for_each(|name| check_header_name(&format!("{at}.{key}"), name))?;
-        }
-        if self.cdn_header.is_some() && !has_trusted_proxies {
-            return Err(ConfigError::new(
-                format!("{at}.cdn_header"),
-                "is believed only from `trusted_proxies`, which is empty",
-            ));
-        }
-        let is_name =
-            |name: &String| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let is_clients = |name: &String| ["http_", "arg_", "cookie_"].iter().any(|prefix| name.starts_with(prefix));
-        if self.variable.as_ref().is_some_and(|name| !is_name(name) || is_clients(name)) {
-            let problem =
-                "expected an nginx variable that the client cannot set, with no $, such as geoip2_country_code";
-            return Err(ConfigError::new(format!("{at}.variable"), problem));
-        }
-        Ok(())
+pub fn check_source(source: &AttributeSource, at: &str, has_trusted_proxies: bool) -> Result<(), ConfigError> {
+    for (key, name) in [("proxy_header", &source.proxy_header), ("cdn_header", &source.cdn_header)] {
+        name.iter().try_for_each(|name| check_header_name(&format!("{at}.{key}"), name))?;
     }
-
-    pub fn is_absent(&self) -> bool {
-        self.proxy_header.is_none() && self.variable.is_none() && self.cdn_header.is_none()
+    if source.cdn_header.is_some() && !has_trusted_proxies {
+        return Err(ConfigError::new(
+            format!("{at}.cdn_header"),
+            "is believed only from `trusted_proxies`, which is empty",
+        ));
     }
+    let is_name =
+        |name: &String| !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    let is_clients = |name: &String| ["http_", "arg_", "cookie_"].iter().any(|prefix| name.starts_with(prefix));
+    if source.variable.as_ref().is_some_and(|name| !is_name(name) || is_clients(name)) {
+        let problem = "expected an nginx variable that the client cannot set, with no $, such as geoip2_country_code";
+        return Err(ConfigError::new(format!("{at}.variable"), problem));
+    }
+    Ok(())
 }
 
 impl Origin {

@@ -11,15 +11,15 @@ use crate::time::{DAY, Seconds};
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ReputationSpec {
-    proxycheck: Option<BureauSpec>,
-    neutrino: Option<BureauSpec>,
+    proxycheck: Option<ReputationProviderSpec>,
+    neutrino: Option<ReputationProviderSpec>,
     cache_seconds: Option<Seconds>,
 }
 
 #[derive(Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-struct BureauSpec {
+struct ReputationProviderSpec {
     user: Option<String>,
     key: Option<Secret>,
     threshold: Option<u8>,
@@ -31,13 +31,13 @@ struct BureauSpec {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub enum BureauKind {
+pub enum ReputationProviderKind {
     Proxycheck,
     Neutrino,
 }
 
-pub struct Bureau {
-    pub kind: BureauKind,
+pub struct ReputationProvider {
+    pub kind: ReputationProviderKind,
     pub user: String,
     pub key: String,
     /// The least risk, or the fewest blocklists, that counts.
@@ -48,34 +48,41 @@ pub struct Bureau {
 }
 
 pub struct Reputation {
-    pub bureaus: Vec<Bureau>,
+    pub providers: Vec<ReputationProvider>,
     pub cache_seconds: Seconds,
 }
 
 impl ReputationSpec {
     pub fn compile(&self, environment: Environment<'_>) -> Result<Reputation, ConfigError> {
-        let named = [(BureauKind::Proxycheck, &self.proxycheck), (BureauKind::Neutrino, &self.neutrino)];
-        let bureaus = named.into_iter().filter_map(|(kind, spec)| Some(spec.as_ref()?.compile(kind, environment)));
+        let named = [
+            (ReputationProviderKind::Proxycheck, &self.proxycheck),
+            (ReputationProviderKind::Neutrino, &self.neutrino),
+        ];
+        let providers = named.into_iter().filter_map(|(kind, spec)| Some(spec.as_ref()?.compile(kind, environment)));
         Ok(Reputation {
-            bureaus: bureaus.collect::<Result<_, _>>()?,
+            providers: providers.collect::<Result<_, _>>()?,
             cache_seconds: within("reputation.cache_seconds", self.cache_seconds.unwrap_or(DAY), 1..=30 * DAY)?,
         })
     }
 }
 
-impl BureauSpec {
-    fn compile(&self, kind: BureauKind, environment: Environment<'_>) -> Result<Bureau, ConfigError> {
+impl ReputationProviderSpec {
+    fn compile(
+        &self,
+        kind: ReputationProviderKind,
+        environment: Environment<'_>,
+    ) -> Result<ReputationProvider, ConfigError> {
         let (at, url, threshold) = match kind {
-            BureauKind::Proxycheck => ("reputation.proxycheck", "https://proxycheck.io", 75),
-            BureauKind::Neutrino => ("reputation.neutrino", "https://neutrinoapi.net", 2),
+            ReputationProviderKind::Proxycheck => ("reputation.proxycheck", "https://proxycheck.io", 75),
+            ReputationProviderKind::Neutrino => ("reputation.neutrino", "https://neutrinoapi.net", 2),
         };
         let user = self.user.clone().unwrap_or_default();
         let is_user = !user.is_empty() && user.bytes().all(|byte| byte.is_ascii_graphic());
-        if kind == BureauKind::Neutrino && (self.key.is_none() || !is_user) {
+        if kind == ReputationProviderKind::Neutrino && (self.key.is_none() || !is_user) {
             return Err(ConfigError::new(at, "needs the account's `user` and `key`"));
         }
         let key = self.key.as_ref().map(|key| key.credential(&format!("{at}.key"), environment)).transpose()?;
-        Ok(Bureau {
+        Ok(ReputationProvider {
             kind,
             user,
             threshold: within(&format!("{at}.threshold"), self.threshold.unwrap_or(threshold), 1..=100)?,

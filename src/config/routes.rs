@@ -9,8 +9,8 @@ use super::error::at_most;
 use super::forms::{FormSpec, Forms};
 use super::target::{Target, TargetSpec};
 use super::{Captcha, ConfigError, Demand, Form, Threshold};
-use crate::request::Request;
-use crate::request::path::Path;
+use crate::http::Request;
+use crate::http::path::Path;
 
 const MAX_ROUTES: usize = 1000;
 

@@ -7,9 +7,9 @@ use regex::bytes::Regex;
 
 use super::Rule;
 use super::pattern::{self, Case};
+use crate::http::Request;
+use crate::http::path::without_ending;
 use crate::networks::Networks;
-use crate::request::Request;
-use crate::request::path::without_ending;
 
 /// Fewer are as quickly tried one by one.
 const LEAST_RULES: usize = 2;
@@ -120,8 +120,8 @@ impl Gate {
 mod tests {
     use proptest::prelude::*;
 
-    use crate::request::address::Address;
-    use crate::request::{Body, Headers, Incoming, Request};
+    use crate::http::address::Address;
+    use crate::http::{Body, Headers, Incoming, Request};
     use crate::testing::{policy, seeded};
 
     const RULES: &str = r#""rules": [

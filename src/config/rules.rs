@@ -12,9 +12,9 @@ use super::pattern::{self, Case};
 use super::rule_gates::Need;
 use super::sources::{Ranges, networks};
 use super::target::{Target, TargetSpec};
+use crate::detect::Signal;
+use crate::http::Request;
 use crate::networks::Networks;
-use crate::request::Request;
-use crate::signals::Signal;
 
 const MAX_RULES: usize = 1000;
 

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::ConfigError;
 use super::error::{at_most, within};
 use super::rules::check_signal_name;
-use crate::signals::{Group, Signal};
+use crate::detect::{Group, Signal};
 
 const MAX_GROUPS: usize = 32;
 const MAX_CUSTOM: usize = 16;

@@ -4,8 +4,8 @@ use regex::bytes::Regex;
 
 use super::ConfigError;
 use super::pattern::{self, Case};
-use crate::request::Request;
-use crate::request::path::{self, Reading};
+use crate::http::Request;
+use crate::http::path::{self, Reading};
 
 const KNOWN_METHODS: &str =
     "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK REPORT";

@@ -26,6 +26,8 @@ fn a_mistake_is_named_by_its_path() {
         (r#""allowance": {"pages": "10"}"#, "allowance.pages: expected a whole number"),
         (r#""allowance": {"pages": -1}"#, "allowance.pages: expected a whole number"),
         (r#""allowance": {"window_seconds": 0}"#, "allowance.window_seconds: must be from 1 to 86400, but is 0"),
+        (r#""allowance": [5]"#, "allowance: expected an object, found a list"),
+        (r#""routes": [["shop.example", "/a"]]"#, "routes[0]: expected an object, found a list"),
         (r#""allow": "10.0.0.0/8""#, "allow: expected a list, found a string"),
         (r#""deny": ["10.0.0.1", "10.0.0.0/33"]"#, r#"deny[1]: "10.0.0.0/33" is not an address"#),
         (

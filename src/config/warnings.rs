@@ -1,7 +1,7 @@
 //! Settings that load, but that the operator may regret.
 
 use super::{Effect, Mode, Policy, Rule, RuleAction, Treatment};
-use crate::request::declared::Category;
+use crate::detect::agent::declared::Category;
 
 impl Policy {
     pub fn warnings(&self) -> Vec<String> {

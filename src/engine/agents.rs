@@ -3,8 +3,8 @@
 use std::cell::Cell;
 
 use super::Engine;
-use crate::request::browser::Browser;
-use crate::request::declared::Declared;
+use crate::detect::agent::browser::Browser;
+use crate::detect::agent::declared::Declared;
 
 const SLOTS: usize = 1024;
 

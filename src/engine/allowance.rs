@@ -8,12 +8,12 @@ use super::identity::Standing;
 use super::judge::Findings;
 use super::response::{FollowUp, Payer};
 use super::visit::Visit;
-use crate::challenge::Kind;
 use crate::config::Mode;
-use crate::request::declared::Category;
-use crate::signals::Signal;
-use crate::state::{AddressRecord, ClientRecord, Offence};
+use crate::detect::Signal;
+use crate::detect::agent::declared::Category;
+use crate::store::{AddressRecord, ClientRecord, Offence};
 use crate::time::{HOUR, Seconds};
+use crate::tokens::Kind;
 
 /// Whoever goes on to this many times a rate limit is not heeding the 429s.
 pub const DEFIANCE: u32 = 3;

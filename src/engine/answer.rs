@@ -7,8 +7,8 @@
 use super::decision::{Action, Decision, Reason, Reply};
 use super::redeem::{Grant, Marking};
 use super::visit::Visit;
-use crate::challenge::{Kind, Level};
 use crate::pages::{Content, Resend, SumForm};
+use crate::tokens::{Kind, Level};
 
 /// Marks the redirect after a right answer, which shows whether the cookie was kept.
 const CHECK: &str = "stile-check";

@@ -9,8 +9,8 @@ use super::report::Count;
 use super::visit::Visit;
 use super::{Engine, World};
 use crate::config::Event;
-use crate::request::address::Subscriber;
-use crate::state::{AddressRecord, Ban, BanAction, BanList, Offence, SHARDS, Store, Window};
+use crate::http::address::Subscriber;
+use crate::store::{AddressRecord, Ban, BanAction, BanList, Offence, SHARDS, Store, Window};
 use crate::time::Seconds;
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -7,14 +7,14 @@ use super::decision::{Action, Decision, Reason, Reply, Verdict};
 use super::score::Score;
 use super::status::Status;
 use super::visit::Visit;
-use crate::challenge::{Id, Level, Pass};
-use crate::request::batch::Batch;
-use crate::request::browser::Browser;
-use crate::request::report;
-use crate::signals::behavior::{self, Observation};
-use crate::signals::{Evidence, Group};
-use crate::state::{History, Key, TraceRecord};
+use crate::detect::agent::browser::Browser;
+use crate::detect::batch::Batch;
+use crate::detect::behavior::{self, Observation};
+use crate::detect::report;
+use crate::detect::{Evidence, Group};
+use crate::store::{History, Key, TraceRecord};
 use crate::time::{DAY, MINUTE, Seconds};
+use crate::tokens::{Id, Level, Pass};
 
 pub const RETENTION: Seconds = 7 * DAY;
 

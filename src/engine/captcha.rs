@@ -11,13 +11,13 @@ use super::holder::SPAN;
 use super::report::Count;
 use super::visit::Visit;
 use super::{Engine, World};
-use crate::challenge::{Challenge, Kind};
 use crate::config::{Captcha, Demand, Event, OnOutage};
+use crate::integrations::captcha::{self, Class, Expected, Finding};
+use crate::integrations::{Answer, Call};
 use crate::pages::Widget;
-use crate::services::captcha::{self, Class, Expected, Finding};
-use crate::services::{Answer, Call};
-use crate::state::{Key, Offence, TokenRecord, UseRecord};
+use crate::store::{Key, Offence, TokenRecord, UseRecord};
 use crate::time::{DAY, HOUR};
+use crate::tokens::{Challenge, Kind};
 
 /// With this many forged tokens in a day, someone may be spending the quota or crowding the
 /// connection on purpose, and an outage opens nothing.

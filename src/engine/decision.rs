@@ -7,9 +7,9 @@ use serde::Serialize;
 use super::forms::Inspection;
 use super::response::FollowUp;
 use super::score::Score;
-use crate::challenge::{Kind, Level};
-use crate::services::Call;
+use crate::integrations::Call;
 use crate::time::Seconds;
+use crate::tokens::{Kind, Level};
 
 #[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
 pub enum Outcome {

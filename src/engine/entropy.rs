@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::challenge::Id;
-use crate::state::Salt;
+use crate::store::Salt;
+use crate::tokens::Id;
 
 /// A keyed counter. The key comes from the secret, since nginx's randomness can be guessed.
 pub struct Entropy {

@@ -5,8 +5,8 @@ use std::cell::RefCell;
 use super::captcha::TokenCheck;
 use super::outside::{Download, Lookup};
 use super::{Engine, World};
-use crate::services::{Answer, Call};
-use crate::state::Digest;
+use crate::integrations::{Answer, Call};
+use crate::store::Digest;
 
 /// A worker's calls between two ticks.
 const MAX_WAITING: usize = 64;

@@ -9,11 +9,11 @@ use super::regulars::Terms;
 use super::response::{FollowUp, Payer};
 use super::score::Score;
 use super::visit::Visit;
-use crate::challenge::{Kind, Level, Pass};
 use crate::config::RuleAction;
-use crate::signals::Evidence;
-use crate::state::{Key, PassRecord};
+use crate::detect::Evidence;
+use crate::store::{Key, PassRecord};
 use crate::time::{DAY, MINUTE, Seconds};
+use crate::tokens::{Kind, Level, Pass};
 
 /// The span of a human pass's page budget, and of the count of networks.
 pub const SPAN: Seconds = 10 * MINUTE;
@@ -109,7 +109,7 @@ impl<'a> Visit<'a> {
     fn judge_pass(&self, pass: &Pass, key: Key<PassRecord>, ruling: &Ruling<'a>) -> Option<Decision<'a>> {
         let scoring = &self.policy.scoring;
         // The answer about an address often comes only after its first pass was earned.
-        let has_reputation = pass.level == Level::Browser && !self.policy.reputation.bureaus.is_empty();
+        let has_reputation = pass.level == Level::Browser && !self.policy.reputation.providers.is_empty();
         let mut by_rules = Score::default();
         if has_reputation || !ruling.extras.is_empty() {
             let mut evidence = Evidence::default();

@@ -3,10 +3,10 @@
 use super::agents::Agent;
 use super::visit::Visit;
 use crate::config::{Crawler, Treatment};
-use crate::request::browser::Browser;
-use crate::request::declared::{Basis, Category, Declared};
-use crate::request::signature::{self, Fault, Message};
-use crate::state::{Key, UseRecord};
+use crate::detect::agent::browser::Browser;
+use crate::detect::agent::declared::{Basis, Category, Declared};
+use crate::detect::signature::{self, Fault, Message};
+use crate::store::{Key, UseRecord};
 use crate::time::MINUTE;
 
 /// A check costs a curve operation, so an address gets only so many that fail in a minute.

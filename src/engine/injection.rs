@@ -9,11 +9,11 @@ use super::response::{BodyEdit, CDN_DIRECTIVES, Edits};
 use super::trap;
 use super::visit::Visit;
 use crate::config::Mode;
+use crate::http::Headers;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
 use crate::pages::inject::robots::Robots;
 use crate::pages::inject::security_policy::{self, Admission};
-use crate::request::Headers;
 use crate::time::Seconds;
 
 /// Headers that describe the upstream's exact bytes.

@@ -7,8 +7,8 @@ use super::response::{FollowUp, Payer};
 use super::score::{Extra, Score};
 use super::visit::Visit;
 use crate::config::{Effect, Rule, RuleAction, Treatment};
-use crate::request::declared::Declared;
-use crate::signals::{self, Evidence, Signal};
+use crate::detect::agent::declared::Declared;
+use crate::detect::{self, Evidence, Signal};
 
 /// What the operator's rules say of a request.
 #[derive(Default)]
@@ -151,7 +151,7 @@ impl<'a> Visit<'a> {
         }
         // Whoever is to be challenged must be able to pass.
         if standing == Standing::Stranger && treatment != Some(Treatment::Challenge) {
-            signals::agent::judge(&self.request, declared, &mut evidence);
+            detect::agent::judge(&self.request, declared, &mut evidence);
         } else if declared.is_some() {
             // The upstream is told, but it costs a welcome agent nothing.
             extras.insert(0, (Signal::DeclaredBot.entry().id, 0.0));
@@ -160,7 +160,7 @@ impl<'a> Visit<'a> {
             evidence.check_some(Signal::BadSignature, signature_fault.map(|_| true));
         }
         if declared.is_none() && standing == Standing::Stranger {
-            signals::headers::judge(&self.request, browser, &mut evidence);
+            detect::headers::judge(&self.request, browser, &mut evidence);
             self.reputation().judge(&mut evidence);
         }
         Findings { evidence, extras, standing }

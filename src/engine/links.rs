@@ -4,12 +4,12 @@ use super::behavior::Review;
 use super::decision::{Action, Reason};
 use super::status::{LinkAnswer, Status};
 use super::visit::Visit;
-use crate::challenge::{Kind, Level};
 use crate::config::Threshold;
-use crate::request::batch::{Link, Page};
-use crate::request::path::Path;
-use crate::signals::behavior::Observation;
+use crate::detect::batch::{Link, Page};
+use crate::detect::behavior::Observation;
+use crate::http::path::Path;
 use crate::time::MINUTE;
+use crate::tokens::{Kind, Level};
 
 /// Fewer is a jump, not movement.
 const LEAST_MOVES: u32 = 5;

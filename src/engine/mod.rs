@@ -45,14 +45,14 @@ pub use errands::{Errand, Purpose as ErrandPurpose};
 pub use forms::{Inspection, Progress};
 pub use report::{Metric, Notice};
 
-use crate::challenge::Purpose;
 use crate::config::{ConfigError, Policy};
+use crate::detect::agent::declared::Classifier;
+use crate::http::{Incoming, Request};
+use crate::integrations::Answer;
 use crate::pages::Pages;
-use crate::request::declared::Classifier;
-use crate::request::{Incoming, Request};
-use crate::services::Answer;
-use crate::state::{Salt, SiteRecord, Store};
+use crate::store::{Salt, SiteRecord, Store};
 use crate::time::Seconds;
+use crate::tokens::Purpose;
 use visit::Visit;
 
 /// How often the host calls `Engine::on_tick`.

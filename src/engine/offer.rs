@@ -2,8 +2,8 @@
 
 use super::report::Count;
 use super::visit::Visit;
-use crate::challenge::{Challenge, Kind, work};
 use crate::pages::Offer;
+use crate::tokens::{Challenge, Kind, work};
 
 /// Extra bits of work; each doubles it.
 const INTERACTIVE_BITS: u8 = 2;

@@ -1,7 +1,8 @@
 //! The client's country, network and TLS fingerprint, as others report them.
 
 use super::visit::Visit;
-use crate::config::{Country, Origin, Witness, country};
+use crate::config::{Country, Origin, country};
+use crate::http::AttributeSource;
 
 impl Visit<'_> {
     /// What is unknown meets no condition.
@@ -34,11 +35,11 @@ impl Visit<'_> {
         self.testimony(&self.policy.geo.asn).and_then(parse).or_else(|| self.reputation().asn)
     }
 
-    fn testimony(&self, witness: &Witness) -> Option<Vec<u8>> {
+    fn testimony(&self, source: &AttributeSource) -> Option<Vec<u8>> {
         let request = &self.request;
         // A CDN that appends to a header puts its own word last.
-        let from_cdn = witness.cdn_header.as_ref().filter(|_| self.policy.proxies.trusts(request.peer));
+        let from_cdn = source.cdn_header.as_ref().filter(|_| self.policy.proxies.trusts(request.peer));
         let from_cdn = from_cdn.and_then(|name| request.headers.items(name).next_back()).map(<[u8]>::to_vec);
-        from_cdn.or_else(|| (request.ask_proxy)(witness, request.headers)).filter(|value| !value.is_empty())
+        from_cdn.or_else(|| (request.ask_proxy)(source, request.headers)).filter(|value| !value.is_empty())
     }
 }

@@ -6,9 +6,9 @@ use super::status::Status;
 use super::trap;
 use super::verify::Setting;
 use super::visit::Visit;
-use crate::challenge::Kind;
+use crate::http::path;
 use crate::pages::script;
-use crate::request::path;
+use crate::tokens::Kind;
 
 impl Visit<'_> {
     pub fn serve_own_url(&self) -> Option<Outcome> {

@@ -4,11 +4,11 @@ use super::decision::{Action, Decision, Reason, Verdict};
 use super::holder::SPAN;
 use super::judge::Findings;
 use super::visit::Visit;
-use crate::challenge::{Kind, Level, Pass};
-use crate::request::report::Report;
-use crate::signals::environment::{self, device};
-use crate::state::{ClientRecord, DeviceRecord};
+use crate::detect::environment::{self, device};
+use crate::detect::report::Report;
+use crate::store::{ClientRecord, DeviceRecord};
 use crate::time::{HOUR, Seconds};
+use crate::tokens::{Kind, Level, Pass};
 
 /// How long a client that failed is asked to show itself again.
 const MEMORY: Seconds = HOUR;

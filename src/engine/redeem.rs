@@ -5,9 +5,9 @@ use super::holder::SPAN;
 use super::judge::Findings;
 use super::score::Score;
 use super::visit::Visit;
-use crate::challenge::{Challenge, Level, Pass};
-use crate::state::Window;
+use crate::store::Window;
 use crate::time::Seconds;
+use crate::tokens::{Challenge, Level, Pass};
 
 const ATTEMPTS: u32 = 3;
 

@@ -5,10 +5,10 @@ use std::cell::{Cell, RefCell};
 
 use super::holder::SPAN;
 use super::{Engine, World};
-use crate::challenge::{Audience, Id, Level, Pass};
-use crate::request::address::Address;
-use crate::state::{Key, PassRecord};
+use crate::http::address::Address;
+use crate::store::{Key, PassRecord};
 use crate::time::{MINUTE, Seconds};
+use crate::tokens::{Audience, Id, Level, Pass};
 
 const SIGNATURES: usize = 4096;
 const MAX_LEASES: usize = 128;

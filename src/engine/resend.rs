@@ -3,10 +3,10 @@
 use super::redeem::Grant;
 use super::score::Score;
 use super::visit::Visit;
-use crate::challenge::{Challenge, Clearance, Kind, Level};
 use crate::pages::{Echo, Resend};
-use crate::state::UseRecord;
+use crate::store::UseRecord;
 use crate::time::{MINUTE, Seconds};
+use crate::tokens::{Challenge, Clearance, Kind, Level};
 
 /// Beyond its challenge's own life: time to go back and upload again.
 const GRACE: Seconds = 10 * MINUTE;

@@ -4,14 +4,14 @@ use super::forms::Marker;
 use super::injection::{Candidate, plan_preview};
 use super::visit::Visit;
 use super::{Engine, World};
-use crate::challenge::Level;
 use crate::config::Mode;
+use crate::http::Headers;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
 use crate::pages::inject::robots::Robots;
-use crate::request::Headers;
-use crate::state::{AddressRecord, Key, Pages, PassRecord, UseRecord};
+use crate::store::{AddressRecord, Key, Pages, PassRecord, UseRecord};
 use crate::time::Seconds;
+use crate::tokens::Level;
 
 /// Headers by which an upstream tells a CDN to cache, whatever `Cache-Control` says.
 pub(super) const CDN_DIRECTIVES: [&str; 3] = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];

@@ -2,7 +2,7 @@
 
 use super::decision::Verdict;
 use crate::config::Scoring;
-use crate::signals::{Evidence, Signal};
+use crate::detect::{Evidence, Signal};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Score<'a> {
@@ -85,7 +85,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::signals::Signal::*;
+    use crate::detect::Signal::*;
     use crate::testing::policy;
 
     fn score(scoring: &str, found: &[(Signal, f32)]) -> u8 {

@@ -7,9 +7,9 @@ use serde::Serialize;
 use super::decision::{Decision, Verdict};
 use super::forms::FormSettings;
 use super::visit::Visit;
-use crate::challenge::Level;
+use crate::detect::Evidence;
 use crate::pages::{Dialog, Offer};
-use crate::signals::Evidence;
+use crate::tokens::Level;
 
 #[derive(Default, Serialize)]
 pub struct Status<'a> {

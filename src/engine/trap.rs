@@ -3,8 +3,8 @@
 use super::decision::{Decision, Reason, Reply};
 use super::identity::Standing;
 use super::visit::Visit;
-use crate::challenge::{Level, Purpose};
-use crate::state::Offence;
+use crate::store::Offence;
+use crate::tokens::{Level, Purpose};
 
 pub const FOLDER: &str = "pages/";
 

@@ -6,11 +6,11 @@ use super::judge::Findings;
 use super::redeem::{Grant, Marking};
 use super::status::Status;
 use super::visit::Visit;
-use crate::challenge::{Challenge, Kind, Level, work};
-use crate::request::report::{self, Report};
-use crate::signals::Evidence;
-use crate::signals::behavior::press::shows_a_driver;
+use crate::detect::Evidence;
+use crate::detect::behavior::press::shows_a_driver;
+use crate::detect::report::{self, Report};
 use crate::time::Seconds;
+use crate::tokens::{Challenge, Kind, Level, work};
 
 /// Where the script is running.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -8,12 +8,12 @@ use super::identity::Identity;
 use super::outside::Reputation;
 use super::response::FollowUp;
 use super::{Engine, World};
-use crate::challenge::{Audience, Kind};
 use crate::config::{Demand, Form, Mode, Policy};
-use crate::request::Request;
-use crate::services::Answer;
-use crate::state::{AddressRecord, ClientRecord, Key, Store};
+use crate::http::Request;
+use crate::integrations::Answer;
+use crate::store::{AddressRecord, ClientRecord, Key, Store};
 use crate::time::Seconds;
+use crate::tokens::{Audience, Kind};
 
 pub struct Visit<'a> {
     pub engine: &'a Engine,

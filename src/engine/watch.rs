@@ -6,9 +6,9 @@ use serde_json::json;
 
 use super::{Engine, World};
 use crate::config::Event;
-use crate::request::Request;
-use crate::request::address::Address;
-use crate::state::{SiteRecord, SurgeRecord, UseRecord};
+use crate::http::Request;
+use crate::http::address::Address;
+use crate::store::{SiteRecord, SurgeRecord, UseRecord};
 use crate::time::{MINUTE, Seconds};
 
 /// Anyone can send a forwarding header, so a public address must do it on most requests for a while.

@@ -5,9 +5,9 @@ use serde_json::{Value, json};
 use super::site::{NO_ANSWER, page, with_site};
 use super::{input, reports};
 use crate::config::{Demand, Provider};
-use crate::request::Headers;
-use crate::services::captcha::{self, Expected};
-use crate::services::{self, Answer, Call};
+use crate::http::Headers;
+use crate::integrations::captcha::{self, Expected};
+use crate::integrations::{self, Answer, Call};
 
 pub const SERVICES: &str = r#"{
     "secret": {"env": "SECRET"}, "trusted_proxies": ["192.0.2.1"], "challenge": {"difficulty": 4},
@@ -75,7 +75,7 @@ pub fn answer_as_redis(input: &[u8]) -> Vec<Call> {
             }
         }
         site.send(page("GET /").as_bytes(), NO_ANSWER);
-        if services::fleet::read(answer).is_ok() {
+        if integrations::fleet::read(answer).is_ok() {
             site.open_dashboard();
         }
         calls

@@ -3,8 +3,8 @@
 use serde_json::Value;
 
 use super::input::{self, however_chunked};
-use crate::request::body::{Field, Format, Part, Reader};
-use crate::signals::fields::{Domains, Patterns, Role};
+use crate::detect::fields::{Domains, Patterns, Role};
+use crate::http::body::{Field, Format, Part, Reader};
 
 /// Short, so that values often run over it.
 const MAX_VALUE_BYTES: usize = 48;

@@ -4,8 +4,8 @@ use super::input::{self, only_adds};
 use super::site::{NO_ANSWER, page, with_site};
 use super::tokens::fill_in;
 use crate::engine::Outcome;
-use crate::request::Headers;
-use crate::request::path::Path;
+use crate::http::Headers;
+use crate::http::path::Path;
 
 /// The admin password is "right", under a hash that costs next to nothing.
 pub const POLICY: &str = r#"{

@@ -6,14 +6,14 @@ use serde_json::json;
 
 use super::input;
 use super::site::{HOST, START, is_local};
+use crate::detect::agent::browser::{Browser, chromium_in_brands};
+use crate::detect::agent::declared::Classifier;
+use crate::detect::signature::{self, Message, PublicKey};
+use crate::http::Headers;
+use crate::http::address::{Address, Proxies, Subscriber};
+use crate::http::path::{self, Path, Reading};
 use crate::networks::Networks;
 use crate::pages::inject::security_policy::{self, Admission};
-use crate::request::Headers;
-use crate::request::address::{Address, Proxies, Subscriber};
-use crate::request::browser::{Browser, chromium_in_brands};
-use crate::request::declared::Classifier;
-use crate::request::path::{self, Path, Reading};
-use crate::request::signature::{self, Message, PublicKey};
 
 /// A request's target.
 pub fn path(input: &[u8]) {

@@ -4,8 +4,8 @@ use std::iter::repeat_with;
 
 use super::input;
 use super::site::START;
+use crate::integrations::crowdsec::Decisions;
 use crate::networks::{ListReader, Networks, Trust};
-use crate::services::crowdsec::Decisions;
 use crate::time::DAY;
 
 /// A list, as text or JSON.

@@ -7,13 +7,13 @@ use bytemuck::Zeroable;
 use super::exchanges::POLICY;
 use super::site::{CHROME, NO_ANSWER, Site, page, with_site};
 use super::tokens::fill_in;
+use crate::detect::agent::browser::Browser;
+use crate::detect::batch::Batch;
+use crate::detect::report::{Report, decode};
+use crate::detect::{Evidence, behavior};
 use crate::engine::Outcome;
-use crate::request::batch::Batch;
-use crate::request::browser::Browser;
-use crate::request::report::{Report, decode};
-use crate::services::Answer;
-use crate::signals::{Evidence, behavior};
-use crate::state::History;
+use crate::integrations::Answer;
+use crate::store::History;
 
 pub const ORDINARY: &[u8] = include_bytes!("../../fuzz/seeds/report/chrome");
 

@@ -8,10 +8,10 @@ use super::input::{self, is_one_line};
 use crate::config::Policy;
 use crate::engine::response::FollowUp;
 use crate::engine::{Engine, Errand, Outcome, Progress, World};
-use crate::request::address::Address;
-use crate::request::{Body, Headers, Incoming};
-use crate::services::{Answer, Call};
-use crate::state::MemoryStore;
+use crate::http::address::Address;
+use crate::http::{Body, Headers, Incoming};
+use crate::integrations::{Answer, Call};
+use crate::store::MemoryStore;
 use crate::time::{HOUR, Seconds};
 
 pub const SECRET: &str = "a secret for fuzzing, 32+ characters";

@@ -5,8 +5,8 @@ use std::path::Path;
 use super::site::{NO_ANSWER, with_site};
 use super::{TARGETS, answers, exchanges, reports, tokens};
 use crate::engine::Outcome;
-use crate::request::Headers;
-use crate::services::Answer;
+use crate::http::Headers;
+use crate::integrations::Answer;
 
 fn inputs(folder: &str, target: &str) -> Vec<(String, Vec<u8>)> {
     let files = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("fuzz").join(folder).join(target));

@@ -8,9 +8,9 @@ use base64::engine::general_purpose::STANDARD;
 use super::answers::SERVICES;
 use super::input::{cut, pairs};
 use super::site::{CHROME, HOST, SECRET, read_policy};
-use crate::challenge::{Audience, Challenge, Clearance, Keys, Kind, Level, Pass, Stamp, work};
-use crate::request::Headers;
+use crate::http::Headers;
 use crate::time::{HOUR, Seconds};
+use crate::tokens::{Audience, Challenge, Clearance, Keys, Kind, Level, Pass, Stamp, work};
 
 /// What an interactive challenge asks under the easiest policy.
 const DIFFICULTY: u8 = 6;
@@ -64,7 +64,7 @@ fn token(name: &[u8], now: Seconds) -> Option<String> {
         b"sum" => challenge(Kind::Arithmetic).seal(&keys, audience),
         b"provider" => Challenge { demand: *DEMAND, ..challenge(Kind::Provider) }.seal(&keys, audience),
         b"clearance" => Clearance { id, level: Level::Browser, demand: 0, expires }.seal(&keys, audience),
-        b"stamp" => Stamp { id, issued, shelf_life: HOUR }.seal(&keys, HOST),
+        b"stamp" => Stamp { id, issued, cache_lifetime: HOUR }.seal(&keys, HOST),
         _ => return None,
     })
 }

@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use crate::config::Policy;
+use crate::detect::behavior::{keys, pointer};
+use crate::detect::fields::{Domains, Found, Patterns, Role};
 use crate::engine::{Engine, Notice, Outcome, World};
-use crate::request::address::Address;
-use crate::signals::behavior::{keys, pointer};
-use crate::signals::fields::{Domains, Found, Patterns, Role};
-use crate::state::MemoryStore;
+use crate::http::address::Address;
+use crate::store::MemoryStore;
 
 const DEFAULT_POLICY: &str =
     r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all", "per_second": 0}}"#;

@@ -4,10 +4,10 @@ use serde::Serialize;
 
 use super::policy::{self, PolicyFile};
 use super::{Address, incoming, name_of};
+use crate::detect::Signal;
 use crate::engine::{Action, Engine, Outcome, Reason, World};
-use crate::request::{Body, Incoming, Request};
-use crate::signals::Signal;
-use crate::state::MemoryStore;
+use crate::http::{Body, Incoming, Request};
+use crate::store::MemoryStore;
 
 pub struct Question {
     pub peer: Address,

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::config::{self, Policy, SourceKind};
 use crate::networks::{ListReader, Networks};
 
-pub const MAX_LIST_BYTES: usize = crate::services::MAX_ANSWER_BYTES;
+pub const MAX_LIST_BYTES: usize = crate::integrations::MAX_ANSWER_BYTES;
 
 /// `fetch` gets each URL. `report` gets a line for each list read. Any failure fails the whole.
 pub fn with_lists_inline(

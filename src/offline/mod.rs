@@ -16,9 +16,9 @@ use serde_json::{Value, json};
 pub use crate::config::ConfigError;
 #[cfg(feature = "cli")]
 pub use crate::config::schema;
-pub use crate::request::address::Address;
-use crate::request::{Body, Headers, Incoming};
-use crate::signals::Signal;
+use crate::detect::Signal;
+pub use crate::http::address::Address;
+use crate::http::{Body, Headers, Incoming};
 
 /// The catalogue, as the rows of a Markdown table.
 pub fn signal_table() -> String {

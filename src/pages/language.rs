@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::request::Headers;
+use crate::http::Headers;
 
 const MAX_PREFERENCES: usize = 16;
 
@@ -61,7 +61,7 @@ impl Language {
     #[cold]
     fn load((tag, source): (&'static str, &str)) -> Result<Self, String> {
         let faulty = || format!("locales/{tag}.json does not have the keys of `Texts`");
-        let texts: Texts = crate::json::parse(source.as_bytes()).ok_or_else(faulty)?;
+        let texts: Texts = serde_json::from_slice(source.as_bytes()).ok().ok_or_else(faulty)?;
         let script_texts = serde_json::to_string(&texts).map_err(|_| faulty())?.replace('<', "\\u003c");
         Ok(Self { tag, texts, script_texts })
     }

@@ -1,7 +1,6 @@
 //! The pages that visitors see.
 
 pub mod admin;
-mod colour;
 pub mod inject;
 mod language;
 pub mod markup;
@@ -14,12 +13,11 @@ use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-pub use colour::Colour;
 pub use resend::{Echo, Resend};
 
-use crate::challenge::Kind;
-use crate::config::{Brand, Policy, Provider};
-use crate::request::Headers;
+use crate::config::{Brand, Colour, Policy, Provider};
+use crate::http::Headers;
+use crate::tokens::Kind;
 use language::{Language, Languages, Texts};
 
 /// Without a script there is nothing to wait for, so the form shows at once.

@@ -9,8 +9,8 @@ use proxy_wasm::types::{BufferType, MapType};
 
 use super::abi::HeaderBlock;
 use super::host::Host;
-use crate::request::Headers;
-use crate::services::{Answer, Call, MAX_ANSWER_BYTES};
+use crate::http::Headers;
+use crate::integrations::{Answer, Call, MAX_ANSWER_BYTES};
 
 thread_local! {
     /// Each is named once.

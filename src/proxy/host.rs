@@ -7,9 +7,9 @@ use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
 use super::abi::HeaderBlock;
 use crate::engine::Notice;
-use crate::request::address::Address;
-use crate::request::{AskProxy, Body, Headers, Incoming};
-use crate::state::{Revision, Store};
+use crate::http::address::Address;
+use crate::http::{AskProxy, Body, Headers, Incoming};
+use crate::store::{Revision, Store};
 
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
 const NGINX_HEADER_LIMIT: usize = 100;
@@ -88,11 +88,9 @@ impl Host {
             // worker then crashes when the call comes back.
             can_wait: self == Self::Envoy,
             ask_proxy: match self {
-                Self::Envoy => {
-                    |witness, headers| headers.all(witness.proxy_header.as_ref()?).next_back().map(Into::into)
-                }
+                Self::Envoy => |source, headers| headers.all(source.proxy_header.as_ref()?).next_back().map(Into::into),
                 // Nothing here sets a header before the filter runs, so one could only be the client's.
-                Self::Nginx => |witness, _| Some(property(["ngx", witness.variable.as_ref()?])),
+                Self::Nginx => |source, _| Some(property(["ngx", source.variable.as_ref()?])),
             },
         }
     }

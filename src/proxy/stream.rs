@@ -11,7 +11,7 @@ use super::host::{Arrival, Host};
 use super::root::Filter;
 use crate::engine::response::{BodyEdit, FollowUp};
 use crate::engine::{Forward, Inspection, Outcome, Progress, Reply};
-use crate::request::{Body, Headers};
+use crate::http::{Body, Headers};
 
 /// The rare parts are boxed, since one of these is made for every request.
 pub struct Stream {

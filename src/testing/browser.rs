@@ -5,7 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
 use super::{Call, Seen, Site};
-use crate::challenge::work;
+use crate::tokens::work;
 
 /// What an ordinary desktop Chrome would report as `client`, with `changes` merged in. A frame
 /// and a worker agree with the page unless `changes` says otherwise; a null removes a part.

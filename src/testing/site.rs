@@ -6,10 +6,10 @@ use serde_json::Value;
 
 use super::{Call, Seen, policy};
 use crate::engine::{Engine, Errand, Outcome, Progress, World};
-use crate::request::address::Address;
-use crate::request::{Body, Headers, Incoming};
-use crate::services::{self, Answer};
-use crate::state::MemoryStore;
+use crate::http::address::Address;
+use crate::http::{Body, Headers, Incoming};
+use crate::integrations::{self, Answer};
+use crate::store::MemoryStore;
 use crate::time::Seconds;
 
 pub struct Site {
@@ -46,7 +46,7 @@ impl Site {
     }
 
     /// Gives every waiting errand this answer, and returns their calls.
-    pub fn answer_errands(&self, status: &str, body: &str) -> Vec<services::Call> {
+    pub fn answer_errands(&self, status: &str, body: &str) -> Vec<integrations::Call> {
         let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
         let finish = |Errand { call, purpose }| {
             self.engine.on_errand_answer(purpose, answer, self.world());

@@ -34,7 +34,7 @@ export const POLICY = {
   surge: { pages: 0, window_seconds: 3600 },
 };
 
-const SCRIPT = readFileSync(new URL("../../src/services/fleet/sync.lua", import.meta.url), "utf8");
+const SCRIPT = readFileSync(new URL("../../src/integrations/fleet/sync.lua", import.meta.url), "utf8");
 
 export const seconds = () => Math.floor(Date.now() / 1000);
 

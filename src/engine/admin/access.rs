@@ -5,12 +5,12 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde_json::json;
 
 use super::{Served, error};
-use crate::challenge::{Audience, Login};
 use crate::config::Admin;
 use crate::engine::decision::Reply;
 use crate::engine::visit::Visit;
-use crate::state::{Key, UseRecord};
+use crate::store::{Key, UseRecord};
 use crate::time::{DAY, MINUTE, Seconds};
+use crate::tokens::{Audience, Login};
 
 /// Attempts, and the span that they are counted over.
 const FROM_ONE_ADDRESS: (u32, Seconds) = (5, 15 * MINUTE);

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::{Served, download, error};
 use crate::engine::decision::Reply;
 use crate::engine::visit::Visit;
-use crate::request::address::Subscriber;
-use crate::state::{Ban, BanAction, ListIsFull, Offence};
+use crate::http::address::Subscriber;
+use crate::store::{Ban, BanAction, ListIsFull, Offence};
 use crate::time::DAY;
 
 /// Of an exported list.
@@ -71,7 +71,7 @@ impl Visit<'_> {
         })?;
         let (mut imported, mut expired, mut problems) = (0, 0, Vec::new());
         for (index, entry) in entries.iter().enumerate() {
-            match crate::json::typed::<Ban>(entry).map_err(|mismatch| format!("{}: {mismatch}", mismatch.path())) {
+            match serde_path_to_error::deserialize::<_, Ban>(entry).map_err(|error| error.to_string()) {
                 Ok(ban) if ban.end() <= self.now => expired += 1,
                 ban => match ban.and_then(|ban| self.put_entry(&ban).map_err(|(_, problem)| problem.into())) {
                     Ok(_) => imported += 1,

@@ -11,7 +11,7 @@ use crate::engine::decision::{Action, Reply, Verdict};
 use crate::engine::report::LANES;
 use crate::engine::visit::Visit;
 use crate::networks::Networks;
-use crate::state::Ring;
+use crate::store::Ring;
 use crate::time::Seconds;
 
 const PER_PAGE: usize = 50;

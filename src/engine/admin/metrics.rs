@@ -6,7 +6,7 @@ use super::access::unauthorised;
 use crate::engine::decision::Reply;
 use crate::engine::visit::Visit;
 use crate::engine::{Engine, Metric, World};
-use crate::state::stats;
+use crate::store::stats;
 
 const HELP: [(&str, &str); 14] = [
     ("requests", "Requests judged, by what was done and the verdict."),

@@ -7,10 +7,10 @@ use serde_json::{Value, json};
 use super::Served;
 use super::access::Operator;
 use super::decisions::Kept;
+use crate::detect::Signal;
 use crate::engine::decision::{Reply, Verdict};
 use crate::engine::report::{Count, Counts, DOMAINS, Span};
 use crate::engine::visit::Visit;
-use crate::signals::Signal;
 use crate::time::{DAY, HOUR, MINUTE};
 
 const TOP: usize = 10;
@@ -34,7 +34,7 @@ impl Visit<'_> {
         let domain = |group| {
             let terms = self.policy.scoring.groups.get(group as usize)?;
             Some(
-                json!({"name": crate::signals::Group::name(group), "weight": terms.weight, "cap": terms.cap.min(100.0)}),
+                json!({"name": crate::detect::Group::name(group), "weight": terms.weight, "cap": terms.cap.min(100.0)}),
             )
         };
         let [addresses, agents, paths] = self.with_decisions(|all| {

@@ -6,9 +6,9 @@
 use std::collections::BTreeMap;
 
 use crate::engine::{Engine, World};
-use crate::request::address::Subscriber;
-use crate::services::fleet::News;
-use crate::state::{Ban, BanList};
+use crate::http::address::Subscriber;
+use crate::integrations::fleet::News;
+use crate::store::{Ban, BanList};
 use crate::time::Seconds;
 
 /// In one exchange.
@@ -69,7 +69,7 @@ impl BanSync {
 impl Engine {
     pub(super) fn take_bans(&self, sync: &mut BanSync, news: &News, world: World<'_>) {
         let list = self.ban_list(world.store);
-        for ban in news.bans.iter().filter_map(|text| crate::json::parse::<Ban>(text.as_bytes())) {
+        for ban in news.bans.iter().filter_map(|text| serde_json::from_slice::<Ban>(text.as_bytes()).ok()) {
             let adopted = list.put(ban.address, world.now, &|old| {
                 old.is_none_or(|old| ban.supersedes(old, world.now)).then(|| ban.clone())
             });

@@ -5,16 +5,16 @@ use serde_json::json;
 use super::Member;
 use super::bans::BanSync;
 use super::view::View;
-use crate::challenge::Id;
 use crate::config::Fleet;
 use crate::engine::errands::Purpose;
 use crate::engine::report::Count;
 use crate::engine::{Engine, TICK_MS, World};
-use crate::services::Answer;
-use crate::services::fleet::{self, News, Place, Request};
-use crate::state::fleet::{Outbox, Part, merge};
-use crate::state::stats;
+use crate::integrations::Answer;
+use crate::integrations::fleet::{self, News, Place, Request};
+use crate::store::fleet::{Outbox, Part, merge};
+use crate::store::stats;
 use crate::time::Seconds;
+use crate::tokens::Id;
 
 /// Between exchanges while there is a backlog to load, and after a failure.
 const HURRIED_MS: u32 = 200;
@@ -111,7 +111,7 @@ impl Engine {
     fn absorb(&self, news: News, courier: &mut Courier, member: &Member, world: World<'_>) {
         let World { now, store } = world;
         for (key, parts) in &news.records {
-            let mut parts: Vec<Part> = crate::json::parse(parts.as_bytes()).unwrap_or_default();
+            let mut parts: Vec<Part> = serde_json::from_slice(parts.as_bytes()).unwrap_or_default();
             parts.iter_mut().for_each(|part| part.until = now.saturating_add(part.until.saturating_sub(news.now)));
             merge(key, &parts, self.salt, &member.journal.limits, store, now);
         }

@@ -12,8 +12,8 @@ use std::cell::{Cell, RefCell};
 use super::report::LANES;
 use super::{Engine, World};
 use crate::config::Policy;
-use crate::state::fleet::{Journal, Journaled, Limits, Outbox};
-use crate::state::{JobRecord, Key, Salt, recent};
+use crate::store::fleet::{Journal, Journaled, Limits, Outbox};
+use crate::store::{JobRecord, Key, Salt, recent};
 use crate::time::Seconds;
 use courier::Courier;
 

@@ -4,9 +4,9 @@ use serde_json::{Value, json};
 
 use crate::engine::report::{LANES, Span};
 use crate::engine::{Engine, World};
-use crate::services::fleet::{News, Place};
-use crate::state::fleet::Change;
-use crate::state::{JobRecord, Key, Ring, Shelf};
+use crate::integrations::fleet::{News, Place};
+use crate::store::fleet::Change;
+use crate::store::{JobRecord, Key, Ring, Shelf};
 use crate::time::{HOUR, MINUTE, Seconds};
 
 /// After a look at the dashboard, which refreshes twice a minute.
@@ -45,7 +45,7 @@ impl Engine {
     /// For the dashboard; null outside a fleet.
     pub(in crate::engine) fn describe_fleet(&self, world: World<'_>) -> Value {
         let Some(connected) = self.is_fleet_connected(world) else { return Value::Null };
-        let shelved = Shelf::of(NODES).read(world.store).and_then(|bytes| crate::json::parse(&bytes));
+        let shelved = Shelf::of(NODES).read(world.store).and_then(|bytes| serde_json::from_slice(&bytes).ok());
         let (nodes, node_count): (Value, usize) = shelved.unwrap_or((json!([]), 0));
         let stale = connected && world.now > self.view_job().read(world.store).done_at.saturating_add(FRESH);
         json!({"connected": connected, "stale": stale, "nodes": nodes, "node_count": node_count})

@@ -6,14 +6,14 @@
 use std::rc::Rc;
 
 use super::{ANSWER_FIELD, CHALLENGE_FIELD, STAMP_FIELD};
-use crate::challenge::Clearance;
 use crate::config::Form;
+use crate::detect::fields::{Patterns, Role};
 use crate::engine::Engine;
 use crate::engine::decision::KeptDecision;
+use crate::http::Request;
+use crate::http::body::{Field, Format, Part, Reader};
 use crate::pages::Echo;
-use crate::request::Request;
-use crate::request::body::{Field, Format, Part, Reader};
-use crate::signals::fields::{Patterns, Role};
+use crate::tokens::Clearance;
 
 /// Of each value. The patterns need no more.
 const MAX_VALUE_BYTES: usize = 4096;

@@ -3,23 +3,23 @@
 use serde::Serialize;
 use serde_json::json;
 
-use crate::challenge::{Keys, Purpose, Stamp};
 use crate::config::{Form, Mode};
 use crate::engine::Engine;
 use crate::engine::decision::Reply;
 use crate::engine::visit::Visit;
+use crate::http::Headers;
+use crate::http::path::Path;
 use crate::pages::inject::forms::FormInjector;
 use crate::pages::inject::security_policy;
-use crate::request::Headers;
-use crate::request::path::Path;
 use crate::time::{DAY, Seconds};
+use crate::tokens::{Keys, Purpose, Stamp};
 
 /// Adds the fields to one page.
 pub struct Marker {
     injector: FormInjector,
     host: String,
     issued: Seconds,
-    shelf_life: Seconds,
+    cache_lifetime: Seconds,
     may_style: bool,
 }
 
@@ -45,16 +45,16 @@ impl Engine {
             injector: FormInjector::new(host, path),
             host: host.into(),
             issued,
-            shelf_life: shelf_life(headers),
+            cache_lifetime: cache_lifetime(headers),
             may_style: security_policy::allows_style_attributes(headers),
         }
     }
 
     pub(in crate::engine) fn mark(&self, marker: &mut Marker, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
-        let Marker { injector, host, issued, shelf_life, may_style } = marker;
+        let Marker { injector, host, issued, cache_lifetime, may_style } = marker;
         injector.rewrite(chunk, is_last, &mut |path, has_submit_button| {
             self.form_at(host, path).filter(|form| form.inject)?;
-            let (name, stamp) = (self.honeypots.first()?, self.stamp(host, *issued, *shelf_life));
+            let (name, stamp) = (self.honeypots.first()?, self.stamp(host, *issued, *cache_lifetime));
             // A second text input would stop Enter from sending a form that has no button.
             let (open, close) =
                 if has_submit_button { ("input type=\"text\"", "") } else { ("textarea", "</textarea>") };
@@ -74,9 +74,9 @@ impl Engine {
         terms.form.filter(|_| terms.mode != Mode::Off).map(AsRef::as_ref)
     }
 
-    fn stamp(&self, host: &str, issued: Seconds, shelf_life: Seconds) -> String {
+    fn stamp(&self, host: &str, issued: Seconds, cache_lifetime: Seconds) -> String {
         let site = self.policy.cookie.domain_for(host).unwrap_or(host);
-        Stamp { id: self.entropy.id(), issued, shelf_life }.seal(&self.policy.keys, site)
+        Stamp { id: self.entropy.id(), issued, cache_lifetime }.seal(&self.policy.keys, site)
     }
 }
 
@@ -95,7 +95,7 @@ impl<'a> Visit<'a> {
 }
 
 /// How long a shared cache may go on serving this response.
-fn shelf_life(headers: Headers<'_>) -> Seconds {
+fn cache_lifetime(headers: Headers<'_>) -> Seconds {
     let longest = |name| {
         let directives: Vec<_> = headers.items(name).map(<[u8]>::to_ascii_lowercase).collect();
         let has = |word: &[u8]| directives.iter().any(|directive| directive == word);

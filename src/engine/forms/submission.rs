@@ -1,17 +1,17 @@
 //! The verdict on a submission.
 
 use super::{Inspection, STAMP_HEADER};
-use crate::challenge::{Clearance, Kind, Level, Stamp};
 use crate::config::Refusal;
+use crate::detect::form::{self, Stamped, Submission};
+use crate::detect::{self, Evidence, Signal};
 use crate::engine::decision::{Action, Decision, Forward, Outcome, Reason, Verdict};
 use crate::engine::redeem::{Grant, Marking};
 use crate::engine::score::Score;
 use crate::engine::visit::Visit;
-use crate::request::Body;
-use crate::signals::form::{self, Stamped, Submission};
-use crate::signals::{self, Evidence, Signal};
-use crate::state::{Key, Offence, SenderRecord, UseRecord};
+use crate::http::Body;
+use crate::store::{Key, Offence, SenderRecord, UseRecord};
 use crate::time::{DAY, HOUR};
+use crate::tokens::{Clearance, Kind, Level, Stamp};
 
 /// How a sum that came among the fields turned out.
 #[derive(Default)]
@@ -126,9 +126,9 @@ impl<'a> Visit<'a> {
         let stamp = match opened.zip(stamp_key) {
             Some((stamp, key)) => Stamped::Signed {
                 age: self.now.checked_sub(stamp.issued),
-                shelf_life: stamp.shelf_life,
+                cache_lifetime: stamp.cache_lifetime,
                 uses: key.update(self.store, self.now, |record| {
-                    record.uses.add(self.now, if stamp.shelf_life > 0 { HOUR } else { DAY })
+                    record.uses.add(self.now, if stamp.cache_lifetime > 0 { HOUR } else { DAY })
                 }),
             },
             None if token.is_some() => Stamped::Forged,
@@ -136,7 +136,7 @@ impl<'a> Visit<'a> {
         };
         let level = self.usable_pass().map(|pass| pass.level).filter(|level| *level > Level::Barred);
         let mut agent = Evidence::default();
-        signals::agent::judge(&self.request, self.declared(), &mut agent);
+        detect::agent::judge(&self.request, self.declared(), &mut agent);
         let submission = Submission {
             is_trapped: seen.is_trapped,
             is_read: inspection.is_read,
@@ -144,20 +144,31 @@ impl<'a> Visit<'a> {
             patterns: seen.patterns.found(),
             has_pass: level.is_some(),
             is_human: level == Some(Level::Human),
-            has_odd_agent: agent.any_in(signals::Group::Agent),
+            has_odd_agent: agent.any_in(detect::Group::Agent),
             in_last_hour: self.sender_key().update(self.store, self.now, |sender| match counts {
                 true => sender.submissions.add(self.now),
                 false => sender.submissions.count(self.now),
             }),
         };
         let scoring = &self.policy.scoring;
-        let score = Score::of(&form::judge(&submission, &inspection.form, self.policy.forms.per_hour), &[], scoring);
+        let score = Score::of(
+            &form::judge(
+                &submission,
+                form::Limits {
+                    min_seconds: inspection.form.min_seconds,
+                    max_seconds: inspection.form.max_seconds,
+                    per_hour: self.policy.forms.per_hour,
+                },
+            ),
+            &[],
+            scoring,
+        );
         (score, seen.is_trapped && scoring.terms(Signal::Honeypot).is_on(), stamp_key)
     }
 
     /// Everyone who is served a cached page has the same stamp, so there each address has its own count.
     fn stamp_key(&self, stamp: &Stamp) -> Key<UseRecord> {
-        let sender = if stamp.shelf_life > 0 { self.request.address.subscriber() } else { [0; 16] };
+        let sender = if stamp.cache_lifetime > 0 { self.request.address.subscriber() } else { [0; 16] };
         self.engine.salt.key(&[b"stamp", &stamp.id, &sender])
     }
 

@@ -8,8 +8,8 @@ use std::cell::{Cell, RefCell};
 use crate::config::Source;
 use crate::engine::errands::Purpose;
 use crate::engine::{Engine, World};
-use crate::services::crowdsec::Decisions;
-use crate::services::{Answer, Call};
+use crate::integrations::crowdsec::Decisions;
+use crate::integrations::{Answer, Call};
 use crate::time::{HOUR, Seconds};
 
 const TIMEOUT_MS: u32 = 20_000;

@@ -6,12 +6,12 @@ use std::collections::VecDeque;
 use serde_json::json;
 
 use crate::config::{Endpoint, Source, SourceKind};
+use crate::detect::signature;
 use crate::engine::errands::Purpose;
 use crate::engine::report::Count;
 use crate::engine::{Engine, World};
+use crate::integrations::{Answer, Call};
 use crate::networks::ListReader;
-use crate::request::signature;
-use crate::services::{Answer, Call};
 use crate::time::{HOUR, MINUTE};
 
 const TIMEOUT_MS: u32 = 30_000;

@@ -3,11 +3,11 @@
 use std::cell::{Cell, RefCell};
 
 use crate::config::{Ranges, Signer, Source, SourceKind};
+use crate::detect::signature::{self, PublicKey};
 use crate::engine::{Engine, World};
+use crate::http::address::Address;
 use crate::networks::Networks;
-use crate::request::address::Address;
-use crate::request::signature::{self, PublicKey};
-use crate::state::Shelf;
+use crate::store::Shelf;
 use crate::time::{DAY, Seconds};
 
 /// A list this old may lack a crawler's new addresses, so it calls nobody false. Keys this old may be revoked.

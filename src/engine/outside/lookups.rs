@@ -5,16 +5,16 @@ use std::collections::VecDeque;
 
 use serde_json::json;
 
-use crate::config::{Bureau, BureauKind, Country};
+use crate::config::{Country, ReputationProvider, ReputationProviderKind};
+use crate::detect::{Evidence, Signal};
 use crate::engine::errands::Purpose;
 use crate::engine::report::Count;
 use crate::engine::visit::Visit;
 use crate::engine::{Engine, World};
-use crate::request::address::Address;
-use crate::services::Answer;
-use crate::services::reputation::{self, Failure};
-use crate::signals::{Evidence, Signal};
-use crate::state::{JobRecord, Key, ReputationRecord, Said};
+use crate::http::address::Address;
+use crate::integrations::Answer;
+use crate::integrations::reputation::{self, Failure};
+use crate::store::{JobRecord, Key, ReputationRecord, Said};
 use crate::time::{DAY, HOUR, MINUTE, Seconds};
 
 /// For each worker. The rest are asked for again on a later request.
@@ -25,7 +25,7 @@ const MAX_IN_FLIGHT: u32 = 8;
 const PATIENCE: Seconds = 2 * MINUTE;
 
 pub struct Lookup {
-    bureau: usize,
+    provider: usize,
     address: Address,
     /// In a fleet, Redis may have the answer by then.
     not_before: Seconds,
@@ -57,19 +57,22 @@ impl Reputation {
 impl Visit<'_> {
     pub fn reputation(&self) -> &Reputation {
         self.reputation.get_or_init(|| {
-            let (mut reputation, bureaus) = (Reputation::default(), &self.policy.reputation.bureaus);
-            if bureaus.is_empty() || !self.request.address.is_public() {
+            let (mut reputation, providers) = (Reputation::default(), &self.policy.reputation.providers);
+            if providers.is_empty() || !self.request.address.is_public() {
                 return reputation;
             }
             let record = self.engine.reputation_key(self.request.address).read(self.store);
-            for (index, bureau) in bureaus.iter().enumerate() {
-                let Some(said) = record.0.get(bureau.kind as usize) else { continue };
+            for (index, provider) in providers.iter().enumerate() {
+                let Some(said) = record.0.get(provider.kind as usize) else { continue };
                 if self.now < said.until {
-                    let signal =
-                        if bureau.kind == BureauKind::Proxycheck { Signal::HighRisk } else { Signal::Blocklisted };
+                    let signal = if provider.kind == ReputationProviderKind::Proxycheck {
+                        Signal::HighRisk
+                    } else {
+                        Signal::Blocklisted
+                    };
                     reputation.findings.extend([
                         (Signal::Anonymiser, said.is_anonymiser != 0),
-                        (signal, said.measure >= bureau.threshold),
+                        (signal, said.measure >= provider.threshold),
                     ]);
                     reputation.country = reputation.country.or(Some(said.country).filter(|code| *code != [0; 2]));
                     reputation.asn = reputation.asn.or(Some(said.asn).filter(|asn| *asn != 0));
@@ -86,7 +89,7 @@ impl Visit<'_> {
         let (lookups, address) = (&self.engine.lookups, self.request.address);
         let patience_for_fleet = self.policy.fleet.as_ref().map_or(0, |fleet| 2 + fleet.sync_ms / 1000);
         for &index in self.reputation.get().map_or(&[][..], |reputation| &reputation.unasked) {
-            let Some(slot) = self.policy.reputation.bureaus.get(index).map(|bureau| bureau.kind as usize) else {
+            let Some(slot) = self.policy.reputation.providers.get(index).map(|provider| provider.kind as usize) else {
                 continue;
             };
             let is_paused = lookups.paused_until.get(slot).is_some_and(|until| self.now < until.get());
@@ -97,7 +100,7 @@ impl Visit<'_> {
             let has_room = lookups.queue.borrow().len() < MAX_QUEUED;
             if !is_paused && has_room && self.engine.reputation_key(address).update(self.store, self.now, claim) {
                 lookups.queue.borrow_mut().push_back(Lookup {
-                    bureau: index,
+                    provider: index,
                     address,
                     not_before: self.after(patience_for_fleet),
                 });
@@ -114,34 +117,35 @@ impl Engine {
         for _ in 0..MAX_IN_FLIGHT.saturating_sub(lookups.in_flight.get()).min(2) {
             let is_due = lookups.queue.borrow().front().is_some_and(|lookup| now >= lookup.not_before);
             let Some(lookup) = is_due.then(|| lookups.queue.borrow_mut().pop_front()).flatten() else { return };
-            let Some(bureau) = self.policy.reputation.bureaus.get(lookup.bureau) else { continue };
+            let Some(provider) = self.policy.reputation.providers.get(lookup.provider) else { continue };
             if self
                 .reputation_key(lookup.address)
                 .read(store)
                 .0
-                .get(bureau.kind as usize)
+                .get(provider.kind as usize)
                 .is_some_and(|said| now < said.until)
             {
                 continue;
             }
-            let (paused_until, calls) = self.bureau_job(bureau).update(store, now, |job| {
-                let may_call = now >= job.next_at && job.calls.add_within(bureau.per_day, now, DAY);
+            let (paused_until, calls) = self.provider_job(provider).update(store, now, |job| {
+                let may_call = now >= job.next_at && job.calls.add_within(provider.per_day, now, DAY);
                 let spent_until =
-                    if job.calls.count(now) >= bureau.per_day { now + job.calls.remaining(now) } else { 0 };
+                    if job.calls.count(now) >= provider.per_day { now + job.calls.remaining(now) } else { 0 };
                 (job.next_at.max(spent_until), may_call.then_some(job.calls.count(now)))
             });
-            lookups.paused_until.get(bureau.kind as usize).inspect(|until| until.set(paused_until));
+            lookups.paused_until.get(provider.kind as usize).inspect(|until| until.set(paused_until));
             if calls.is_none() {
                 let release = |record: &mut ReputationRecord| {
-                    record.0.get_mut(bureau.kind as usize).map(|said| said.asked_until = 0)
+                    record.0.get_mut(provider.kind as usize).map(|said| said.asked_until = 0)
                 };
                 self.reputation_key(lookup.address).update(store, now, release);
             }
-            if calls == Some(bureau.per_day) {
+            if calls == Some(provider.per_day) {
                 self.notices
-                    .warn("reputation-budget-spent", json!({"service": bureau.kind, "per_day": bureau.per_day}));
+                    .warn("reputation-budget-spent", json!({"service": provider.kind, "per_day": provider.per_day}));
             }
-            if calls.is_some() && self.errands.add(reputation::call(bureau, lookup.address), Purpose::Lookup(lookup)) {
+            if calls.is_some() && self.errands.add(reputation::call(provider, lookup.address), Purpose::Lookup(lookup))
+            {
                 lookups.in_flight.set(lookups.in_flight.get() + 1);
             }
         }
@@ -149,9 +153,9 @@ impl Engine {
 
     pub(in crate::engine) fn take_opinion(&self, lookup: &Lookup, answer: Answer<'_>, World { now, store }: World<'_>) {
         self.lookups.in_flight.set(self.lookups.in_flight.get().saturating_sub(1));
-        let Some(bureau) = self.policy.reputation.bureaus.get(lookup.bureau) else { return };
-        let job = self.bureau_job(bureau);
-        match reputation::read(bureau.kind, lookup.address, answer) {
+        let Some(provider) = self.policy.reputation.providers.get(lookup.provider) else { return };
+        let job = self.provider_job(provider);
+        match reputation::read(provider.kind, lookup.address, answer) {
             Ok(opinion) => {
                 let said = Said {
                     until: now.saturating_add(self.policy.reputation.cache_seconds),
@@ -162,7 +166,7 @@ impl Engine {
                     is_anonymiser: opinion.is_anonymiser.into(),
                 };
                 let keep =
-                    |record: &mut ReputationRecord| record.0.get_mut(bureau.kind as usize).map(|slot| *slot = said);
+                    |record: &mut ReputationRecord| record.0.get_mut(provider.kind as usize).map(|slot| *slot = said);
                 self.reputation_key(lookup.address).update(store, now, keep);
                 job.update(store, now, |job| job.failures = 0);
             }
@@ -176,7 +180,7 @@ impl Engine {
                 if let Some(seconds) = pause {
                     self.notices.warn(
                         "reputation-failed",
-                        json!({"service": bureau.kind, "cause": cause, "pause_seconds": seconds}),
+                        json!({"service": provider.kind, "cause": cause, "pause_seconds": seconds}),
                     );
                 }
             }
@@ -187,7 +191,7 @@ impl Engine {
         self.salt.key(&[&address.subscriber()])
     }
 
-    fn bureau_job(&self, bureau: &Bureau) -> Key<JobRecord> {
-        self.job(if bureau.kind == BureauKind::Proxycheck { "proxycheck" } else { "neutrino" })
+    fn provider_job(&self, provider: &ReputationProvider) -> Key<JobRecord> {
+        self.job(if provider.kind == ReputationProviderKind::Proxycheck { "proxycheck" } else { "neutrino" })
     }
 }

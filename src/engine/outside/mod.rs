@@ -11,7 +11,7 @@ pub use fetched::Fetched;
 pub use lookups::{Lookup, Lookups, Reputation};
 
 use super::Engine;
-use crate::state::{JobRecord, Key};
+use crate::store::{JobRecord, Key};
 
 impl Engine {
     pub(super) fn job(&self, name: &str) -> Key<JobRecord> {

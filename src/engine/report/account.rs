@@ -3,12 +3,12 @@
 use serde_json::json;
 
 use super::{Count, LANES};
-use crate::challenge::Kind;
 use crate::config::{Event, LoggedDecisions};
+use crate::detect::agent::declared::Category;
+use crate::detect::{Group, Signal};
 use crate::engine::decision::{Action, Decision, Reason, Verdict};
 use crate::engine::visit::Visit;
-use crate::request::declared::Category;
-use crate::signals::{Group, Signal};
+use crate::tokens::Kind;
 
 const PLAIN: usize = LANES - 1;
 

@@ -8,9 +8,9 @@ use super::Count;
 use crate::config::Event;
 use crate::engine::errands::Purpose;
 use crate::engine::{Engine, World};
-use crate::services::Answer;
-use crate::services::alerts::{self, Delivery};
-use crate::state::Digest;
+use crate::integrations::Answer;
+use crate::integrations::alerts::{self, Delivery};
+use crate::store::Digest;
 use crate::time::{HOUR, MINUTE, Seconds};
 
 #[derive(Default)]

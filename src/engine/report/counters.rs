@@ -2,11 +2,11 @@
 
 use std::cell::Cell;
 
+use crate::detect::Signal;
 use crate::engine::decision::{Action, Verdict};
 use crate::engine::{Engine, World};
-use crate::signals::Signal;
-use crate::state::Key;
-use crate::state::stats::{self, COUNTERS, StatsRecord};
+use crate::store::Key;
+use crate::store::stats::{self, COUNTERS, StatsRecord};
 use crate::time::{HOUR, MINUTE, Seconds};
 
 /// A fleet stores counters by position: requests by action and verdict, `Count`, scores, signals.

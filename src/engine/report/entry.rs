@@ -4,16 +4,16 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
-use crate::challenge::Kind;
 use crate::config::Mode;
+use crate::detect::agent::declared::Category;
+use crate::detect::signature::Fault;
+use crate::detect::{Evidence, Group, behavior};
 use crate::engine::decision::{Action, Decision, Reason};
 use crate::engine::identity::Claim;
 use crate::engine::score::Extra;
 use crate::engine::visit::Visit;
-use crate::request::declared::Category;
-use crate::request::signature::Fault;
-use crate::signals::{Evidence, Group, behavior};
 use crate::time::Seconds;
+use crate::tokens::Kind;
 
 /// Of each text that a client chose. nginx cuts a log line at 2 kB.
 const MAX_TEXT_BYTES: usize = 200;
@@ -177,7 +177,7 @@ impl Visit<'_> {
             let within = evidence.judged().filter(|(signal, _)| signal.entry().group == group);
             within.fold(0.0, |sum, (signal, confidence)| sum + self.policy.scoring.terms(signal).points * confidence)
         };
-        let is_regular = evidence.judged().find(|(signal, _)| *signal == crate::signals::Signal::EqualIntervals);
+        let is_regular = evidence.judged().find(|(signal, _)| *signal == crate::detect::Signal::EqualIntervals);
         Some(Behavior {
             domains: DOMAINS.map(points),
             visits: history.views.iter().filter(|view| view.length > 0).count(),

@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use super::entry::Entry;
 use super::{Count, LANES};
-use crate::challenge::Purpose;
 use crate::config::{Event, LogFormat, LoggedAddresses, Logging};
 use crate::engine::{Engine, World};
-use crate::request::address::Address;
-use crate::services::alerts::in_words;
+use crate::http::address::Address;
+use crate::integrations::alerts::in_words;
 use crate::time::Seconds;
+use crate::tokens::Purpose;
 
 const BURST_SECONDS: u32 = 10;
 

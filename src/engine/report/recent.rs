@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use crate::engine::{Engine, World};
-use crate::state::Ring;
+use crate::store::Ring;
 use crate::time::Seconds;
 
 /// Each kind of decision has its own ring, so a flood of one leaves the others.

@@ -69,7 +69,7 @@ fn a_flood_of_addresses_evicts_neither_a_ban_nor_a_spent_allowance_and_memory_le
     site.forwarded(&banned, 40);
     let flood = |range: std::ops::Range<u32>| {
         for number in range {
-            let key: crate::state::Key<crate::state::AddressRecord> = site.engine.salt.key(&[&number.to_le_bytes()]);
+            let key: crate::store::Key<crate::store::AddressRecord> = site.engine.salt.key(&[&number.to_le_bytes()]);
             let now = site.world().now;
             key.update(&site.store, now, |address| address.pages.served.add(now, 600));
         }

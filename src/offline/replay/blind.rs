@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::Unseen;
-use crate::signals::{Group, Signal};
+use crate::detect::{Group, Signal};
 
 /// What the user agent, the address and the time can show.
 const SEEN: [Signal; 4] = [Signal::DeclaredBot, Signal::FalseCrawler, Signal::ShortAgent, Signal::RequestRate];

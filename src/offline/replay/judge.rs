@@ -7,14 +7,14 @@ use std::net::Ipv6Addr;
 use super::changes::Judged;
 use super::tally::{Fate, Ruling, Tally};
 use super::{Entry, blind};
+use crate::detect::Signal;
+use crate::detect::agent::declared::Classifier;
 use crate::engine::{Action, Engine, Outcome, Reason, World};
+use crate::http::Headers;
+use crate::http::address::Proxies;
 use crate::offline::policy::{self, PolicyFile};
 use crate::offline::{Address, incoming};
-use crate::request::Headers;
-use crate::request::address::Proxies;
-use crate::request::declared::Classifier;
-use crate::signals::Signal;
-use crate::state::MemoryStore;
+use crate::store::MemoryStore;
 use crate::time::Seconds;
 
 /// For a log with no such field. It must not look like a header that was not sent.

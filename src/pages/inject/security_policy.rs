@@ -1,6 +1,6 @@
 //! Getting the script past a page's Content-Security-Policy without changing the policy.
 
-use crate::request::Headers;
+use crate::http::Headers;
 
 const SCRIPT_DIRECTIVES: [&str; 3] = ["script-src-elem", "script-src", "default-src"];
 const CONNECT_DIRECTIVES: [&str; 2] = ["connect-src", "default-src"];

@@ -20,7 +20,7 @@ export class Trace {
     keep(this.samples, [Math.round(ms), motion, Math.round(clientX), Math.round(clientY)], this.limit);
   }
 
-  /** Empties it, into the differences that src/signals/behavior/streams.rs reads. */
+  /** Empties it, into the differences that src/detect/behavior/streams.rs reads. */
   take(): number[] {
     const packed: number[] = [];
     let last: Sample | undefined;

@@ -1,4 +1,4 @@
-/** Gathers what the visitor does into batches. src/request/batch.rs has the shapes. */
+/** Gathers what the visitor does into batches. src/detect/batch.rs has the shapes. */
 import { watchClicks } from "./clicks";
 import { watchKeys } from "./keys";
 import { watchPointer } from "./pointer";

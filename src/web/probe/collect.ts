@@ -1,4 +1,4 @@
-/** Runs the collectors. They read; src/signals/environment judges. src/request/report.rs has the shapes. */
+/** Runs the collectors. They read; src/detect/environment judges. src/detect/report.rs has the shapes. */
 
 import type { Helper } from "../solver/helper";
 import { nextTask, within } from "../waiting";

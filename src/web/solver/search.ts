@@ -1,4 +1,4 @@
-/** The proof of work that src/challenge/work.rs checks. `crypto.subtle` is absent over plain http. */
+/** The proof of work that src/tokens/work.rs checks. `crypto.subtle` is absent over plain http. */
 import { Hash, hash } from "fast-sha256";
 
 const PART_BITS = 4;

@@ -1,0 +1,27 @@
+//! Attributes of a client that the proxy or a CDN works out, such as its country.
+
+use serde::Deserialize;
+
+use super::Headers;
+
+/// Where one attribute is read. The client can set none of these.
+#[derive(Default, Deserialize)]
+#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+pub struct AttributeSource {
+    /// A header that an earlier filter in Envoy sets.
+    pub proxy_header: Option<String>,
+    /// An nginx variable.
+    pub variable: Option<String>,
+    /// A header that is believed only from a trusted proxy.
+    pub cdn_header: Option<String>,
+}
+
+/// Reads an attribute from the proxy itself. Each host supplies its own.
+pub type AskProxy = fn(&AttributeSource, Headers<'_>) -> Option<Vec<u8>>;
+
+impl AttributeSource {
+    pub fn is_absent(&self) -> bool {
+        self.proxy_header.is_none() && self.variable.is_none() && self.cdn_header.is_none()
+    }
+}

@@ -1,0 +1,162 @@
+//! The request, parsed once.
+
+pub mod address;
+mod attribute;
+pub mod body;
+mod headers;
+pub mod path;
+
+use std::borrow::Cow;
+
+pub use attribute::{AskProxy, AttributeSource};
+pub use headers::Headers;
+
+use address::{Address, Proxies};
+use path::Path;
+
+/// A request as the host reports it, with the host's quirks already undone.
+#[derive(Clone, Copy)]
+pub struct Incoming<'a> {
+    pub peer: Address,
+    /// The host that the client asked for, with or without a port.
+    pub authority: &'a [u8],
+    /// The path and query, undecoded.
+    pub target: &'a [u8],
+    pub headers: Headers<'a>,
+    /// False when the host cut the list of headers short.
+    pub complete: bool,
+    pub body: Body,
+    /// Whether the host can keep the request waiting for an outside call.
+    pub can_wait: bool,
+    pub ask_proxy: AskProxy,
+}
+
+/// How the host will deliver the body.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Body {
+    Absent,
+    /// The upstream can be kept from seeing anything until it has come.
+    Withheld,
+    /// The headers go to the upstream first.
+    Trailing,
+    /// Its length is unknown, and if it is empty the host passes the request on without a word.
+    Unannounced,
+}
+
+pub struct Request<'a> {
+    pub method: &'a str,
+    /// In lower case, with no port.
+    pub host: String,
+    pub path: Path<'a>,
+    pub headers: Headers<'a>,
+    pub peer: Address,
+    pub address: Address,
+    pub user_agent: Cow<'a, str>,
+    /// Whether the visitor's own connection is https.
+    pub secure: bool,
+    pub complete: bool,
+    pub body: Body,
+    pub can_wait: bool,
+    pub ask_proxy: AskProxy,
+}
+
+impl<'a> Request<'a> {
+    pub fn parse(incoming: Incoming<'a>, proxies: &Proxies) -> Self {
+        let headers = incoming.headers;
+        let forwarded_https = || headers.items("x-forwarded-proto").next() == Some(b"https");
+        Self {
+            method: headers.text(":method"),
+            host: host_name(incoming.authority),
+            path: Path::parse(incoming.target),
+            headers,
+            address: proxies.client(incoming.peer, headers),
+            user_agent: lossy(headers.get("user-agent").unwrap_or_default()),
+            secure: headers.text(":scheme") == "https" || proxies.trusts(incoming.peer) && forwarded_https(),
+            complete: incoming.complete,
+            body: incoming.body,
+            can_wait: incoming.can_wait,
+            ask_proxy: incoming.ask_proxy,
+            peer: incoming.peer,
+        }
+    }
+
+    /// As the client wrote it, port and all.
+    pub fn authority(&self) -> &'a str {
+        self.headers.text(if self.headers.has("host") { "host" } else { ":authority" })
+    }
+
+    pub fn is_read(&self) -> bool {
+        matches!(self.method, "GET" | "HEAD")
+    }
+
+    /// Some upstreams take a method in any case.
+    pub fn is_submission(&self) -> bool {
+        ["POST", "PUT", "PATCH"].iter().any(|method| method.eq_ignore_ascii_case(self.method))
+    }
+
+    /// Whether a page of this very origin made the request. Over plain http there is no fetch
+    /// metadata, and a text browser sends only a referrer.
+    pub fn is_same_origin(&self) -> bool {
+        let header = |first, second| if self.headers.has(first) { first } else { second };
+        match self.headers.text("sec-fetch-site") {
+            "" => {
+                let source = self.headers.text(header("origin", "referer"));
+                let rest = source.strip_prefix("https://").or(source.strip_prefix("http://").filter(|_| !self.secure));
+                let own = self.authority();
+                rest.and_then(|rest| rest.split('/').next())
+                    .is_some_and(|authority| authority.eq_ignore_ascii_case(own))
+            }
+            site => site == "same-origin",
+        }
+    }
+
+    /// Whether the client says that it will show the answer to someone as a page.
+    pub fn is_navigation(&self) -> bool {
+        match self.headers.text("sec-fetch-mode") {
+            "navigate" | "nested-navigate" => true,
+            // A service worker that passes a navigation on keeps only its `Accept`.
+            "" | "same-origin" => self.accepts_html() && !self.is_stream() && !self.is_scripted(),
+            _ => false,
+        }
+    }
+
+    /// A WebSocket or a gRPC call; neither has a page's headers.
+    pub fn is_stream(&self) -> bool {
+        self.headers.has("sec-websocket-version") || self.headers.text("content-type").starts_with("application/grpc")
+    }
+
+    pub fn is_preflight(&self) -> bool {
+        let has = |name| self.headers.has(name);
+        self.method == "OPTIONS" && has("origin") && has("access-control-request-method") && !self.has_body()
+    }
+
+    fn has_body(&self) -> bool {
+        self.headers.has("transfer-encoding") || !matches!(self.headers.text("content-length"), "" | "0")
+    }
+
+    fn accepts_html(&self) -> bool {
+        self.headers
+            .items("accept")
+            .any(|item| item.starts_with(b"text/html") || item.starts_with(b"application/xhtml"))
+    }
+
+    /// Over plain http there is no fetch metadata, but page libraries mark their own requests.
+    fn is_scripted(&self) -> bool {
+        self.headers.text("x-requested-with") == "XMLHttpRequest"
+            || ["hx-request", "turbo-frame", "x-turbo-request-id"].into_iter().any(|name| self.headers.has(name))
+    }
+}
+
+/// Checking is several times quicker than converting.
+fn lossy(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
+}
+
+fn host_name(authority: &[u8]) -> String {
+    let authority = lossy(authority.get(..260).unwrap_or(authority));
+    let name = match authority.rsplit_once(':') {
+        Some((name, port)) if !port.contains(']') => name,
+        _ => &authority,
+    };
+    name.trim_end_matches('.').to_ascii_lowercase()
+}
