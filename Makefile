@@ -6,20 +6,27 @@ OUT := dist
 WASM_DIR := target/wasm
 # The linker pads every address to five bytes unless told otherwise.
 WASM_FLAGS := -C strip=symbols -C link-arg=--compress-relocations
+WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
+# Tests use this build of the command line, which shares its dependencies with the unit tests.
+TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli dist install demo demo-fleet test lint eval zoo soak bench wrk clean node envoy browsers promtool fleet
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval zoo soak bench wrk clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
 
 wasm: node
-	@scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR) -- $(WASM_FLAGS)
-	@mkdir -p dist && cp $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm dist/stile.wasm
+	@scripts/if-changed.sh $(WASM) \
+		scripts/wasm-cargo.sh rustc --locked --lib --crate-type cdylib --profile wasm --target-dir $(WASM_DIR) -- $(WASM_FLAGS)
+	@mkdir -p dist && cp $(WASM) dist/stile.wasm
 	@cp src/web/stile.d.ts dist/
 
 cli: node
-	@cargo build --locked --release --features cli
+	@scripts/if-changed.sh target/release/stile cargo build --locked --release --features cli
 	@mkdir -p dist && cp -f target/release/stile dist/stile
+
+test-cli: node
+	@cargo build --locked --quiet --features cli
 
 dist: all
 	@scripts/dist.sh "$(OUT)"
@@ -28,15 +35,19 @@ install: all
 	@scripts/install.sh "$(DESTDIR)$(PREFIX)"
 	@echo "stile: installed into $(DESTDIR)$(PREFIX)"
 
-demo: envoy all
+demo: envoy wasm
 	@exec node examples/demo/run.mjs
 
-demo-fleet: envoy fleet all
+demo-fleet: envoy fleet wasm
 	@exec node examples/demo/fleet.mjs
 
-test: envoy browsers promtool fleet all
+check: lint unit
+
+unit: node
 	cargo test --locked --features cli --quiet
-	node --test --test-concurrency=1 --test-reporter=spec tests/e2e/*.test.mjs
+
+test: envoy browsers promtool fleet wasm test-cli unit
+	STILE="$(TEST_CLI)" node tests/run.mjs
 
 lint: node
 	cargo fmt --check
@@ -46,8 +57,8 @@ lint: node
 	node_modules/.bin/tsc -p .
 	node_modules/.bin/tsc -p scripts
 
-eval: cli
-	node tests/eval/run.mjs "$(DATA)"
+eval: test-cli
+	STILE="$(TEST_CLI)" node tests/eval/run.mjs "$(DATA)"
 
 zoo: envoy browsers wasm
 	@scripts/setup.sh debian chromium-driver webkit2gtk-driver

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs what `make` built, with configurations, docs and licences.
+# STILE names another build of the command line than dist/stile.
 # Usage: scripts/install.sh PREFIX
 set -euo pipefail
 umask 022
@@ -10,7 +11,8 @@ if [ $# != 1 ] || [ -z "$1" ]; then fail "usage: scripts/install.sh PREFIX"; fi
 # make passes PREFIX=~/.local on as it is where the shell has not expanded it.
 prefix=$(realpath -ms -- "${1/#\~\//$HOME/}")
 cd "$(dirname "$0")/.."
-if [ ! -f dist/stile ] || [ ! -f dist/stile.wasm ]; then fail "run make first"; fi
+cli=${STILE:-dist/stile}
+if [ ! -f "$cli" ] || [ ! -f dist/stile.wasm ]; then fail "run make first"; fi
 
 # Apart at first, so that a failure leaves nothing half installed and the checksums cover only our files.
 stage=$(mktemp -d)
@@ -18,7 +20,7 @@ trap 'rm -rf "$stage"' EXIT
 share=$stage/share/stile
 mkdir -p "$stage/bin" "$share/examples"
 
-cp dist/stile "$stage/bin/"
+cp "$cli" "$stage/bin/stile"
 # The checkout's layout, which the docs' links follow.
 cp -R dist/stile.wasm dist/stile.d.ts envoy nginx fleet docs README.md CONTRIBUTING.md SECURITY.md LICENSE "$share/"
 cp -R examples/{policies,istio,envoy-gateway,kong,grafana.json} "$share/examples/"

@@ -11,9 +11,8 @@ export function evaluate(subject, rows) {
   const folder = scratchFolder();
   const file = join(folder, "rows.jsonl");
   writeFileSync(file, rows.map((row) => JSON.stringify(row)).join("\n"));
-  const lines = execFileSync("dist/stile", ["eval", subject, file], { encoding: "utf8", maxBuffer: 1 << 28 }).split(
-    "\n",
-  );
+  const cli = process.env.STILE || "dist/stile";
+  const lines = execFileSync(cli, ["eval", subject, file], { encoding: "utf8", maxBuffer: 1 << 28 }).split("\n");
   rmSync(folder, { recursive: true });
   return rows.map((row, index) => ({ ...row, ...JSON.parse(lines[index]) }));
 }

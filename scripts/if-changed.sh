@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Runs a build, unless OUTPUT came from this very command, compiler and source. Cargo goes by
+# file times, so a file saved unchanged or a checkout and back would cost an optimised build.
+# Usage: scripts/if-changed.sh OUTPUT COMMAND [ARGUMENT...]
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+output=$1
+shift
+stamp=$output.sources
+
+sources=$({
+  echo "$* ${RUSTFLAGS:-}"
+  rustc --version
+  find src build Cargo.toml Cargo.lock askama.toml package-lock.json tsconfig.json scripts/wasm-cargo.sh -type f -print0 |
+    LC_ALL=C sort -z | xargs -0 sha256sum
+} | sha256sum)
+
+# A plain `cargo build` may have replaced the output since the stamp was written.
+if [ -f "$output" ] && [ -f "$stamp" ] && [ ! "$output" -nt "$stamp" ] && [ "$(cat "$stamp")" = "$sources" ]; then
+  exit 0
+fi
+rm -f "$stamp"
+"$@"
+echo "$sources" >"$stamp"
