@@ -8,8 +8,7 @@ use std::path::Path;
 use std::process::Command;
 
 fn main() -> Result<(), Box<dyn Error>> {
-    println!("cargo::rerun-if-changed=src/web");
-    println!("cargo::rerun-if-changed=src/pages/templates/page.css");
+    println!("cargo::rerun-if-changed=tsconfig.json");
     println!("cargo::rerun-if-changed=package-lock.json");
     bundle("src/pages/templates/page.css", "page.css", &["--target=es2017"])?;
     bundle("src/web/admin/admin.css", "admin.css", &["--target=es2022"])?;
@@ -27,14 +26,20 @@ fn main() -> Result<(), Box<dyn Error>> {
 
 fn bundle(entry: &str, name: &str, options: &[&str]) -> Result<Vec<u8>, Box<dyn Error>> {
     let output = Path::new(&std::env::var("OUT_DIR")?).join(name);
+    let metafile = output.with_extension("meta.json");
     let status = Command::new("node_modules/.bin/esbuild")
         .args([entry, "--bundle", "--minify", "--log-level=warning"])
         .args(options)
         .arg(format!("--outfile={}", output.display()))
+        .arg(format!("--metafile={}", metafile.display()))
         .status()
         .map_err(|error| format!("cannot run esbuild ({error}); `make` or `npm ci` installs it"))?;
     if !status.success() {
         return Err(format!("esbuild failed on {entry}").into());
     }
+    // Only the files that went into the bundle are watched, so no other file causes a rebuild.
+    let meta: serde_json::Value = serde_json::from_slice(&std::fs::read(metafile)?)?;
+    let inputs = meta.get("inputs").and_then(|inputs| inputs.as_object()).ok_or("esbuild listed no inputs")?;
+    inputs.keys().for_each(|input| println!("cargo::rerun-if-changed={input}"));
     Ok(std::fs::read(output)?)
 }
