@@ -1,28 +1,37 @@
 //! Stile, a bot filter for Envoy and nginx.
 //!
-//! Dependencies point one way: `proxy` and `offline` use `engine`, which uses the rest.
+//! A module imports only from those above it in this table.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `config` | JSON to a validated, compiled policy |
-//! | `request` | the parsed request: address, path, cookies, user agent |
-//! | `json` | JSON to typed values, in little code |
+//! | `time` | seconds, and dates as text |
 //! | `networks` | sets of addresses, and reading lists of them |
-//! | `signals` | the catalogue, and the detectors |
-//! | `challenge` | tokens, proof of work, the pass |
-//! | `state` | bounded counters and bans in shared memory |
-//! | `services` | calls to outside services, and their answers |
-//! | `pages` | what visitors see |
-//! | `engine` | score and decide; time, entropy and state are handed in |
+//! | `http` | the parsed request: headers, address, path and body |
+//! | `tokens` | signed challenges, passes and stamps, and the proof of work |
+//! | `store` | fixed-size tables in shared memory, declared in one registry |
+//! | `entropy` | unique ids from one seed |
+//! | `detect` | the catalogue of signals, and the detectors |
+//! | `config` | text to validated settings |
+//! | `policy` | compiled routes and rules, a request's facts, scores and decisions |
+//! | `pages` | what visitors see, and editing the site's pages |
+//! | `telemetry` | counters, the log and recent decisions |
+//! | `integrations` | lists, CrowdSec, reputation, captchas and alerts |
+//! | `services` | the owners of state: passes, bans, budgets, challenges and others |
+//! | `fleet` | sharing state with other proxies through Redis |
+//! | `admin` | the dashboard, its API and the metrics |
+//! | `engine` | the pipeline, its stages, Stile's own URLs and the response |
 //! | `proxy` | the proxy-wasm adapter, built for wasm32 only |
 //! | `offline` | the engine outside a proxy, for the command line |
 
 // Outside a proxy nothing acts on a response or a tick. The wasm32 build reports dead code.
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, unused_imports))]
 
+mod admin;
 mod config;
 mod detect;
 mod engine;
+mod entropy;
+mod fleet;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]
 pub mod fuzzing;
@@ -33,9 +42,12 @@ mod networks;
 #[doc(hidden)]
 pub mod offline;
 mod pages;
+mod policy;
 #[cfg(target_arch = "wasm32")]
 mod proxy;
+mod services;
 mod store;
+mod telemetry;
 #[cfg(test)]
 mod testing;
 mod time;

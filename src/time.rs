@@ -4,8 +4,13 @@
 pub type Seconds = u32;
 
 pub const MINUTE: Seconds = 60;
+/// The window of most counts that the policy does not set.
+pub const TEN_MINUTES: Seconds = 10 * MINUTE;
 pub const HOUR: Seconds = 60 * MINUTE;
 pub const DAY: Seconds = 24 * HOUR;
+
+/// How often the host calls `Engine::on_tick`.
+pub const TICK_MS: u32 = 100;
 
 /// Such as 2026-01-05T10:00:00Z.
 pub fn iso_8601(time: Seconds) -> String {

@@ -6,8 +6,7 @@ use sha2::{Digest, Sha256};
 
 use super::error::within;
 use super::secret::Secret;
-use super::sources::networks;
-use super::target::host_name;
+use super::values::{host_name, networks};
 use super::{ConfigError, Environment};
 use crate::networks::Networks;
 use crate::time::{DAY, HOUR, MINUTE, Seconds};
@@ -30,7 +29,7 @@ pub struct AdminSpec {
     session_seconds: Option<Seconds>,
 }
 
-pub struct Admin {
+pub struct AdminSettings {
     pub password_hash: Option<String>,
     token_digest: Option<[u8; 32]>,
     pub allow: Networks,
@@ -39,7 +38,7 @@ pub struct Admin {
 }
 
 impl AdminSpec {
-    pub fn compile(&self, environment: Environment<'_>) -> Result<Admin, ConfigError> {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<AdminSettings, ConfigError> {
         if self.password_hash.is_none() && self.token.is_none() && self.allow.is_empty() {
             return Err(ConfigError::new(
                 "admin",
@@ -57,7 +56,7 @@ impl AdminSpec {
                 "expected one name such as admin.shop.example, with no scheme or port",
             ));
         }
-        Ok(Admin {
+        Ok(AdminSettings {
             password_hash: self.password_hash.as_ref().map(|hash| password_hash(hash, environment)).transpose()?,
             token_digest: token.map(|token| Sha256::digest(token.trim()).into()),
             allow: networks("admin.allow", &self.allow)?,
@@ -71,7 +70,7 @@ impl AdminSpec {
     }
 }
 
-impl Admin {
+impl AdminSettings {
     /// Digests are compared, so the time taken says nothing of the token.
     pub fn is_token(&self, shown: &str) -> bool {
         self.token_digest == Some(Sha256::digest(shown).into())

@@ -48,7 +48,7 @@ pub struct Captcha {
     pub provider: Provider,
     pub site_key: String,
     pub secret: String,
-    pub usual: Demand,
+    pub requirement: TokenRequirement,
     pub on_outage: OnOutage,
     /// Whether a browser that cannot load the provider's script is given the sum.
     pub fallback: bool,
@@ -61,18 +61,18 @@ pub struct Captcha {
     pub sources: String,
 }
 
-/// A route's changes to the usual demand.
+/// A route's changes to the default requirement.
 #[derive(Default, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct DemandSpec {
+pub struct TokenRequirementSpec {
     threshold: Option<f64>,
     action: Option<String>,
 }
 
 #[derive(Clone, Debug)]
-pub struct Demand {
-    /// Names these terms in a challenge, the same on every proxy. Never 0.
+pub struct TokenRequirement {
+    /// A challenge carries this id. It is the same on every proxy, and never 0.
     pub id: u32,
     pub threshold: f64,
     pub action: String,
@@ -107,7 +107,7 @@ impl CaptchaSpec {
             provider: self.provider,
             site_key: self.site_key.clone(),
             secret: self.secret.credential("captcha.secret", environment)?,
-            usual: Demand::new("captcha", self.threshold.unwrap_or(0.5), "stile")?,
+            requirement: TokenRequirement::new("captcha", self.threshold.unwrap_or(0.5), "stile")?,
             on_outage: self.on_outage,
             fallback: self.fallback.unwrap_or(true),
             timeout_ms: within("captcha.timeout_ms", self.timeout_ms.unwrap_or(3000), 100..=15_000)?,
@@ -119,14 +119,18 @@ impl CaptchaSpec {
     }
 }
 
-impl DemandSpec {
-    pub fn compile(&self, at: &str, captcha: Option<&Captcha>) -> Result<Demand, ConfigError> {
-        let usual = &captcha.ok_or_else(|| no_provider(at))?.usual;
-        Demand::new(at, self.threshold.unwrap_or(usual.threshold), self.action.as_deref().unwrap_or(&usual.action))
+impl TokenRequirementSpec {
+    pub fn compile(&self, at: &str, captcha: Option<&Captcha>) -> Result<TokenRequirement, ConfigError> {
+        let requirement = &captcha.ok_or_else(|| no_provider(at))?.requirement;
+        TokenRequirement::new(
+            at,
+            self.threshold.unwrap_or(requirement.threshold),
+            self.action.as_deref().unwrap_or(&requirement.action),
+        )
     }
 }
 
-impl Demand {
+impl TokenRequirement {
     fn new(at: &str, threshold: f64, action: &str) -> Result<Self, ConfigError> {
         within(&format!("{at}.threshold"), threshold, 0.0..=1.0)?;
         // What reCAPTCHA and Turnstile both take.

@@ -9,7 +9,7 @@ use crate::tokens::{Kind, work};
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-pub struct Challenges {
+pub struct ChallengeSettings {
     /// For a suspect.
     pub kind: Kind,
     /// The invisible check costs 2^difficulty hashes on average.
@@ -23,7 +23,7 @@ pub struct Challenges {
     pub block_seconds: u32,
 }
 
-impl Default for Challenges {
+impl Default for ChallengeSettings {
     fn default() -> Self {
         Self {
             kind: Kind::Click,
@@ -36,7 +36,7 @@ impl Default for Challenges {
     }
 }
 
-impl Challenges {
+impl ChallengeSettings {
     pub fn check(self) -> Result<Self, ConfigError> {
         within("challenge.difficulty", self.difficulty, work::MIN_DIFFICULTY..=work::MAX_DIFFICULTY)?;
         within("challenge.lifetime_seconds", self.lifetime_seconds, 1..=3600)?;

@@ -109,7 +109,7 @@ impl fmt::Display for ConfigError {
 impl std::error::Error for ConfigError {}
 
 /// Refuses a value outside `range`.
-pub(super) fn within<T: PartialOrd + fmt::Display>(
+pub fn within<T: PartialOrd + fmt::Display>(
     path: &str,
     value: T,
     range: std::ops::RangeInclusive<T>,
@@ -122,7 +122,7 @@ pub(super) fn within<T: PartialOrd + fmt::Display>(
 }
 
 /// Refuses a list with more than `limit` entries.
-pub(super) fn at_most(path: &str, length: usize, limit: usize) -> Result<(), ConfigError> {
+pub fn at_most(path: &str, length: usize, limit: usize) -> Result<(), ConfigError> {
     if length <= limit {
         return Ok(());
     }

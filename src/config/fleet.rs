@@ -30,7 +30,7 @@ pub struct FleetSpec {
     batch: Option<usize>,
 }
 
-pub struct Fleet {
+pub struct FleetSettings {
     pub endpoint: Endpoint,
     pub authorization: Option<String>,
     pub key_prefix: String,
@@ -41,9 +41,9 @@ pub struct Fleet {
 }
 
 impl FleetSpec {
-    pub fn compile(&self, environment: Environment<'_>) -> Result<Fleet, ConfigError> {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<FleetSettings, ConfigError> {
         let node = self.node.as_ref().map(|node| text_or_variable(&node.0, "fleet.node", environment)).transpose()?;
-        Ok(Fleet {
+        Ok(FleetSettings {
             endpoint: self.endpoint()?,
             authorization: self.authorization(environment)?,
             key_prefix: name("fleet.key_prefix", self.key_prefix.as_deref().unwrap_or("stile"))?,

@@ -23,7 +23,7 @@ pub enum Refusal {
 #[derive(Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-pub struct Forms {
+pub struct FormSettings {
     pub min_seconds: Seconds,
     pub max_seconds: Seconds,
     pub flag_at: u8,
@@ -61,7 +61,7 @@ pub struct Form {
     pub max_seconds: Seconds,
 }
 
-impl Default for Forms {
+impl Default for FormSettings {
     fn default() -> Self {
         Self {
             min_seconds: 3,
@@ -78,7 +78,7 @@ impl Default for Forms {
     }
 }
 
-impl Forms {
+impl FormSettings {
     pub fn check(mut self) -> Result<Self, ConfigError> {
         check_timing("forms", self.min_seconds, self.max_seconds)?;
         within("forms.flag_at", self.flag_at, 1..=100)?;
@@ -94,7 +94,7 @@ impl Forms {
 }
 
 impl FormSpec {
-    pub fn compile(&self, at: &str, site: &Forms) -> Result<Form, ConfigError> {
+    pub fn compile(&self, at: &str, site: &FormSettings) -> Result<Form, ConfigError> {
         let (min_seconds, max_seconds) =
             (self.min_seconds.unwrap_or(site.min_seconds), self.max_seconds.unwrap_or(site.max_seconds));
         check_timing(at, min_seconds, max_seconds)?;

@@ -59,7 +59,7 @@ numbers! {
 
 numbers! {
     /// When `protect` acts as `gate`.
-    Surge "surge" {
+    SurgeSettings "surge" {
         /// Page views in one window that no proof followed; 0 turns detection off.
         pages = 600, 0..=MAX_COUNT;
         /// Their least share of all page views without a pass.
@@ -71,7 +71,7 @@ numbers! {
 
 numbers! {
     /// Lifetimes and budgets of passes.
-    Passes "pass" {
+    PassSettings "pass" {
         limited_seconds = 1800, 1..=365 * DAY;
         /// In the pass's whole life.
         limited_pages = 30, 1..=MAX_COUNT;
@@ -92,7 +92,7 @@ numbers! {
 
 numbers! {
     /// How offences come to bans, and how bans grow.
-    Bans "bans" {
+    BanSettings "bans" {
         /// In ten minutes; 0 leaves only the rate limit.
         strikes = 10, 0..=1000;
         growth = 4, 1..=100;

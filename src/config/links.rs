@@ -67,7 +67,7 @@ impl Threshold {
         Self { trust: trust.unwrap_or(self.trust), seconds: seconds.unwrap_or(self.seconds) }
     }
 
-    pub(super) fn check(self, at: &str) -> Result<Self, ConfigError> {
+    pub fn check(self, at: &str) -> Result<Self, ConfigError> {
         within(&format!("{at}.trust"), self.trust, 0..=100)?;
         within(&format!("{at}.seconds"), self.seconds, 0..=3600)?;
         Ok(self)

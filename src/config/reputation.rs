@@ -47,19 +47,19 @@ pub struct ReputationProvider {
     pub timeout_ms: u32,
 }
 
-pub struct Reputation {
+pub struct ReputationSettings {
     pub providers: Vec<ReputationProvider>,
     pub cache_seconds: Seconds,
 }
 
 impl ReputationSpec {
-    pub fn compile(&self, environment: Environment<'_>) -> Result<Reputation, ConfigError> {
+    pub fn compile(&self, environment: Environment<'_>) -> Result<ReputationSettings, ConfigError> {
         let named = [
             (ReputationProviderKind::Proxycheck, &self.proxycheck),
             (ReputationProviderKind::Neutrino, &self.neutrino),
         ];
         let providers = named.into_iter().filter_map(|(kind, spec)| Some(spec.as_ref()?.compile(kind, environment)));
-        Ok(Reputation {
+        Ok(ReputationSettings {
             providers: providers.collect::<Result<_, _>>()?,
             cache_seconds: within("reputation.cache_seconds", self.cache_seconds.unwrap_or(DAY), 1..=30 * DAY)?,
         })

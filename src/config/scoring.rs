@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::ConfigError;
 use super::error::{at_most, within};
-use super::rules::check_signal_name;
+use super::values::check_signal_name;
 use crate::detect::{Group, Signal};
 
 const MAX_GROUPS: usize = 32;
@@ -57,15 +57,15 @@ pub struct Scoring {
     pub challenge_at: u8,
     pub block_at: u8,
     pub normalize: bool,
-    /// Indexed by `Signal`.
-    signals: Vec<SignalTerms>,
-    pub groups: Vec<GroupTerms>,
+    /// Indexed by the signal's number.
+    signals: Vec<SignalWeight>,
+    pub groups: Vec<GroupWeight>,
     /// Points for the signals that the site's own pages register.
     pub custom: BTreeMap<String, f32>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct SignalTerms {
+pub struct SignalWeight {
     pub points: f32,
     /// An index into `Scoring::groups`.
     pub group: usize,
@@ -73,24 +73,24 @@ pub struct SignalTerms {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct GroupTerms {
+pub struct GroupWeight {
     pub weight: f32,
     pub cap: f32,
 }
 
 impl Scoring {
-    pub fn terms(&self, signal: Signal) -> SignalTerms {
-        self.signals.get(signal as usize).copied().unwrap_or_default()
+    pub fn signal(&self, signal: Signal) -> SignalWeight {
+        self.signals.get(signal.number()).copied().unwrap_or_default()
     }
 
-    fn change(&mut self, at: &str, id: &str, change: impl FnOnce(&mut SignalTerms)) -> Result<(), ConfigError> {
-        let terms = Signal::from_id(id).and_then(|signal| self.signals.get_mut(signal as usize));
+    fn change(&mut self, at: &str, id: &str, change: impl FnOnce(&mut SignalWeight)) -> Result<(), ConfigError> {
+        let weight = Signal::from_id(id).and_then(|signal| self.signals.get_mut(signal.number()));
         let known = Signal::ALL.iter().map(|signal| signal.entry().id);
-        terms.map(change).ok_or_else(|| ConfigError::unknown(at, "signal", id, known))
+        weight.map(change).ok_or_else(|| ConfigError::unknown(at, "signal", id, known))
     }
 }
 
-impl SignalTerms {
+impl SignalWeight {
     pub fn is_on(self) -> bool {
         self.points != 0.0 || self.instant
     }
@@ -102,10 +102,10 @@ impl ScoringSpec {
         for (id, &points) in &self.signals {
             let at = format!("scoring.signals.{id}");
             within(&at, points, -100.0..=100.0)?;
-            scoring.change(&at, id, |terms| terms.points = points)?;
+            scoring.change(&at, id, |weight| weight.points = points)?;
         }
         for (index, id) in self.instant.iter().enumerate() {
-            scoring.change(&format!("scoring.instant[{index}]"), id, |terms| terms.instant = true)?;
+            scoring.change(&format!("scoring.instant[{index}]"), id, |weight| weight.instant = true)?;
         }
         at_most("scoring.custom", self.custom.len(), MAX_CUSTOM)?;
         for (name, &points) in &self.custom {
@@ -128,19 +128,21 @@ impl ScoringSpec {
             let problem = format!("is {challenge_at}, above scoring.block_at ({block_at}); it must not be higher");
             return Err(ConfigError::new("scoring.challenge_at", problem));
         }
-        let signal = |signal: &Signal| SignalTerms {
+        let weight = |signal: Signal| SignalWeight {
             points: if self.defaults { signal.entry().points } else { 0.0 },
             group: signal.entry().group as usize,
             instant: false,
         };
         let group =
-            |group: &Group| GroupTerms { weight: 1.0, cap: if self.defaults { group.cap() } else { f32::INFINITY } };
+            |group: &Group| GroupWeight { weight: 1.0, cap: if self.defaults { group.cap() } else { f32::INFINITY } };
         Ok(Scoring {
             challenge_at,
             block_at,
             normalize: self.normalize,
             custom: self.custom.clone(),
-            signals: Signal::ALL.iter().map(signal).collect(),
+            signals: (0..Signal::END)
+                .map(|number| Signal::from_number(number).map(weight).unwrap_or_default())
+                .collect(),
             groups: Group::ALL.iter().map(group).collect(),
         })
     }
@@ -155,7 +157,7 @@ impl GroupSpec {
                 return Err(ConfigError::unknown(at, "group", name, Group::ALL.iter().map(|group| group.name())));
             }
             None => {
-                scoring.groups.push(GroupTerms { weight: 1.0, cap: f32::INFINITY });
+                scoring.groups.push(GroupWeight { weight: 1.0, cap: f32::INFINITY });
                 scoring.groups.len() - 1
             }
         };
@@ -168,7 +170,7 @@ impl GroupSpec {
             }
         }
         for (position, id) in self.signals.iter().enumerate() {
-            scoring.change(&format!("{at}.signals[{position}]"), id, |terms| terms.group = index)?;
+            scoring.change(&format!("{at}.signals[{position}]"), id, |weight| weight.group = index)?;
         }
         Ok(())
     }

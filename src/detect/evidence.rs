@@ -2,32 +2,26 @@
 
 use super::{Group, Signal};
 
-/// Enough for the signals that a page can raise, which come first in the catalogue.
-const PACKED_BYTES: usize = 64;
-const _: () = assert!((Signal::NoInterruption as usize) < PACKED_BYTES, "widen `History::probe`, and rename its table");
-
-const _: () = assert!(Signal::ALL.len() <= 128, "widen `Evidence::judged`");
-
 /// For each signal that could be judged, a confidence from 0 (clear) to 1.
 #[derive(Clone, Copy, Debug)]
 pub struct Evidence {
     /// A bit for each, so that a request's few can be gone through without looking at the rest.
     judged: u128,
-    confidences: [f32; Signal::ALL.len()],
+    confidences: [f32; Signal::END],
 }
 
 impl Default for Evidence {
     fn default() -> Self {
-        Self { judged: 0, confidences: [0.0; Signal::ALL.len()] }
+        Self { judged: 0, confidences: [0.0; Signal::END] }
     }
 }
 
 impl Evidence {
     /// Records a judgement. A signal that is judged twice keeps the higher confidence.
     pub fn note(&mut self, signal: Signal, confidence: f32) {
-        if let Some(slot) = self.confidences.get_mut(signal as usize) {
+        if let Some(slot) = self.confidences.get_mut(signal.number()) {
             *slot = slot.max(confidence.clamp(0.0, 1.0));
-            self.judged |= 1 << signal as usize;
+            self.judged |= 1 << signal.number();
         }
     }
 
@@ -41,7 +35,7 @@ impl Evidence {
     }
 
     pub fn fired(&self, wanted: Signal) -> bool {
-        self.confidences.get(wanted as usize).is_some_and(|confidence| *confidence > 0.0)
+        self.confidences.get(wanted.number()).is_some_and(|confidence| *confidence > 0.0)
     }
 
     pub fn any_in(&self, group: Group) -> bool {
@@ -57,22 +51,21 @@ impl Evidence {
         Self { judged: self.judged, ..Self::default() }
     }
 
-    /// A byte a signal: 0 if it abstained, else 1 + its confidence in hundredths.
-    pub fn pack(&self) -> [u8; PACKED_BYTES] {
-        let mut bytes = [0; PACKED_BYTES];
-        for (signal, confidence) in self.judged() {
-            bytes.get_mut(signal as usize).into_iter().for_each(|byte| *byte = 1 + (confidence * 100.0).round() as u8);
+    /// The form in which a history keeps it. The byte at a signal's number is 0 if it abstained,
+    /// and otherwise 1 plus its confidence in hundredths.
+    pub fn pack(&self) -> [u8; Signal::CAPACITY] {
+        // These describe one request or address, not the browser, so they are judged afresh each time.
+        let is_kept = |signal: Signal| !matches!(signal.entry().group, Group::Signature | Group::Reputation);
+        let mut bytes = [0; Signal::CAPACITY];
+        for (signal, confidence) in self.judged().filter(|(signal, _)| is_kept(*signal)) {
+            bytes.get_mut(signal.number()).into_iter().for_each(|byte| *byte = 1 + (confidence * 100.0).round() as u8);
         }
         bytes
     }
 
-    pub fn unpack(bytes: &[u8; PACKED_BYTES]) -> Self {
-        Self::of(
-            Signal::ALL
-                .iter()
-                .zip(bytes)
-                .filter_map(|(signal, byte)| Some((*signal, f32::from(byte.checked_sub(1)?) / 100.0))),
-        )
+    pub fn unpack(bytes: &[u8; Signal::CAPACITY]) -> Self {
+        let confidence = |signal: Signal| Some(f32::from(bytes.get(signal.number())?.checked_sub(1)?) / 100.0);
+        Self::of(Signal::ALL.iter().filter_map(|signal| Some((*signal, confidence(*signal)?))))
     }
 
     /// Leaves out the signals that abstained.
@@ -81,7 +74,7 @@ impl Evidence {
         std::iter::from_fn(move || {
             let index = left.trailing_zeros() as usize;
             left &= left.wrapping_sub(1);
-            Some((*Signal::ALL.get(index)?, *self.confidences.get(index)?))
+            Some((Signal::from_number(index)?, *self.confidences.get(index)?))
         })
     }
 
@@ -89,5 +82,25 @@ impl Evidence {
         let mut evidence = Self::default();
         judgements.for_each(|(signal, confidence)| evidence.note(signal, confidence));
         evidence
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bytemuck::Zeroable;
+
+    use super::*;
+    use crate::store::History;
+
+    #[test]
+    fn a_history_keeps_a_signal_whatever_its_number() {
+        for &signal in Signal::ALL {
+            let (mut evidence, mut history) = (Evidence::default(), History::zeroed());
+            evidence.note(signal, 0.5);
+            history.set_probe(evidence.pack());
+            let kept: Vec<_> = Evidence::unpack(&history.probe()).judged().collect();
+            let is_judged_afresh = matches!(signal.entry().group, Group::Signature | Group::Reputation);
+            assert_eq!(kept, if is_judged_afresh { vec![] } else { vec![(signal, 0.5)] });
+        }
     }
 }

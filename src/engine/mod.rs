@@ -1,187 +1,146 @@
-//! Scores a request and decides. Pure: time, entropy and shared state are handed in.
+//! Decides what happens to a request. It is pure: time, entropy and shared state are handed in.
+//!
+//! This file has what a host calls. Read `pipeline.rs` for the way of a request.
 
-mod admin;
-mod agents;
-mod allowance;
-mod answer;
-mod bans;
-mod behavior;
-mod captcha;
-mod decision;
-mod entropy;
-mod errands;
-mod fleet;
+mod endpoints;
 mod forms;
-mod holder;
-mod identity;
-mod injection;
-mod judge;
-mod links;
-mod offer;
-mod open_paths;
-mod origin;
-mod outside;
-mod own_urls;
-mod probe;
-mod redeem;
+mod grant;
+mod outcome;
+mod pipeline;
 mod refusal;
-mod regulars;
-mod report;
-mod resend;
 pub mod response;
-mod score;
-mod status;
+mod stages;
 #[cfg(test)]
 mod tests;
-mod trap;
-mod verify;
-mod visit;
-mod watch;
 
-#[cfg(not(target_arch = "wasm32"))]
-pub use decision::{Action, Reason, Verdict};
-pub use decision::{Forward, Outcome, Reply};
-pub use errands::{Errand, Purpose as ErrandPurpose};
+use std::rc::Rc;
+
 pub use forms::{Inspection, Progress};
-pub use report::{Metric, Notice};
+pub use outcome::{Forward, Outcome};
 
-use crate::config::{ConfigError, Policy};
-use crate::detect::agent::declared::Classifier;
-use crate::http::{Incoming, Request};
-use crate::integrations::Answer;
-use crate::pages::Pages;
-use crate::store::{Salt, SiteRecord, Store};
+use crate::admin::Admin;
+use crate::config::ConfigError;
+use crate::entropy::Entropy;
+use crate::fleet::{self, Fleet, Journal, Node};
+use crate::http::{Headers, Incoming};
+use crate::integrations::{Answer, BackgroundCall, CallPurpose, Integrations};
+use crate::policy::{Facts, Policy};
+use crate::services::{Client, Services};
+use crate::store::{Salt, SiteRecord, Store, Tables};
+use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use crate::tokens::Purpose;
-use visit::Visit;
-
-/// How often the host calls `Engine::on_tick`.
-pub const TICK_MS: u32 = 100;
+use response::{BodyEdit, Edits, FollowUp};
 
 /// One worker's filter.
 pub struct Engine {
-    policy: Policy,
-    classifier: Classifier,
-    pages: Pages,
-    honeypots: Vec<String>,
-    salt: Salt,
-    /// The same on every proxy that has the secret.
-    common_salt: Salt,
-    member: Option<fleet::Member>,
-    entropy: entropy::Entropy,
-    watch: watch::Watch,
-    notices: report::Notices,
-    counters: report::Counters,
-    recent: report::Recent,
-    alerts: report::Alerts,
-    bans: bans::Bans,
-    agents: agents::Agents,
-    regulars: regulars::Regulars,
-    errands: errands::Errands,
-    /// Tells this worker from the others.
-    worker: u32,
-    fetched: outside::Fetched,
-    downloads: outside::Downloads,
-    bouncer: outside::Bouncer,
-    lookups: outside::Lookups,
-    warned: injection::Warned,
-    #[cfg(not(target_arch = "wasm32"))]
-    latest: std::cell::Cell<Option<(decision::KeptDecision, crate::config::Mode)>>,
-}
-
-/// All that the engine knows of the outside.
-#[derive(Clone, Copy)]
-pub struct World<'a> {
-    pub now: Seconds,
-    pub store: &'a dyn Store,
+    policy: Rc<Policy>,
+    services: Services,
+    admin: Admin,
+    fleet: Option<Rc<Fleet>>,
 }
 
 impl Engine {
     /// `seed` must differ from worker to worker, but need not be secret.
-    pub fn new(policy: Policy, seed: &[u8], store: &dyn Store) -> Result<Self, ConfigError> {
+    pub fn new(policy: Policy, seed: &[u8], store: Rc<dyn Store>) -> Result<Self, ConfigError> {
+        let policy = Rc::new(policy);
         let [fresh_salt, entropy_key] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, seed));
-        let salt = SiteRecord::update(store, |site| {
-            if site.salt == [0; 16] {
-                site.salt = fresh_salt;
-            }
-            Salt(site.salt)
+        let salt = SiteRecord::salt(&*store, Salt(fresh_salt));
+        let (entropy, worker) =
+            (Rc::new(Entropy::new(Salt(entropy_key))), Salt(entropy_key).hash(&[b"worker"]) as u32 | 1);
+        let name = policy.fleet.as_ref().map(|settings| fleet::node_name(settings, salt));
+        let journal = name.as_ref().map(|_| Rc::new(Journal::new(&policy)));
+        let tables =
+            journal.iter().fold(Tables::new(store, salt), |tables, journal| tables.with_listener(journal.clone()));
+        let telemetry = Rc::new(Telemetry::new(&policy, &tables, &entropy, name.clone()));
+        let integrations = Integrations::new(&policy, &tables, &telemetry, worker);
+        let services = Services::new(&policy, &tables, entropy.clone(), telemetry.clone(), integrations)
+            .map_err(|problem| ConfigError::new("", format!("this build is faulty: {problem}")))?;
+        let fleet = name.zip(journal).map(|(name, journal)| {
+            let (policy, tables) = (policy.clone(), tables.clone());
+            let (bans, calls) = (services.bans.clone(), services.integrations.calls.clone());
+            Rc::new(Fleet::new(Node { name, worker, policy, tables, journal, bans, telemetry, calls, entropy }))
         });
-        let [common_salt, _] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, b"common"));
-        let internal = |problem| ConfigError::new("", format!("this build is faulty: {problem}"));
-        let engine = Self {
-            classifier: Classifier::new().map_err(internal)?,
-            pages: Pages::new(&policy).map_err(internal)?,
-            honeypots: forms::honeypot_names(&policy.keys),
-            worker: Salt(entropy_key).hash(&[b"worker"]) as u32 | 1,
-            fetched: outside::Fetched::new(&policy.sources),
-            downloads: outside::Downloads::default(),
-            bouncer: outside::Bouncer::default(),
-            lookups: outside::Lookups::default(),
-            notices: report::Notices::new(policy.log),
-            member: fleet::Member::of(&policy, salt),
-            common_salt: Salt(common_salt),
-            policy,
-            salt,
-            entropy: entropy::Entropy::new(Salt(entropy_key)),
-            watch: watch::Watch::default(),
-            counters: report::Counters::default(),
-            recent: report::Recent::default(),
-            alerts: report::Alerts::default(),
-            bans: bans::Bans::default(),
-            agents: agents::Agents::default(),
-            regulars: regulars::Regulars::default(),
-            errands: errands::Errands::default(),
-            warned: injection::Warned::default(),
-            #[cfg(not(target_arch = "wasm32"))]
-            latest: Default::default(),
-        };
-        engine.refresh_bans(store);
-        Ok(engine)
+        Ok(Self { admin: Admin::new(&tables, &services, fleet.clone()), policy, services, fleet })
     }
 
-    pub fn on_request(&self, incoming: Incoming<'_>, world: World<'_>) -> Outcome {
-        let request = Request::parse(incoming, &self.policy.proxies);
-        self.watch_for_untrusted_proxy(incoming.peer, &request, world);
-        self.sharing(world, |world| Visit::new(self, request, world).outcome())
+    pub fn on_request(&self, incoming: Incoming<'_>, now: Seconds) -> Outcome {
+        let facts = Facts::new(&self.policy, incoming, now);
+        self.services.warnings.check_for_untrusted_proxy(&facts);
+        stages::finish(pipeline::handle(&Client::new(&facts, &self.services), &self.services, &self.admin, None))
     }
 
-    /// The same request again, with the answer to its `Outcome::Consult`.
-    pub fn on_answer(&self, incoming: Incoming<'_>, answer: Answer<'_>, world: World<'_>) -> Outcome {
-        let request = Request::parse(incoming, &self.policy.proxies);
-        self.sharing(world, |world| Visit { answer: Some(answer), ..Visit::new(self, request, world) }.outcome())
+    /// Handles the same request again, with the answer to its `Outcome::Consult`.
+    pub fn on_answer(&self, incoming: Incoming<'_>, answer: Answer<'_>, now: Seconds) -> Outcome {
+        let facts = Facts::new(&self.policy, incoming, now);
+        stages::finish(pipeline::handle(
+            &Client::new(&facts, &self.services),
+            &self.services,
+            &self.admin,
+            Some(answer),
+        ))
     }
 
-    /// The same request again, once its inspection is complete.
-    pub fn on_submission(&self, incoming: Incoming<'_>, inspection: &Inspection, world: World<'_>) -> Outcome {
-        let request = Request::parse(incoming, &self.policy.proxies);
-        self.sharing(world, |world| Visit::new(self, request, world).judge_submission(inspection))
+    /// `chunk` is what is new of a request's body since the last call, or `None` if the host cannot show it.
+    pub fn on_body(&self, inspection: &mut Inspection, chunk: Option<&[u8]>, is_last: bool) -> Progress {
+        inspection.feed(chunk, is_last, &self.policy.forms, &self.services.forms)
     }
 
-    /// To be followed by `take_errands`.
-    pub fn on_tick(&self, world: World<'_>) {
-        self.warn_of_policy(world);
-        self.sharing(world, |world| {
-            self.settle_leases(world);
-            self.watch_for_surge(world);
-            self.tend_sources(world);
-            self.start_lookups(world);
-            self.refresh_bans(world.store);
-            self.tend_log(world);
-            self.flush_counters(world);
-            self.flush_recent(world);
-            self.send_alerts(world);
-            self.tend_fleet(world);
-        });
+    /// Handles the same request again, once its inspection is complete.
+    pub fn on_submission(&self, incoming: Incoming<'_>, inspection: &Inspection, now: Seconds) -> Outcome {
+        let facts = Facts::new(&self.policy, incoming, now);
+        forms::judge(&Client::new(&facts, &self.services), inspection, &self.services)
     }
 
-    /// The last decision, enforced or not, and the mode that it was made in.
-    #[cfg(not(target_arch = "wasm32"))]
-    pub fn take_decision(&self) -> Option<(decision::KeptDecision, crate::config::Mode)> {
-        self.latest.take()
+    pub fn on_response(&self, follow_up: FollowUp, headers: Headers<'_>, now: Seconds) -> Edits {
+        response::handle(follow_up, headers, now, &self.policy, &self.services)
     }
 
-    /// What the operator should be told, since the last call.
-    pub fn take_notices(&self) -> Vec<Notice> {
-        self.notices.take()
+    /// What to send in place of a chunk of the response's body, or `None` to send it as it is.
+    pub fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
+        edit.apply(chunk, is_last, &self.policy, &self.services.forms)
+    }
+
+    /// Does all periodic work. The host must then make the calls from `take_calls`.
+    pub fn on_tick(&self, now: Seconds) {
+        let Services { bans, integrations, passes, surge, telemetry, warnings, .. } = &self.services;
+        warnings.check_policy(&self.policy, now);
+        passes.tick(now);
+        surge.tick(now);
+        integrations.lists.tick(now);
+        integrations.reputation.tick(now);
+        bans.refresh();
+        telemetry.tick(now);
+        let decisions = telemetry.recent.flush(now);
+        integrations.alerts.tick(now);
+        if let Some(fleet) = &self.fleet {
+            fleet.share_decisions(decisions);
+            fleet.tick(now);
+        }
+    }
+
+    pub fn take_calls(&self) -> Vec<BackgroundCall> {
+        self.services.integrations.calls.take()
+    }
+
+    /// The host calls this once for each background call, even if the call could not be made.
+    pub fn on_call_answer(&self, purpose: CallPurpose, answer: Answer<'_>, now: Seconds) {
+        let Integrations { alerts, captcha, lists, reputation, .. } = &self.services.integrations;
+        match purpose {
+            CallPurpose::Alert { channel, digest } => alerts.on_answer(channel, &digest, answer, now),
+            CallPurpose::Captcha(check) => captcha.on_answer(&check, answer, now),
+            CallPurpose::FleetExchange => self.fleet.iter().for_each(|fleet| fleet.on_answer(answer, now)),
+            CallPurpose::List(call) => lists.on_answer(&call, answer, now),
+            CallPurpose::Reputation(lookup) => reputation.on_answer(&lookup, answer, now),
+        }
+    }
+
+    /// The host takes log lines and counts from here.
+    pub fn telemetry(&self) -> &Telemetry {
+        &self.services.telemetry
+    }
+
+    pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {
+        self.admin.gauges(now)
     }
 }

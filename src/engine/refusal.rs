@@ -2,80 +2,100 @@
 
 use serde_json::json;
 
-use super::decision::{Action, Decision, Reply};
-use super::visit::Visit;
-use crate::pages::{Content, Resend, SumForm};
+use crate::http::Reply;
+use crate::pages::{Content, Echo, Pages, Resend, SumForm};
+use crate::policy::{Action, Decision, Facts};
+use crate::services::{Client, Services};
 
-impl Visit<'_> {
-    pub fn refuse(&self, decision: &Decision<'_>) -> Reply {
-        self.refuse_keeping(decision, self.request.path.query, None, self.resend(|| None))
-    }
+/// What a challenge page needs so that the visitor can carry on afterwards.
+pub struct Retry<'a> {
+    /// The query to return to after the sum.
+    pub query: &'a [u8],
+    pub attempts_left: Option<u32>,
+    pub resend: Resend,
+}
 
-    /// `query` is what the visitor will return to after the sum.
-    pub fn refuse_keeping(
-        &self,
-        decision: &Decision<'_>,
-        query: &[u8],
-        attempts_left: Option<u32>,
-        resend: Resend,
-    ) -> Reply {
-        self.refuse_with(decision, |reference| {
-            if !self.is_navigation {
-                return self.brief_refusal(decision.action, reference);
-            }
-            let content = match decision.action {
-                Action::Challenge(kind) => {
-                    // The form earns a limited pass, which would only bring the visitor back here.
-                    let has_form = self.policy.challenge.without_javascript && !self.requires_human;
-                    let form = has_form.then(|| SumForm::new(query, attempts_left));
-                    Content::Challenge(Box::new(self.offer(kind)), form, resend)
-                }
-                Action::Throttle(_) => Content::Throttled,
-                Action::Block | Action::Forward => Content::Blocked,
-            };
-            self.page(&content, reference)
-        })
-    }
-
-    /// Logs the refusal, and gives the reply that `build` makes its status and Stile's headers.
-    pub fn refuse_with(&self, decision: &Decision<'_>, build: impl FnOnce(&str) -> Reply) -> Reply {
-        let reference = self.engine.entropy.reference();
-        self.log(decision, Some(&reference));
-        let reply =
-            build(&reference).with("x-stile-action", decision.action.name()).with("x-stile-reference", reference);
-        match decision.action {
-            Action::Throttle(wait) => Reply { status: 429, ..reply }.with("retry-after", wait.max(1).to_string()),
-            _ => reply,
-        }
-    }
-
-    pub fn page(&self, content: &Content, reference: &str) -> Reply {
-        let page = self.engine.pages.render(content, self.request.headers, &self.request.host, reference);
-        Reply::new(403, "text/html; charset=utf-8", page)
-            .with("content-security-policy", self.engine.pages.security_policy(content).to_owned())
-            // Lynx ignores `no-store`, and would show the challenge again in place of the page.
-            .with("pragma", "no-cache")
-            .with("referrer-policy", "same-origin")
-    }
-
-    fn brief_refusal(&self, action: Action, reference: &str) -> Reply {
-        let message = match action {
-            Action::Challenge(_) => "Open this site in a web browser to pass a short check.",
-            Action::Throttle(_) => "Too many requests. Please wait, then try again.",
-            Action::Block | Action::Forward => "This request looked automated and was refused.",
-        };
-        let headers = self.request.headers;
-        let is_form = self.form.is_some() && self.request.is_submission();
-        if is_form || headers.text("accept").contains("json") || headers.media_type().ends_with("json") {
-            let mut body = json!({"status": action.name(), "message": message, "reference": reference});
-            // The page script can answer it in a dialog, and try again.
-            if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
-                body.insert("challenge".into(), json!(self.offer(kind)));
-                body.insert("dialog".into(), json!(self.engine.pages.dialog(headers)));
-            }
-            Reply::json(403, &body)
+impl<'a> Retry<'a> {
+    /// `echo` gives a submission's fields, if the challenge page can send them again itself.
+    pub fn of(facts: &Facts<'a>, echo: impl FnOnce() -> Option<Echo>) -> Self {
+        // Whatever the challenge page sends, even by a reload, counts as the site's own request. So a
+        // request from another site is left for the page that made it to make again.
+        let resend = if facts.request.is_read() || !facts.is_navigation {
+            Resend::Nothing
+        } else if facts.request.is_same_origin() {
+            echo().map_or(Resend::Reload, Resend::Form)
         } else {
-            Reply::text(403, format!("{message} Reference: {reference}\n"))
-        }
+            Resend::Back
+        };
+        Self { query: facts.request.path.query, attempts_left: None, resend }
     }
+}
+
+pub fn refuse(client: &Client<'_>, decision: &Decision<'_>, services: &Services) -> Reply {
+    refuse_with_retry(client, decision, Retry::of(client.facts, || None), services)
+}
+
+pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Retry<'_>, services: &Services) -> Reply {
+    let facts = client.facts;
+    refuse_with(client, decision, services, |reference| {
+        if !facts.is_navigation {
+            return brief(facts, decision.action, reference, services);
+        }
+        let content = match decision.action {
+            Action::Challenge(kind) => {
+                // The form earns a limited pass, which on a human route would only bring the visitor back here.
+                let has_form = facts.policy.challenge.without_javascript && !facts.requires_human();
+                let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
+                Content::Challenge(Box::new(services.challenges.offer(facts, kind, None)), form, retry.resend)
+            }
+            Action::Throttle(_) => Content::Throttled,
+            Action::Block | Action::Forward => Content::Blocked,
+        };
+        page(facts, &content, reference, &services.pages)
+    })
+}
+
+/// Records the refusal, and gives the reply that `build` makes its status and Stile's headers.
+pub fn refuse_with(
+    client: &Client<'_>,
+    decision: &Decision<'_>,
+    services: &Services,
+    build: impl FnOnce(&str) -> Reply,
+) -> Reply {
+    let reference = services.entropy.reference();
+    services.telemetry.record(client, decision, Some(&reference));
+    let reply = build(&reference).with("x-stile-action", decision.action.name()).with("x-stile-reference", reference);
+    match decision.action {
+        Action::Throttle(wait) => Reply { status: 429, ..reply }.with("retry-after", wait.max(1).to_string()),
+        _ => reply,
+    }
+}
+
+pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages) -> Reply {
+    let html = pages.render(content, facts.request.headers, &facts.request.host, reference);
+    Reply::new(403, "text/html; charset=utf-8", html)
+        .with("content-security-policy", pages.security_policy(content).to_owned())
+        // Lynx ignores `no-store`, and would show the challenge again in place of the page.
+        .with("pragma", "no-cache")
+        .with("referrer-policy", "same-origin")
+}
+
+fn brief(facts: &Facts<'_>, action: Action, reference: &str, services: &Services) -> Reply {
+    let message = match action {
+        Action::Challenge(_) => "Open this site in a web browser to pass a short check.",
+        Action::Throttle(_) => "Too many requests. Please wait, then try again.",
+        Action::Block | Action::Forward => "This request looked automated and was refused.",
+    };
+    let headers = facts.request.headers;
+    let is_form = facts.route.form.is_some() && facts.request.is_submission();
+    if !(is_form || headers.text("accept").contains("json") || headers.media_type().ends_with("json")) {
+        return Reply::text(403, format!("{message} Reference: {reference}\n"));
+    }
+    let mut body = json!({"status": action.name(), "message": message, "reference": reference});
+    // The page script can answer the challenge in a dialog, and send the form again.
+    if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
+        body.insert("challenge".into(), json!(services.challenges.offer(facts, kind, None)));
+        body.insert("dialog".into(), json!(services.pages.dialog(headers)));
+    }
+    Reply::json(403, &body)
 }

@@ -1,13 +1,14 @@
-//! What outside services say, through the engine's errands.
+//! What outside services say, through the engine's background calls.
 
 use serde_json::{Value, json};
 
 use super::site::{NO_ANSWER, page, with_site};
 use super::{input, reports};
-use crate::config::{Demand, Provider};
+use crate::config::{Provider, TokenRequirement};
+use crate::fleet::webdis;
 use crate::http::Headers;
-use crate::integrations::captcha::{self, Expected};
-use crate::integrations::{self, Answer, Call};
+use crate::integrations::captcha::api::{self as captcha, Expected};
+use crate::integrations::{Answer, Call};
 
 pub const SERVICES: &str = r#"{
     "secret": {"env": "SECRET"}, "trusted_proxies": ["192.0.2.1"], "challenge": {"difficulty": 4},
@@ -36,9 +37,9 @@ pub fn answer_all(input: &[u8]) -> Vec<Call> {
     let pairs = input::pairs(head);
     let answer = Answer { headers: Headers(&pairs), body };
     for provider in [Provider::Recaptcha, Provider::Turnstile, Provider::Hcaptcha] {
-        let demand = Demand { id: 1, threshold: 0.5, action: "stile".into() };
-        let expected = Expected { provider, host: "shop.example".into(), demand, binding: "b".into() };
-        if captcha::read(answer, &expected) == captcha::Finding::Passed {
+        let requirement = TokenRequirement { id: 1, threshold: 0.5, action: "stile".into() };
+        let expected = Expected { provider, host: "shop.example".into(), requirement, binding: "b".into() };
+        if captcha::read(answer, &expected) == captcha::TokenResult::Passed {
             assert!(answer.status() == Some(200) && memchr::memmem::find(body, b"true").is_some());
         }
     }
@@ -48,7 +49,7 @@ pub fn answer_all(input: &[u8]) -> Vec<Call> {
         for _ in 0..3 {
             site.send(page("GET /").as_bytes(), NO_ANSWER);
             site.tick(1);
-            calls.extend(site.answer_errands(answer));
+            calls.extend(site.answer_calls(answer));
         }
         reports::prove(site, "provider", reports::ORDINARY, answer);
         calls
@@ -62,27 +63,27 @@ pub fn fleet(input: &[u8]) {
 
 /// Returns the calls that were answered.
 pub fn answer_as_redis(input: &[u8]) -> Vec<Call> {
-    let body = webdis(input).unwrap_or_else(|| input.into());
+    let body = as_webdis_reply(input).unwrap_or_else(|| input.into());
     let answer = Answer { headers: Headers(&[(b":status", b"200")]), body: &body };
     with_site(FLEET, |site| {
         let mut calls = Vec::new();
         // Ticks, and not the clock, count out the pause between exchanges.
         for _ in 0..30 {
             site.tick(0);
-            calls.extend(site.answer_errands(answer));
+            calls.extend(site.answer_calls(answer));
             if !calls.is_empty() {
                 break;
             }
         }
         site.send(page("GET /").as_bytes(), NO_ANSWER);
-        if integrations::fleet::read(answer).is_ok() {
+        if webdis::read(answer).is_ok() {
             site.open_dashboard();
         }
         calls
     })
 }
 
-fn webdis(input: &[u8]) -> Option<Vec<u8>> {
+fn as_webdis_reply(input: &[u8]) -> Option<Vec<u8>> {
     let mut lines = str::from_utf8(input).ok()?.lines();
     let mut news = serde_json::from_str::<Value>(lines.next()?).ok().filter(|news| news.get("now").is_some())?;
     for (list, item) in lines.filter_map(|line| line.split_once(' ')) {

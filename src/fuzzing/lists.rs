@@ -4,7 +4,7 @@ use std::iter::repeat_with;
 
 use super::input;
 use super::site::START;
-use crate::integrations::crowdsec::Decisions;
+use crate::integrations::lists::crowdsec::Decisions;
 use crate::networks::{ListReader, Networks, Trust};
 use crate::time::DAY;
 

@@ -9,6 +9,6 @@ pub fn policy(input: &[u8]) {
     for request in [page("GET /"), page("POST /book") + "\na=1", "GET /a\nuser-agent: curl/8".into()] {
         site.send(request.as_bytes(), NO_ANSWER);
         site.tick(1);
-        site.answer_errands(NO_ANSWER);
+        site.answer_calls(NO_ANSWER);
     }
 }

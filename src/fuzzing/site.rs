@@ -1,16 +1,17 @@
 //! An engine with a host around it, which checks all that the engine hands over. It calls nothing.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use serde_json::Value;
 
 use super::input::{self, is_one_line};
-use crate::config::Policy;
 use crate::engine::response::FollowUp;
-use crate::engine::{Engine, Errand, Outcome, Progress, World};
+use crate::engine::{Engine, Outcome, Progress};
 use crate::http::address::Address;
 use crate::http::{Body, Headers, Incoming};
-use crate::integrations::{Answer, Call};
+use crate::integrations::{Answer, BackgroundCall, Call};
+use crate::policy::Policy;
 use crate::store::MemoryStore;
 use crate::time::{HOUR, Seconds};
 
@@ -27,7 +28,7 @@ const INPUTS_PER_ENGINE: u32 = 500;
 
 pub struct Site {
     engine: Engine,
-    store: MemoryStore,
+    store: Rc<MemoryStore>,
     now: Cell<Seconds>,
     inputs: u32,
 }
@@ -40,10 +41,11 @@ thread_local! {
 pub fn with_site<T>(policy: &'static str, run: impl FnOnce(&Site) -> T) -> T {
     let kept = KEPT.take().filter(|(kept, site)| *kept == policy && site.inputs < INPUTS_PER_ENGINE);
     let mut site = kept.map_or_else(|| Site::new(read_policy(policy.as_bytes()).unwrap()), |(_, site)| site);
-    (site.store, site.inputs) = (MemoryStore::default(), site.inputs + 1);
+    site.store.clear();
+    site.inputs += 1;
     site.tick(HOUR);
     let result = run(&site);
-    site.answer_errands(NO_ANSWER);
+    site.answer_calls(NO_ANSWER);
     KEPT.set(Some((policy, site)));
     result
 }
@@ -63,34 +65,30 @@ pub fn page(start: &str) -> String {
 
 impl Site {
     pub fn new(policy: Policy) -> Self {
-        let store = MemoryStore::default();
-        Self { engine: Engine::new(policy, b"seed", &store).unwrap(), store, now: Cell::new(START), inputs: 0 }
+        let store = Rc::new(MemoryStore::default());
+        Self { engine: Engine::new(policy, b"seed", store.clone()).unwrap(), store, now: Cell::new(START), inputs: 0 }
     }
 
     pub fn now(&self) -> Seconds {
         self.now.get()
     }
 
-    fn world(&self) -> World<'_> {
-        World { now: self.now(), store: &self.store }
-    }
-
     pub fn tick(&self, after: Seconds) {
         self.now.set(self.now() + after);
-        self.engine.on_tick(self.world());
-        for notice in self.engine.take_notices() {
+        self.engine.on_tick(self.now());
+        for notice in self.engine.telemetry().log.take() {
             assert!(is_one_line(notice.line()), "{:?}", notice.line());
         }
     }
 
-    /// Gives every waiting errand this answer, and returns their calls.
-    pub fn answer_errands(&self, answer: Answer<'_>) -> Vec<Call> {
-        let finish = |Errand { call, purpose }| {
+    /// Gives every waiting background call this answer, and returns their calls.
+    pub fn answer_calls(&self, answer: Answer<'_>) -> Vec<Call> {
+        let finish = |BackgroundCall { call, purpose }| {
             check_call(&call);
-            self.engine.on_errand_answer(purpose, answer, self.world());
+            self.engine.on_call_answer(purpose, answer, self.now());
             call
         };
-        self.engine.take_errands().into_iter().map(finish).collect()
+        self.engine.take_calls().into_iter().map(finish).collect()
     }
 
     /// `request` is `METHOD target`, header lines, an empty line and a body. `provider` answers for a captcha.
@@ -111,17 +109,17 @@ impl Site {
             can_wait: true,
             ask_proxy: |_, _| None,
         };
-        let mut outcome = self.engine.on_request(incoming, self.world());
+        let mut outcome = self.engine.on_request(incoming, self.now());
         if let Outcome::Consult(call) = &outcome {
             check_call(call);
-            outcome = self.engine.on_answer(incoming, provider, self.world());
+            outcome = self.engine.on_answer(incoming, provider, self.now());
         }
         if let Outcome::Forward(forward) = &mut outcome
             && let Some(mut inspection) = forward.inspection.take()
         {
             let feed = |(chunk, is_last)| self.engine.on_body(&mut inspection, Some(chunk), is_last);
             assert!(input::chunks(body).into_iter().map(feed).any(|progress| progress == Progress::Complete));
-            outcome = self.engine.on_submission(incoming, &inspection, self.world());
+            outcome = self.engine.on_submission(incoming, &inspection, self.now());
         }
         check_outcome(&outcome);
         outcome
@@ -129,7 +127,7 @@ impl Site {
 
     /// The body as the client gets it.
     pub fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, body: &[u8]) -> Vec<u8> {
-        let edits = self.engine.on_response(follow_up, headers, self.world());
+        let edits = self.engine.on_response(follow_up, headers, self.now());
         assert!(edits.set.iter().chain(&edits.add).all(|(_, value)| is_one_line(value)));
         let Some(mut edit) = edits.body else { return body.into() };
         let edit = |(chunk, is_last)| self.engine.edit_body(&mut edit, chunk, is_last).unwrap_or_else(|| chunk.into());

@@ -15,7 +15,8 @@ use crate::tokens::{Audience, Challenge, Clearance, Keys, Kind, Level, Pass, Sta
 /// What an interactive challenge asks under the easiest policy.
 const DIFFICULTY: u8 = 6;
 
-static DEMAND: LazyLock<u32> = LazyLock::new(|| read_policy(SERVICES.as_bytes()).unwrap().captcha.unwrap().usual.id);
+static DEMAND: LazyLock<u32> =
+    LazyLock::new(|| read_policy(SERVICES.as_bytes()).unwrap().captcha.unwrap().requirement.id);
 
 /// Replaces each `$name` with a live token for Chrome, and puts a header that holds JSON in base64.
 pub fn fill_in(request: &[u8], now: Seconds) -> Vec<u8> {
@@ -53,7 +54,7 @@ fn token(name: &[u8], now: Seconds) -> Option<String> {
     let (id, issued, expires) = ([7; 12], now - 20, now + HOUR);
     let pass = |level| Pass { id, level, score: 0, issued, expires }.seal(&keys, audience);
     let challenge =
-        |kind| Challenge { id, kind, difficulty: DIFFICULTY, issued, issued_to: 0, demand: 0, generation: 0 };
+        |kind| Challenge { id, kind, difficulty: DIFFICULTY, issued, issued_to: 0, requirement: 0, generation: 0 };
     Some(match name {
         b"chrome" => CHROME.into(),
         b"limited" => pass(Level::Limited),
@@ -62,8 +63,8 @@ fn token(name: &[u8], now: Seconds) -> Option<String> {
         b"invisible" => challenge(Kind::Invisible).seal(&keys, audience),
         b"click" => challenge(Kind::Click).seal(&keys, audience),
         b"sum" => challenge(Kind::Arithmetic).seal(&keys, audience),
-        b"provider" => Challenge { demand: *DEMAND, ..challenge(Kind::Provider) }.seal(&keys, audience),
-        b"clearance" => Clearance { id, level: Level::Browser, demand: 0, expires }.seal(&keys, audience),
+        b"provider" => Challenge { requirement: *DEMAND, ..challenge(Kind::Provider) }.seal(&keys, audience),
+        b"clearance" => Clearance { id, level: Level::Browser, requirement: 0, expires }.seal(&keys, audience),
         b"stamp" => Stamp { id, issued, cache_lifetime: HOUR }.seal(&keys, HOST),
         _ => return None,
     })

@@ -1,15 +1,17 @@
-//! The request, parsed once.
+//! The request, parsed once, and Stile's own reply. Nothing here knows of the policy.
 
 pub mod address;
 mod attribute;
 pub mod body;
 mod headers;
 pub mod path;
+mod reply;
 
 use std::borrow::Cow;
 
 pub use attribute::{AskProxy, AttributeSource};
 pub use headers::Headers;
+pub use reply::Reply;
 
 use address::{Address, Proxies};
 use path::Path;

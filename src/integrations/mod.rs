@@ -1,64 +1,45 @@
-//! Outside services. Each module builds a call and reads its answer; the host makes the call.
+//! Outside services. Each builds its calls and reads their answers, and the host makes the calls.
+//!
+//! No request waits for one, except for the check of a captcha token.
 
-pub mod alerts;
+mod alerts;
+mod call;
 pub mod captcha;
-pub mod crowdsec;
-pub mod fleet;
-pub mod reputation;
+pub mod lists;
+mod queue;
+mod reputation;
 
-use crate::config::Endpoint;
-use crate::http::Headers;
+use std::rc::Rc;
 
-/// A larger answer is not copied into the module, and reads as empty.
-pub const MAX_ANSWER_BYTES: usize = 16 << 20;
+pub use call::{Answer, Call, MAX_ANSWER_BYTES};
+pub use queue::{BackgroundCall, CallPurpose, CallQueue};
+pub use reputation::{Reputation, ReputationLookups};
 
-const USER_AGENT: &str = concat!("stile/", env!("CARGO_PKG_VERSION"));
+use crate::policy::Policy;
+use crate::store::Tables;
+use crate::telemetry::Telemetry;
+use alerts::Alerts;
+use captcha::CaptchaVerifier;
+use lists::Lists;
 
-/// Deliberately not `Debug`: its path, headers and body may hold a secret.
-pub struct Call {
-    pub endpoint: Endpoint,
-    pub method: &'static str,
-    pub headers: Vec<(&'static str, String)>,
-    pub body: Vec<u8>,
-    pub timeout_ms: u32,
+pub struct Integrations {
+    pub calls: Rc<CallQueue>,
+    pub alerts: Alerts,
+    pub captcha: CaptchaVerifier,
+    pub lists: Lists,
+    pub reputation: ReputationLookups,
 }
 
-/// What came back. With no headers, nothing did.
-#[derive(Clone, Copy)]
-pub struct Answer<'a> {
-    pub headers: Headers<'a>,
-    pub body: &'a [u8],
-}
-
-impl Call {
-    pub fn get(endpoint: Endpoint, timeout_ms: u32) -> Self {
-        Self { endpoint, method: "GET", headers: vec![("user-agent", USER_AGENT.into())], body: Vec::new(), timeout_ms }
-    }
-
-    pub fn posting(self, content_type: &str, body: impl Into<Vec<u8>>) -> Self {
-        Self { method: "POST", body: body.into(), ..self }.with("content-type", content_type)
-    }
-
-    pub fn with(mut self, name: &'static str, value: &str) -> Self {
-        self.headers.push((name, value.into()));
-        self
-    }
-}
-
-impl<'a> Answer<'a> {
-    /// The body of a 200, or the cause for the log.
-    pub fn success(&self) -> Result<&'a [u8], String> {
-        match self.status() {
-            Some(200) if self.body.is_empty() => {
-                Err(format!("the answer is empty, or over {} MB", MAX_ANSWER_BYTES >> 20))
-            }
-            Some(200) => Ok(self.body),
-            Some(status) => Err(format!("status {status}")),
-            None => Err("no answer".into()),
+impl Integrations {
+    /// `worker` tells this worker from the others of its proxy.
+    pub fn new(policy: &Rc<Policy>, tables: &Tables, telemetry: &Rc<Telemetry>, worker: u32) -> Self {
+        let calls = Rc::new(CallQueue::default());
+        Self {
+            alerts: Alerts::new(policy, tables, telemetry, &calls),
+            captcha: CaptchaVerifier::new(tables, telemetry, &calls),
+            lists: Lists::new(policy, tables, telemetry, &calls, worker),
+            reputation: ReputationLookups::new(policy, tables, telemetry, &calls),
+            calls,
         }
-    }
-
-    pub fn status(&self) -> Option<u16> {
-        self.headers.text(":status").parse().ok()
     }
 }

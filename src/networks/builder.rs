@@ -9,9 +9,9 @@ use ipnet::IpNet;
 use super::{Networks, canonical};
 
 /// The work left in one step, in units of roughly 100 ns.
-pub struct Budget(usize);
+pub struct WorkBudget(usize);
 
-impl Budget {
+impl WorkBudget {
     pub fn step() -> Self {
         Self(16_000)
     }
@@ -26,7 +26,7 @@ impl Budget {
 
 /// The first and last address of an entry.
 #[derive(Clone, Copy)]
-pub(super) enum Span {
+pub(super) enum AddressRange {
     V4(u32, u32),
     V6(u128, u128),
 }
@@ -41,7 +41,7 @@ const PRIVATE_V4: [([u8; 4], u32); 6] = [
 ];
 const PRIVATE_V6: [(u128, u32); 2] = [(0xfc00 << 112, 7), (0xfe80 << 112, 10)];
 
-impl Span {
+impl AddressRange {
     pub fn of(network: IpNet) -> Self {
         match canonical(network) {
             IpNet::V4(v4) => Self::V4(v4.network().to_bits(), v4.broadcast().to_bits()),
@@ -88,18 +88,18 @@ pub struct Builder {
 
 impl Builder {
     pub fn add(&mut self, network: IpNet) {
-        self.add_span(Span::of(network));
+        self.add_span(AddressRange::of(network));
     }
 
-    pub(super) fn add_span(&mut self, span: Span) {
+    pub(super) fn add_span(&mut self, span: AddressRange) {
         match span {
-            Span::V4(first, last) => self.v4.push(Reverse((first, last))),
-            Span::V6(first, last) => self.v6.push(Reverse((first, last))),
+            AddressRange::V4(first, last) => self.v4.push(Reverse((first, last))),
+            AddressRange::V6(first, last) => self.v6.push(Reverse((first, last))),
         }
     }
 
     /// True when done.
-    pub fn merge(&mut self, budget: &mut Budget) -> bool {
+    pub fn merge(&mut self, budget: &mut WorkBudget) -> bool {
         drain(&mut self.v4, &mut self.merged.v4, budget) && drain(&mut self.v6, &mut self.merged.v6, budget)
     }
 
@@ -108,7 +108,7 @@ impl Builder {
     }
 }
 
-fn drain<T>(heap: &mut BinaryHeap<Reverse<(T, T)>>, merged: &mut Vec<[T; 2]>, budget: &mut Budget) -> bool
+fn drain<T>(heap: &mut BinaryHeap<Reverse<(T, T)>>, merged: &mut Vec<[T; 2]>, budget: &mut WorkBudget) -> bool
 where
     T: Copy + Ord + Into<u128>,
 {

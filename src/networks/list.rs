@@ -1,7 +1,7 @@
 //! Reads a published list of addresses, plain text or JSON, in steps.
 
-use super::builder::Span;
-use super::{Budget, Builder, Networks};
+use super::builder::AddressRange;
+use super::{Builder, Networks, WorkBudget};
 
 const MAX_ENTRIES: usize = 500_000;
 /// Longer than any entry, even a range of two IPv6 addresses.
@@ -77,10 +77,10 @@ impl ListReader {
 
     /// `None` until done.
     pub fn step(&mut self) -> Option<Result<Loaded, String>> {
-        self.advance(&mut Budget::step()).transpose()
+        self.advance(&mut WorkBudget::step()).transpose()
     }
 
-    fn advance(&mut self, budget: &mut Budget) -> Result<Option<Loaded>, String> {
+    fn advance(&mut self, budget: &mut WorkBudget) -> Result<Option<Loaded>, String> {
         let Self { body, at, stage, found } = self;
         while budget.spend(1) {
             let rest = body.get(*at..).unwrap_or_default();
@@ -179,7 +179,7 @@ impl Found {
             return Ok(());
         }
         let text: String = serde_json::from_slice(quoted).unwrap_or_default();
-        Networks::parse_entry(text.trim()).map_or(Ok(()), |network| self.add(Span::of(network), &text))
+        Networks::parse_entry(text.trim()).map_or(Ok(()), |network| self.add(AddressRange::of(network), &text))
     }
 
     fn line(&mut self, line: &[u8]) -> Result<(), String> {
@@ -202,7 +202,7 @@ impl Found {
         Ok(())
     }
 
-    fn add(&mut self, span: Span, text: &str) -> Result<(), String> {
+    fn add(&mut self, span: AddressRange, text: &str) -> Result<(), String> {
         match self.trust {
             Trust::Grants if span.is_vast() => {
                 Err(format!("{} is too wide to trust: the limit is /8 for IPv4 and /16 for IPv6", quote(text)))
@@ -238,21 +238,21 @@ impl Found {
     }
 }
 
-fn first_column(text: &str) -> Option<Span> {
+fn first_column(text: &str) -> Option<AddressRange> {
     let is_gap = |letter: char| letter.is_whitespace() || matches!(letter, ',' | '|');
     let column = text.split(is_gap).next()?;
     // A range may have spaces around its dash.
     if let Some((first, last)) = text.split_once('-')
         && let (Ok(first), Ok(last)) = (first.trim_end().parse(), last.trim_start().split(is_gap).next()?.parse())
     {
-        return Span::between(first, last);
+        return AddressRange::between(first, last);
     }
     // Or an address and its netmask would be taken for one address.
     let mask = text.split(is_gap).filter(|column| !column.is_empty()).nth(1).filter(|mask| mask.starts_with("255."));
     if let (Ok(address), Some(Ok(mask))) = (column.parse(), mask.map(str::parse)) {
-        return ipnet::IpNet::with_netmask(address, mask).ok().map(|network| Span::of(network.trunc()));
+        return ipnet::IpNet::with_netmask(address, mask).ok().map(|network| AddressRange::of(network.trunc()));
     }
-    Networks::parse_entry(column).map(Span::of)
+    Networks::parse_entry(column).map(AddressRange::of)
 }
 
 fn quote(text: &str) -> String {

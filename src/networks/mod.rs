@@ -10,7 +10,7 @@ use std::net::IpAddr;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use ipnet::{IpNet, Ipv4Net};
 
-pub use builder::{Budget, Builder};
+pub use builder::{Builder, WorkBudget};
 pub use list::{ListReader, Trust};
 
 const VERSION: u8 = 1;
@@ -36,17 +36,17 @@ impl Networks {
     pub fn of(networks: impl IntoIterator<Item = IpNet>) -> Self {
         let mut builder = Builder::default();
         networks.into_iter().for_each(|network| builder.add(network));
-        while !builder.merge(&mut Budget::step()) {}
+        while !builder.merge(&mut WorkBudget::step()) {}
         builder.finish()
     }
 
     pub fn union(sets: &[&Self]) -> Self {
         let mut builder = Builder::default();
         for set in sets {
-            set.v4.iter().for_each(|&[first, last]| builder.add_span(builder::Span::V4(first, last)));
-            set.v6.iter().for_each(|&[first, last]| builder.add_span(builder::Span::V6(first, last)));
+            set.v4.iter().for_each(|&[first, last]| builder.add_span(builder::AddressRange::V4(first, last)));
+            set.v6.iter().for_each(|&[first, last]| builder.add_span(builder::AddressRange::V6(first, last)));
         }
-        while !builder.merge(&mut Budget::step()) {}
+        while !builder.merge(&mut WorkBudget::step()) {}
         builder.finish()
     }
 

@@ -1,23 +1,29 @@
 //! The shipped analyses, a row of data at a time.
 
+use std::rc::Rc;
+
 use serde::{Deserialize, Serialize};
 
-use crate::config::Policy;
 use crate::detect::behavior::{keys, pointer};
 use crate::detect::fields::{Domains, Found, Patterns, Role};
-use crate::engine::{Engine, Notice, Outcome, World};
+use crate::engine::{Engine, Outcome};
 use crate::http::address::Address;
+use crate::policy::Policy;
 use crate::store::MemoryStore;
+use crate::telemetry::Notice;
 
 const DEFAULT_POLICY: &str =
     r#"{"secret": "nothing signed offline is ever sent", "log": {"decisions": "all", "per_second": 0}}"#;
 
 /// The default policy, meeting each request as the first from its address.
-pub struct FirstVisits(Engine);
+pub struct FirstVisits {
+    engine: Engine,
+    store: Rc<MemoryStore>,
+}
 
 /// The parts of a decision's log line that an evaluation reads.
 #[derive(Deserialize, Serialize)]
-pub struct Judgement {
+pub struct LoggedDecision {
     pub action: String,
     pub score: u8,
     pub signals: Vec<String>,
@@ -27,18 +33,18 @@ pub struct Judgement {
 impl FirstVisits {
     pub fn new() -> Result<Self, String> {
         let policy = Policy::from_json(DEFAULT_POLICY.as_bytes(), &|_| None);
-        policy
-            .and_then(|policy| Engine::new(policy, b"", &MemoryStore::default()))
-            .map(Self)
-            .map_err(|error| error.to_string())
+        let store = Rc::new(MemoryStore::default());
+        let engine = policy.and_then(|policy| Engine::new(policy, b"", store.clone()));
+        Ok(Self { engine: engine.map_err(|error| error.to_string())?, store })
     }
 
     /// `headers` includes `:method` and `:scheme`.
-    pub fn judge(&self, headers: &[(String, String)]) -> Option<Judgement> {
+    pub fn judge(&self, headers: &[(String, String)]) -> Option<LoggedDecision> {
         let pairs: Vec<_> = headers.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
         let incoming = super::incoming(Address::LOCAL, b"site.example", b"/", &pairs);
-        let _: Outcome = self.0.on_request(incoming, World { now: 1, store: &MemoryStore::default() });
-        self.0.take_notices().into_iter().find_map(|notice| match notice {
+        self.store.clear();
+        let _: Outcome = self.engine.on_request(incoming, 1);
+        self.engine.telemetry().log.take().into_iter().find_map(|notice| match notice {
             Notice::Decision(line) => serde_json::from_str(&line).ok(),
             Notice::Warning(_) => None,
         })

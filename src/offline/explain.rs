@@ -1,12 +1,15 @@
 //! One request through a fresh engine, and why it ended as it did.
 
+use std::rc::Rc;
+
 use serde::Serialize;
 
 use super::policy::{self, PolicyFile};
 use super::{Address, incoming, name_of};
 use crate::detect::Signal;
-use crate::engine::{Action, Engine, Outcome, Reason, World};
+use crate::engine::{Engine, Outcome};
 use crate::http::{Body, Incoming, Request};
+use crate::policy::{Action, Reason};
 use crate::store::MemoryStore;
 
 pub struct Question {
@@ -66,7 +69,7 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
     let has_pass = request.headers.cookies(&policy.cookie.name).next().is_some();
     let mut explanation = Explanation {
         address: request.address.to_string(),
-        mode: name_of(policy.routes.terms(&request.host, request.method, &request.path).mode),
+        mode: name_of(policy.routes.settings(&request.host, request.method, &request.path).mode),
         challenge_at: policy.scoring.challenge_at,
         block_at: policy.scoring.block_at,
         notes: policy::outside_note(&file.document, &policy).into_iter().collect(),
@@ -77,15 +80,13 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
         explanation.notes.push("The secret is not set here, so no pass or form stamp is recognised.".into());
     }
 
-    let store = MemoryStore::default();
-    let engine = Engine::new(policy, b"", &store).map_err(|error| error.to_string())?;
-    let world = World { now, store: &store };
-    let mut outcome = engine.on_request(incoming, world);
+    let engine = Engine::new(policy, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?;
+    let mut outcome = engine.on_request(incoming, now);
     if let Outcome::Forward(forward) = &mut outcome
         && let Some(mut inspection) = forward.inspection.take()
     {
         engine.on_body(&mut inspection, Some(body), true);
-        outcome = engine.on_submission(incoming, &inspection, world);
+        outcome = engine.on_submission(incoming, &inspection, now);
     }
     explanation.conclude(&outcome, &engine);
     Ok(explanation)
@@ -99,7 +100,7 @@ impl Explanation {
             Outcome::Consult(_) => ("serve", "Stile would ask the captcha provider before it answers."),
         };
         self.status = if let Outcome::Reply(reply) = outcome { Some(reply.status) } else { None };
-        let Some((kept, mode)) = engine.take_decision() else { return };
+        let Some((kept, mode)) = engine.telemetry().take_decision() else { return };
         let decision = kept.decision();
         if mode.enforces() {
             self.action = decision.action.name();

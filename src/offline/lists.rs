@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::config::{self, Policy, SourceKind};
+use crate::config;
 use crate::networks::{ListReader, Networks};
+use crate::policy::{Policy, SourceKind};
 
 pub const MAX_LIST_BYTES: usize = crate::integrations::MAX_ANSWER_BYTES;
 

@@ -6,7 +6,7 @@ mod lists;
 mod policy;
 pub mod replay;
 
-pub use eval::{FieldsRow, FirstVisits, Judgement, KeysRow, PointerRow};
+pub use eval::{FieldsRow, FirstVisits, KeysRow, LoggedDecision, PointerRow};
 pub use explain::{Explanation, Question, explain};
 pub use lists::{MAX_LIST_BYTES, with_lists_inline};
 pub use policy::{PolicyFile, Variable};

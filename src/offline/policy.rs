@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 
 use serde_json::{Value, json};
 
-use crate::config::{self, ConfigError, Environment, Policy};
+use crate::config::{self, ConfigError, Environment};
+use crate::policy::Policy;
 
 /// For an unset variable: the first of these that its key accepts. Nothing made with one is ever sent.
 const STAND_INS: [&str; 3] = [

@@ -15,8 +15,9 @@ use sha2::{Digest, Sha256};
 
 pub use resend::{Echo, Resend};
 
-use crate::config::{Brand, Colour, Policy, Provider};
+use crate::config::{Brand, Colour, Provider};
 use crate::http::Headers;
+use crate::policy::Policy;
 use crate::tokens::Kind;
 use language::{Language, Languages, Texts};
 

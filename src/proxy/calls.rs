@@ -13,7 +13,7 @@ use crate::http::Headers;
 use crate::integrations::{Answer, Call, MAX_ANSWER_BYTES};
 
 thread_local! {
-    /// Each is named once.
+    /// The hosts that the log has named already, so that each is named once.
     static UNREACHABLE: RefCell<BTreeSet<String>> = RefCell::default();
 }
 
@@ -38,8 +38,8 @@ impl Pending {
             return Some(Self { token, call, is_deferred: false });
         }
         // Envoy drops a call with a body if it must look the host's name up first. One without waits.
-        let scout = Call { method: "HEAD", ..Call::get(call.endpoint.at("/"), call.timeout_ms) };
-        let token = (host == Host::Envoy && !call.body.is_empty()).then(|| dispatch(host, &scout)).flatten();
+        let warm_up = Call { method: "HEAD", ..Call::get(call.endpoint.at("/"), call.timeout_ms) };
+        let token = (host == Host::Envoy && !call.body.is_empty()).then(|| dispatch(host, &warm_up)).flatten();
         if token.is_none()
             && UNREACHABLE.with_borrow_mut(|said| said.len() < 100 && said.insert(call.endpoint.authority.clone()))
         {

@@ -6,10 +6,10 @@ use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
 use super::abi::HeaderBlock;
-use crate::engine::Notice;
 use crate::http::address::Address;
 use crate::http::{AskProxy, Body, Headers, Incoming};
 use crate::store::{Revision, Store};
+use crate::telemetry::Notice;
 
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
 const NGINX_HEADER_LIMIT: usize = 100;
@@ -27,7 +27,7 @@ pub enum Host {
 }
 
 /// What is known of a request besides its headers.
-pub struct Facts {
+pub struct HostFacts {
     peer: Address,
     /// The host and the target, where the pseudo-headers do not give them.
     asked: Option<[Vec<u8>; 2]>,
@@ -40,10 +40,10 @@ pub struct Facts {
 /// A request as it first came, before its headers were changed.
 pub struct Arrival {
     pub block: HeaderBlock,
-    pub facts: Facts,
+    pub facts: HostFacts,
 }
 
-impl Facts {
+impl HostFacts {
     pub fn incoming<'a>(&'a self, headers: Headers<'a>) -> Incoming<'a> {
         let Self { peer, complete, body, can_wait, ask_proxy, .. } = *self;
         let [authority, target] = match &self.asked {
@@ -76,10 +76,10 @@ impl Host {
         hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok()).unwrap_or_default()
     }
 
-    pub fn facts(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> Facts {
+    pub fn facts(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> HostFacts {
         // nginx's `:authority` is the server's own name, and its `:path` is already decoded.
         let asked = (self == Self::Nginx).then(|| [property(["ngx", "host"]), property(["request", "path"])]);
-        Facts {
+        HostFacts {
             peer: Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL),
             asked,
             complete: self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT,

@@ -1,4 +1,4 @@
-//! Envoy's own statistics. nginx has nothing that would export its.
+//! Envoy's own statistics. nginx has no way to export a filter's.
 
 use std::collections::BTreeMap;
 use std::num::NonZero;
@@ -6,7 +6,8 @@ use std::num::NonZero;
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::MetricType;
 
-use crate::engine::{Engine, Metric, World};
+use crate::engine::Engine;
+use crate::telemetry::Metric;
 use crate::time::Seconds;
 
 #[derive(Default)]
@@ -16,15 +17,15 @@ pub struct HostMetrics {
 }
 
 impl HostMetrics {
-    pub fn publish(&mut self, engine: &Engine, world: World<'_>) {
-        for (index, count) in engine.take_increments() {
+    pub fn publish(&mut self, engine: &Engine, now: Seconds) {
+        for (index, count) in engine.telemetry().statistics.take_increments() {
             let Some((Metric { family, labels }, count)) = Metric::at(index).zip(NonZero::new(count)) else { continue };
             let name =
                 labels.iter().fold(family.to_owned(), |name, (_, value)| format!("{name}.{}", value.replace('-', "_")));
             self.id(MetricType::Counter, name).map(|id| hostcalls::increment_metric(id, count.get().into()));
         }
-        if std::mem::replace(&mut self.gauged_at, world.now) != world.now {
-            for (name, value) in engine.gauges(world) {
+        if std::mem::replace(&mut self.gauged_at, now) != now {
+            for (name, value) in engine.gauges(now) {
                 self.id(MetricType::Gauge, name.into()).map(|id| hostcalls::record_metric(id, value));
             }
         }

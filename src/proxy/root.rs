@@ -12,9 +12,11 @@ use super::calls::{Pending, Received};
 use super::host::Host;
 use super::metrics::HostMetrics;
 use super::stream::Stream;
-use crate::config::{ConfigError, Policy};
-use crate::engine::{Engine, Errand, ErrandPurpose, TICK_MS, World};
-use crate::time::Seconds;
+use crate::config::ConfigError;
+use crate::engine::Engine;
+use crate::integrations::{BackgroundCall, CallPurpose};
+use crate::policy::Policy;
+use crate::time::{Seconds, TICK_MS};
 
 const TICK: Duration = Duration::from_millis(TICK_MS as u64);
 
@@ -24,7 +26,7 @@ const MAX_CLOCK_REUSES: u32 = 256;
 #[derive(Default)]
 pub struct Root {
     filter: Option<Rc<Filter>>,
-    errands: Vec<(Pending, ErrandPurpose)>,
+    calls: Vec<(Pending, CallPurpose)>,
     metrics: HostMetrics,
 }
 
@@ -45,7 +47,7 @@ impl Filter {
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
         Ok(Self {
-            engine: Engine::new(policy, &seed, &host)?,
+            engine: Engine::new(policy, &seed, Rc::new(host))?,
             host,
             holds_headers,
             now: Cell::new(0),
@@ -54,12 +56,12 @@ impl Filter {
     }
 
     /// The engine counts in seconds, so the last tick's time will do unless a second is about to end.
-    pub fn world(&self) -> World<'_> {
+    pub fn now(&self) -> Seconds {
         match self.reuses.get().checked_sub(1) {
             Some(left) => self.reuses.set(left),
             None => self.read_clock(),
         }
-        World { now: self.now.get(), store: &self.host }
+        self.now.get()
     }
 
     fn read_clock(&self) {
@@ -68,25 +70,25 @@ impl Filter {
         self.reuses.set(if time.subsec_millis() + TICK_MS < 1000 { MAX_CLOCK_REUSES } else { 0 });
     }
 
-    fn report(&self, purpose: ErrandPurpose, received: &Received) {
-        received.read(|answer| self.engine.on_errand_answer(purpose, answer, self.world()));
+    fn report(&self, purpose: CallPurpose, received: &Received) {
+        received.read(|answer| self.engine.on_call_answer(purpose, answer, self.now()));
         self.write_log();
     }
 
     /// Never within a request, where nginx would add the client's address and query to each line.
     fn write_log(&self) {
-        self.engine.take_notices().iter().for_each(|notice| self.host.log(notice));
+        self.engine.telemetry().log.take().iter().for_each(|notice| self.host.log(notice));
     }
 }
 
 impl Context for Root {
     fn on_http_call_response(&mut self, token: u32, header_count: usize, body_size: usize, _: usize) {
-        let index = self.errands.iter().position(|(pending, _)| pending.token == token);
+        let index = self.calls.iter().position(|(pending, _)| pending.token == token);
         let Some((filter, index)) = self.filter.as_ref().zip(index) else { return };
-        let (mut pending, purpose) = self.errands.swap_remove(index);
+        let (mut pending, purpose) = self.calls.swap_remove(index);
         match pending.finish(filter.host, header_count, body_size) {
             Some(received) => filter.report(purpose, &received),
-            None => self.errands.push((pending, purpose)),
+            None => self.calls.push((pending, purpose)),
         }
     }
 }
@@ -97,7 +99,7 @@ impl RootContext for Root {
         match Filter::load(&configuration.unwrap_or_default()) {
             Ok(filter) => {
                 // Their answers would mean something else to another policy.
-                self.errands.clear();
+                self.calls.clear();
                 // nginx traps if the period is set twice.
                 if self.filter.replace(Rc::new(filter)).is_none() {
                     self.set_tick_period(TICK);
@@ -114,16 +116,16 @@ impl RootContext for Root {
     fn on_tick(&mut self) {
         if let Some(filter) = &self.filter {
             filter.read_clock();
-            filter.engine.on_tick(filter.world());
-            for Errand { call, purpose } in filter.engine.take_errands() {
+            filter.engine.on_tick(filter.now());
+            for BackgroundCall { call, purpose } in filter.engine.take_calls() {
                 match Pending::start(filter.host, call) {
-                    Some(pending) => self.errands.push((pending, purpose)),
+                    Some(pending) => self.calls.push((pending, purpose)),
                     None => filter.report(purpose, &Received::default()),
                 }
             }
             filter.write_log();
             if filter.host == Host::Envoy {
-                self.metrics.publish(&filter.engine, filter.world());
+                self.metrics.publish(&filter.engine, filter.now());
             }
         }
     }

@@ -10,8 +10,8 @@ use super::calls::{Pending, Received};
 use super::host::{Arrival, Host};
 use super::root::Filter;
 use crate::engine::response::{BodyEdit, FollowUp};
-use crate::engine::{Forward, Inspection, Outcome, Progress, Reply};
-use crate::http::{Body, Headers};
+use crate::engine::{Forward, Inspection, Outcome, Progress};
+use crate::http::{Body, Headers, Reply};
 
 /// The rare parts are boxed, since one of these is made for every request.
 pub struct Stream {
@@ -78,7 +78,7 @@ impl Stream {
         let engine = &self.filter.engine;
         let Some(arrival) = self.arrival.take() else { return Action::Pause };
         let outcome = received
-            .read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, self.filter.world()));
+            .read(|answer| engine.on_answer(arrival.incoming(&arrival.block.pairs()), answer, self.filter.now()));
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             _ => self.reply(&Reply::text(503, "Please try again.")),
@@ -106,7 +106,7 @@ impl Stream {
         let engine = &self.filter.engine;
         let Some(arrival) = self.arrival.take() else { return Action::Continue };
         let outcome =
-            engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, self.filter.world());
+            engine.on_submission(arrival.incoming(&arrival.block.pairs()), &reading.inspection, self.filter.now());
         match outcome {
             Outcome::Forward(forward) => {
                 if reading.can_retag {
@@ -143,7 +143,7 @@ impl HttpContext for Stream {
         let pairs = block.pairs();
         let headers = Headers(&pairs);
         let facts = host.facts(headers, is_last, *holds_headers);
-        let outcome = engine.on_request(facts.incoming(headers), self.filter.world());
+        let outcome = engine.on_request(facts.incoming(headers), self.filter.now());
         match outcome {
             Outcome::Reply(reply) => self.reply(&reply),
             Outcome::Forward(forward) => {
@@ -173,7 +173,7 @@ impl HttpContext for Stream {
         };
         let Filter { engine, host, .. } = &*self.filter;
         let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
-        let edits = engine.on_response(follow_up, Headers(&block.pairs()), self.filter.world());
+        let edits = engine.on_response(follow_up, Headers(&block.pairs()), self.filter.now());
         edits.remove.iter().for_each(|name| host.remove_response_header(name));
         edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
         edits.add.iter().for_each(|(name, value)| self.add_http_response_header(name, value));

@@ -4,8 +4,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Salt;
-use super::store::{self, Store};
+use super::Tables;
+use super::backend;
 use crate::http::address::Subscriber;
 use crate::time::Seconds;
 
@@ -46,11 +46,11 @@ pub struct Ban {
     /// In a fleet, the later of two entries for an address holds.
     #[serde(default)]
     pub since: Seconds,
-    /// `None` is for good.
+    /// `None` makes the entry permanent.
     pub until: Option<Seconds>,
     #[serde(default)]
     pub count: u16,
-    /// Until then another offence is a repeat.
+    /// Until this time, another offence counts as a repeat and brings a longer ban.
     #[serde(default)]
     pub remembered_until: Seconds,
 }
@@ -81,50 +81,46 @@ impl Ban {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct BanList<'a> {
-    pub store: &'a dyn Store,
-    pub salt: Salt,
-}
+pub struct BanList(pub Tables);
 
-impl BanList<'_> {
-    pub fn shard_of(self, address: Subscriber) -> usize {
-        self.salt.hash(&[&address.0]) as usize % SHARDS
+impl BanList {
+    pub fn shard_of(&self, address: Subscriber) -> usize {
+        self.0.salt().hash(&[&address.0]) as usize % SHARDS
     }
 
-    /// Each changes when its shard does. Empty until the first ban.
-    pub fn versions(self) -> Vec<u32> {
-        let bytes = self.store.get(VERSIONS).map(|(bytes, _)| bytes).unwrap_or_default();
+    /// A number for each shard, which changes when the shard does. Empty until the first ban.
+    pub fn versions(&self) -> Vec<u32> {
+        let bytes = self.0.store().get(VERSIONS).map(|(bytes, _)| bytes).unwrap_or_default();
         bytes.as_chunks().0.iter().map(|version| u32::from_le_bytes(*version)).collect()
     }
 
     /// `None` if it was being written.
-    pub fn shard(self, shard: usize) -> Option<Vec<Ban>> {
-        store::read_json(self.store, &format!("{VERSIONS}.{shard:x}"))
+    pub fn shard(&self, shard: usize) -> Option<Vec<Ban>> {
+        backend::read_json(self.0.store(), &format!("{VERSIONS}.{shard:x}"))
     }
 
-    pub fn all(self) -> Vec<Ban> {
+    pub fn all(&self) -> Vec<Ban> {
         (0..SHARDS).filter_map(|shard| (0..3).find_map(|_| self.shard(shard))).flatten().collect()
     }
 
-    /// `decide` is shown the address's entry, and returns what should replace it. So does this.
+    /// `decide` is shown the address's entry, and returns its replacement, if any. Returns what was stored.
     pub fn put(
-        self,
+        &self,
         address: Subscriber,
         now: Seconds,
         decide: &dyn Fn(Option<&Ban>) -> Option<Ban>,
     ) -> Result<Option<Ban>, ListIsFull> {
         let shard = self.shard_of(address);
         let mut result = Ok(None);
-        let has_changed = store::modify_json(self.store, &format!("{VERSIONS}.{shard:x}"), &mut |bans: &mut Vec<
-            Ban,
-        >| {
-            bans.retain(|ban| now < ban.kept_until());
-            let own = bans.iter().position(|ban| ban.address == address);
-            result = decide(own.and_then(|index| bans.get(index))).map(|ban| place(bans, own, ban, now)).transpose();
-        });
+        let has_changed =
+            backend::modify_json(self.0.store(), &format!("{VERSIONS}.{shard:x}"), &mut |bans: &mut Vec<Ban>| {
+                bans.retain(|ban| now < ban.kept_until());
+                let own = bans.iter().position(|ban| ban.address == address);
+                result =
+                    decide(own.and_then(|index| bans.get(index))).map(|ban| place(bans, own, ban, now)).transpose();
+            });
         if has_changed {
-            store::modify(self.store, VERSIONS, SHARDS * 4, |versions| {
+            backend::modify(self.0.store(), VERSIONS, SHARDS * 4, |versions| {
                 let version = versions.as_chunks_mut().0.get_mut(shard);
                 ((), version.map(|bytes| *bytes = u32::from_le_bytes(*bytes).wrapping_add(1).to_le_bytes()).is_some())
             });

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Window;
+use super::sharing::{ALWAYS, Field, Limits, Shared};
 use super::table::Record;
 use crate::time::{HOUR, Seconds};
 
@@ -16,17 +17,14 @@ pub struct SenderRecord {
     pub submissions: RollingHour,
     pub tokens: Window,
     pub strikes: Window,
-    /// Until then it is not given the benefit of an outage.
-    pub doubted_until: Seconds,
+    /// A token of its was rejected, so until this time an outage of the provider does not let it through.
+    pub rejected_until: Seconds,
 }
 
 impl Record for SenderRecord {
-    const TABLE: &str = "sender2";
-    const BUCKETS: u32 = 1024;
-
     fn weight(&self, now: Seconds) -> u32 {
-        let doubt = 10 * u32::from(now < self.doubted_until || self.strikes.count(now) > 0);
-        self.submissions.count(now).saturating_add(self.tokens.count(now)).saturating_add(doubt)
+        let offences = 10 * u32::from(now < self.rejected_until || self.strikes.count(now) > 0);
+        self.submissions.count(now).saturating_add(self.tokens.count(now)).saturating_add(offences)
     }
 }
 
@@ -38,9 +36,6 @@ pub struct UseRecord {
 }
 
 impl Record for UseRecord {
-    const TABLE: &str = "use1";
-    const BUCKETS: u32 = 4096;
-
     /// Among those used as often, the one nearest its end gives way.
     fn weight(&self, now: Seconds) -> u32 {
         (self.uses.count(now).min(100) << 20).saturating_add(self.uses.remaining(now))
@@ -56,9 +51,6 @@ pub struct TokenRecord {
 }
 
 impl Record for TokenRecord {
-    const TABLE: &str = "token1";
-    const BUCKETS: u32 = 1024;
-
     fn weight(&self, now: Seconds) -> u32 {
         self.until.saturating_sub(now)
     }
@@ -67,7 +59,7 @@ impl Record for TokenRecord {
 /// A count over the last hour, in steps of five minutes, so it forgets after 55 to 60.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct RollingHour(pub(super) [Window; STEPS]);
+pub struct RollingHour([Window; STEPS]);
 
 impl RollingHour {
     pub fn count(&self, now: Seconds) -> u32 {
@@ -80,5 +72,35 @@ impl RollingHour {
             step.add(now, HOUR - now % STEP);
         }
         self.count(now)
+    }
+}
+
+impl Shared for SenderRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        let counts = self.submissions.0.iter_mut().chain([&mut self.tokens, &mut self.strikes]);
+        counts
+            .map(|window| Field::Count(window, ALWAYS))
+            .chain([Field::Until(&mut self.rejected_until, false)])
+            .collect()
+    }
+
+    fn urgency(weight: u32) -> u32 {
+        weight.saturating_mul(400)
+    }
+}
+
+impl Shared for UseRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        vec![Field::Count(&mut self.uses, ALWAYS)]
+    }
+
+    fn urgency(weight: u32) -> u32 {
+        (weight >> 20) * 400
+    }
+}
+
+impl Shared for TokenRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        vec![Field::Until(&mut self.until, false)]
     }
 }

@@ -3,19 +3,20 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Window;
+use super::sharing::{Field, Limits, Shared};
 use super::table::Record;
 use crate::time::Seconds;
 
 pub const VIEWS: usize = 12;
 
-/// A fleet stores these very bytes: a new layout needs a new field there, and a migration.
+/// A fleet stores these very bytes, so new fields go at the end, as a new `Field` there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct History {
     pub until: Seconds,
     pub reports: Window,
-    /// What the probe found, packed, by position in the catalogue.
-    pub probe: [u8; 64],
+    /// What the probe found for the signals numbered 0 to 63.
+    probe_low: [u8; 64],
     /// The latest last; a length of 0 is an empty place.
     pub views: [Viewed; VIEWS],
     pub last_gap_ms: u32,
@@ -44,6 +45,19 @@ pub struct History {
     pub revision: u16,
     /// 1 if the visitor answered the sum after their click was doubted.
     pub excused: u16,
+    /// What the probe found for the signals numbered 64 to 127.
+    probe_high: [u8; 64],
+}
+
+impl History {
+    /// What the probe found, as `Evidence::pack` wrote it.
+    pub fn probe(&self) -> [u8; 128] {
+        bytemuck::cast([self.probe_low, self.probe_high])
+    }
+
+    pub fn set_probe(&mut self, packed: [u8; 128]) {
+        [self.probe_low, self.probe_high] = bytemuck::cast(packed);
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
@@ -81,12 +95,27 @@ impl Tally {
 }
 
 impl Record for History {
-    const TABLE: &str = "history2";
-    const BUCKETS: u32 = 2048;
-
     /// Whoever was seen longest ago gives way.
     fn weight(&self, now: Seconds) -> u32 {
         self.until.saturating_sub(now)
+    }
+}
+
+impl Shared for History {
+    /// The first field is the whole record as version 1 of the Redis format has it.
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        let (revision, until) = (u32::from(self.revision), self.until);
+        // A field is sent when its revision rises, so an empty one costs Redis nothing.
+        let high_revision = if self.probe_high == [0; 64] { 0 } else { revision };
+        let (first, high) = bytemuck::bytes_of_mut(self).split_at_mut(std::mem::offset_of!(Self, probe_high));
+        vec![
+            Field::Whole { revision, until, bytes: first },
+            Field::Whole { revision: high_revision, until, bytes: high },
+        ]
+    }
+
+    fn urgency(_: u32) -> u32 {
+        300
     }
 }
 
@@ -98,9 +127,6 @@ pub struct TraceRecord {
 }
 
 impl Record for TraceRecord {
-    const TABLE: &str = "trace1";
-    const BUCKETS: u32 = 4096;
-
     /// Among traces seen once, the oldest gives way.
     fn weight(&self, now: Seconds) -> u32 {
         self.visitors.count(now).saturating_mul(1 << 20).saturating_add(self.visitors.remaining(now))

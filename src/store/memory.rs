@@ -28,8 +28,12 @@ impl Store for MemoryStore {
     }
 }
 
-#[cfg(test)]
 impl MemoryStore {
+    pub fn clear(&self) {
+        self.0.take();
+    }
+
+    #[cfg(test)]
     pub fn bytes(&self) -> usize {
         self.0.borrow().values().map(|(value, _)| value.len()).sum()
     }

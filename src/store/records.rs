@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Window;
+use super::sharing::{ALWAYS, Field, HIGH_URGENCY, Limits, Shared};
 use super::table::{PINNED, Record};
 use crate::time::Seconds;
 use crate::tokens::Level;
@@ -13,16 +14,27 @@ const PAGE_WEIGHT: u32 = 200;
 /// Pages served, and whether any went to a request that did not look like a navigation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct Pages {
+pub struct PageCount {
     pub served: Window,
+    /// Until this time, the client is known to fetch pages with requests that claim to be something else.
     pub disguised_until: Seconds,
 }
 
-impl Pages {
+impl PageCount {
     /// The last page's images must still load, so only navigations are stopped at the limit,
     /// unless this client has shown that its other requests fetch pages too.
     pub fn are_spent(&self, limit: u32, is_navigation: bool, now: Seconds) -> bool {
         self.served.count(now) >= limit && (is_navigation || now < self.disguised_until)
+    }
+
+    /// Corrects the count once the response shows that a request was not what it claimed to be.
+    pub fn correct(&mut self, is_page: bool, window: Seconds, now: Seconds) {
+        if is_page {
+            self.served.add(now, window);
+            self.disguised_until = now.saturating_add(self.served.remaining(now));
+        } else {
+            self.served.take_back();
+        }
     }
 }
 
@@ -30,26 +42,25 @@ impl Pages {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct AddressRecord {
-    pub pages: Pages,
-    pub agent_pages: Pages,
+    pub pages: PageCount,
+    pub agent_pages: PageCount,
+    /// Requests without a pass that were let through.
     pub forwarded: Window,
-    pub asked: Window,
+    /// All requests without a pass, for the rate limit.
+    pub requests: Window,
     pub passes: Window,
     pub limited_passes: Window,
     pub clicks: Window,
-    /// Until then some client here has a `ClientRecord`. It spares everyone else the look-up.
-    pub marked_until: Seconds,
+    /// Until this time some client here has a `ClientRecord`. Other addresses are spared that look-up.
+    pub flagged_until: Seconds,
 }
 
 impl Record for AddressRecord {
-    const TABLE: &str = "address2";
-    const BUCKETS: u32 = 16_384;
-
     fn weight(&self, now: Seconds) -> u32 {
-        let marks = if now < self.marked_until { 10 } else { 0 };
+        let flags = if now < self.flagged_until { 10 } else { 0 };
         let pages = [self.pages.served, self.agent_pages.served, self.passes];
-        let pages = pages.iter().fold(marks, |sum: u32, window| sum.saturating_add(window.count(now)));
-        let requests = self.forwarded.count(now).max(self.asked.count(now)).max(self.clicks.count(now));
+        let pages = pages.iter().fold(flags, |sum: u32, window| sum.saturating_add(window.count(now)));
+        let requests = self.forwarded.count(now).max(self.requests.count(now)).max(self.clicks.count(now));
         pages.saturating_mul(PAGE_WEIGHT).saturating_add(requests).min(PINNED - 1)
     }
 }
@@ -61,21 +72,19 @@ pub struct ClientRecord {
     pub wrong_answers: Window,
     pub blocked_until: Seconds,
     pub trapped_until: Seconds,
-    /// What the probe last made of it.
+    /// Until this time, its last probe counts as suspect.
     pub suspect_until: Seconds,
+    /// Until this time, its last probe counts as that of a bot.
     pub bot_until: Seconds,
 }
 
 impl Record for ClientRecord {
-    const TABLE: &str = "client2";
-    const BUCKETS: u32 = 2048;
-
     fn weight(&self, now: Seconds) -> u32 {
-        let marks = u32::from(now < self.suspect_until) + 2 * u32::from(now < self.bot_until);
+        let flags = u32::from(now < self.suspect_until) + 2 * u32::from(now < self.bot_until);
         if now < self.blocked_until.max(self.trapped_until) {
             PINNED
         } else {
-            self.wrong_answers.count(now).saturating_add(marks)
+            self.wrong_answers.count(now).saturating_add(flags)
         }
     }
 }
@@ -83,28 +92,25 @@ impl Record for ClientRecord {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct PassRecord {
-    pub pages: Pages,
+    pub pages: PageCount,
     /// A pass keeps its id when it is raised, and starts on a new budget.
-    pub human_pages: Pages,
+    pub human_pages: PageCount,
     pub requests: Window,
     pub networks: Distinct,
     pub revoked_until: Seconds,
-    /// Until then its holder must answer an interactive challenge.
-    pub doubted_until: Seconds,
+    /// Until this time, its holder must answer an interactive challenge.
+    pub suspect_until: Seconds,
 }
 
 impl PassRecord {
-    pub fn pages_at(&mut self, level: Level) -> &mut Pages {
+    pub fn pages_at(&mut self, level: Level) -> &mut PageCount {
         if level == Level::Human { &mut self.human_pages } else { &mut self.pages }
     }
 }
 
 impl Record for PassRecord {
-    const TABLE: &str = "pass2";
-    const BUCKETS: u32 = 8192;
-
     fn weight(&self, now: Seconds) -> u32 {
-        if now < self.revoked_until.max(self.doubted_until) {
+        if now < self.revoked_until.max(self.suspect_until) {
             return PINNED;
         }
         let pages = self.pages.served.count(now).max(self.human_pages.served.count(now)).saturating_mul(PAGE_WEIGHT);
@@ -120,9 +126,6 @@ pub struct DeviceRecord {
 }
 
 impl Record for DeviceRecord {
-    const TABLE: &str = "device1";
-    const BUCKETS: u32 = 1024;
-
     fn weight(&self, now: Seconds) -> u32 {
         self.networks.count(now)
     }
@@ -154,5 +157,51 @@ impl Distinct {
 
     pub fn count(&self, now: Seconds) -> u32 {
         if now < self.until { self.seen.iter().map(|bits| bits.count_ones()).sum() } else { 0 }
+    }
+}
+
+impl Shared for AddressRecord {
+    fn fields(&mut self, limits: &Limits) -> Vec<Field<'_>> {
+        vec![
+            Field::Count(&mut self.pages.served, limits.pages),
+            Field::Until(&mut self.pages.disguised_until, false),
+            Field::Count(&mut self.agent_pages.served, limits.agent_pages),
+            Field::Until(&mut self.agent_pages.disguised_until, false),
+            Field::Count(&mut self.forwarded, limits.forwarded),
+            Field::Count(&mut self.requests, limits.requests),
+            Field::Count(&mut self.passes, limits.passes),
+            Field::Count(&mut self.limited_passes, limits.limited_passes),
+            Field::Count(&mut self.clicks, limits.clicks),
+            Field::Until(&mut self.flagged_until, false),
+        ]
+    }
+}
+
+impl Shared for ClientRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        let ends = [&mut self.blocked_until, &mut self.trapped_until, &mut self.suspect_until, &mut self.bot_until];
+        [Field::Count(&mut self.wrong_answers, ALWAYS)]
+            .into_iter()
+            .chain(ends.map(|end| Field::Until(end, false)))
+            .collect()
+    }
+
+    fn urgency(weight: u32) -> u32 {
+        weight.saturating_mul(1000).min(HIGH_URGENCY - 1)
+    }
+}
+
+impl Shared for PassRecord {
+    fn fields(&mut self, limits: &Limits) -> Vec<Field<'_>> {
+        vec![
+            Field::Count(&mut self.pages.served, limits.pass_pages),
+            Field::Until(&mut self.pages.disguised_until, false),
+            Field::Count(&mut self.human_pages.served, limits.human_pages),
+            Field::Until(&mut self.human_pages.disguised_until, false),
+            Field::Count(&mut self.requests, limits.pass_requests),
+            Field::Bits(&mut self.networks.until, &mut self.networks.seen),
+            Field::Until(&mut self.revoked_until, true),
+            Field::Until(&mut self.suspect_until, true),
+        ]
     }
 }

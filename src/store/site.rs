@@ -2,9 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Window;
-use super::store::{self, Store};
+use super::backend::{self, Store};
+use super::sharing::{Field, Limits, NEVER, Shared};
 use super::table::{PINNED, Record};
+use super::{Salt, Window};
 use crate::time::Seconds;
 
 const KEY: &str = "stile/site2";
@@ -13,16 +14,26 @@ const KEY: &str = "stile/site2";
 #[repr(C)]
 pub struct SiteRecord {
     /// Kept here, so that rotating the secret does not scatter the tables.
-    pub salt: [u8; 16],
+    salt: [u8; 16],
     /// 1 from when this proxy has announced a surge until it has announced the end.
     pub is_in_surge: u32,
     pub warned_of_proxy: u32,
 }
 
 impl SiteRecord {
+    /// The salt of the tables. The first worker to start sets it to `fresh`.
+    pub fn salt(store: &dyn Store, fresh: Salt) -> Salt {
+        Self::update(store, |site| {
+            if site.salt == [0; 16] {
+                site.salt = fresh.0;
+            }
+            Salt(site.salt)
+        })
+    }
+
     /// Changes the record atomically. `change` may run more than once.
     pub fn update<T>(store: &dyn Store, mut change: impl FnMut(&mut Self) -> T) -> T {
-        store::modify(store, KEY, size_of::<Self>(), |bytes| {
+        backend::modify(store, KEY, size_of::<Self>(), |bytes| {
             let before = bytemuck::try_pod_read_unaligned(bytes).unwrap_or_else(|_| Self::zeroed());
             let mut record = before;
             let result = change(&mut record);
@@ -42,10 +53,17 @@ pub struct SurgeRecord {
 }
 
 impl Record for SurgeRecord {
-    const TABLE: &str = "surge1";
-    const BUCKETS: u32 = 1;
-
     fn weight(&self, _: Seconds) -> u32 {
         if *self == Self::zeroed() { 0 } else { PINNED }
+    }
+}
+
+impl Shared for SurgeRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        vec![
+            Field::Count(&mut self.views, NEVER),
+            Field::Count(&mut self.proofs, NEVER),
+            Field::Until(&mut self.until, true),
+        ]
     }
 }

@@ -3,7 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Window;
-use super::store::{self, Store};
+use super::backend::{self, Store};
+use super::sharing::{Field, HIGH_URGENCY, Limits, NEVER, Shared};
 use super::table::Record;
 use crate::time::Seconds;
 
@@ -18,9 +19,6 @@ const TOTALS: &str = "stile/totals1";
 pub struct StatsRecord(pub [[Window; 32]; COUNTERS / 32]);
 
 impl Record for StatsRecord {
-    const TABLE: &str = "stats1";
-    const BUCKETS: u32 = 256;
-
     fn weight(&self, now: Seconds) -> u32 {
         self.0.as_flattened().iter().map(|window| window.remaining(now)).max().unwrap_or(0)
     }
@@ -33,10 +31,20 @@ pub fn totals(store: &dyn Store) -> Vec<u64> {
 }
 
 pub fn add_to_totals(store: &dyn Store, counts: &[u32; COUNTERS]) {
-    store::modify(store, TOTALS, COUNTERS * 8, |bytes| {
+    backend::modify(store, TOTALS, COUNTERS * 8, |bytes| {
         for (total, count) in bytes.as_chunks_mut().0.iter_mut().zip(counts) {
             *total = u64::from_le_bytes(*total).wrapping_add((*count).into()).to_le_bytes();
         }
         ((), true)
     });
+}
+
+impl Shared for StatsRecord {
+    fn fields(&mut self, _: &Limits) -> Vec<Field<'_>> {
+        self.0.as_flattened_mut().iter_mut().map(|window| Field::Count(window, NEVER)).collect()
+    }
+
+    fn urgency(_: u32) -> u32 {
+        HIGH_URGENCY
+    }
 }

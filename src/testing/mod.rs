@@ -15,7 +15,8 @@ pub use site::Site;
 pub use submission::Marks;
 pub use visitor::{click, hand_click, ruled_click};
 
-use crate::config::{ConfigError, Policy};
+use crate::config::ConfigError;
+use crate::policy::Policy;
 
 pub const SECRET: &str = "a secret for tests, 32+ characters";
 pub const CHROME: &str =

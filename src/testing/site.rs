@@ -1,20 +1,21 @@
 //! The engine with a clock, a store and a host around it.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use serde_json::Value;
 
 use super::{Call, Seen, policy};
-use crate::engine::{Engine, Errand, Outcome, Progress, World};
+use crate::engine::{Engine, Outcome, Progress};
 use crate::http::address::Address;
 use crate::http::{Body, Headers, Incoming};
-use crate::integrations::{self, Answer};
+use crate::integrations::{self, Answer, BackgroundCall};
 use crate::store::MemoryStore;
 use crate::time::Seconds;
 
 pub struct Site {
     pub engine: Engine,
-    pub store: MemoryStore,
+    pub store: Rc<MemoryStore>,
     now: Cell<Seconds>,
     log: RefCell<Vec<Value>>,
 }
@@ -24,35 +25,35 @@ impl Site {
     pub fn new(settings: &str) -> Self {
         let easy = (!settings.contains(r#""challenge":"#)).then_some(r#""challenge": {"difficulty": 4}"#);
         let settings: Vec<_> = easy.into_iter().chain([settings]).filter(|part| !part.is_empty()).collect();
-        let store = MemoryStore::default();
-        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", &store).unwrap();
+        let store = Rc::new(MemoryStore::default());
+        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", store.clone()).unwrap();
         Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
     }
 
-    pub fn world(&self) -> World<'_> {
-        World { now: self.now.get(), store: &self.store }
+    pub fn now(&self) -> Seconds {
+        self.now.get()
     }
 
     pub fn wait(&self, span: Seconds) {
         self.now.set(self.now.get() + span);
-        self.engine.on_tick(self.world());
+        self.engine.on_tick(self.now());
     }
 
     pub fn log(&self) -> Vec<Value> {
-        let lines = self.engine.take_notices().into_iter();
+        let lines = self.engine.telemetry().log.take().into_iter();
         let parsed = lines.map(|notice| serde_json::from_str::<Value>(notice.line()).unwrap());
         self.log.borrow_mut().extend(parsed);
         self.log.borrow().clone()
     }
 
-    /// Gives every waiting errand this answer, and returns their calls.
-    pub fn answer_errands(&self, status: &str, body: &str) -> Vec<integrations::Call> {
+    /// Gives every waiting background call this answer, and returns their calls.
+    pub fn answer_calls(&self, status: &str, body: &str) -> Vec<integrations::Call> {
         let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
-        let finish = |Errand { call, purpose }| {
-            self.engine.on_errand_answer(purpose, answer, self.world());
+        let finish = |BackgroundCall { call, purpose }| {
+            self.engine.on_call_answer(purpose, answer, self.now());
             call
         };
-        self.engine.take_errands().into_iter().map(finish).collect()
+        self.engine.take_calls().into_iter().map(finish).collect()
     }
 
     pub fn events(&self, event: &str) -> Vec<Value> {
@@ -71,16 +72,16 @@ impl Site {
             ask_proxy: |_, _| None,
             body: if call.body.is_empty() { Body::Absent } else { Body::Withheld },
         };
-        match self.engine.on_request(incoming, self.world()) {
+        match self.engine.on_request(incoming, self.now()) {
             Outcome::Consult(_) => {
                 let (status, body) = call.provider.as_ref().expect("a call to the provider");
                 let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
-                self.engine.on_answer(incoming, answer, self.world())
+                self.engine.on_answer(incoming, answer, self.now())
             }
             Outcome::Forward(mut forward) => {
                 let Some(mut inspection) = forward.inspection.take() else { return Outcome::Forward(forward) };
                 assert_eq!(self.engine.on_body(&mut inspection, Some(&call.body), false), Progress::Complete);
-                match self.engine.on_submission(incoming, &inspection, self.world()) {
+                match self.engine.on_submission(incoming, &inspection, self.now()) {
                     Outcome::Forward(judged) => {
                         forward.headers = judged.headers;
                         forward.follow_up.as_mut().unwrap().cookie = judged.cookie;
@@ -115,7 +116,7 @@ impl Site {
         };
         if let Some(follow_up) = forward.follow_up {
             let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.world());
+            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.now());
             seen.headers.retain(|(name, _)| {
                 !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
             });

@@ -1,4 +1,4 @@
-//! The challenge: a signed demand that the edge need not remember.
+//! The challenge: a signed task that the edge need not remember.
 //!
 //! Accepting a bad one gives a bot one pass. Refusing a good one costs a person one more
 //! round. So it is bound to the site and the browser, but not to the address, which changes.
@@ -10,9 +10,9 @@ use super::keys::Opened;
 use super::{Audience, Id, Keys, Purpose, Sum};
 use crate::time::Seconds;
 
-/// Version 2 adds a captcha demand, and is written only when there is one.
+/// Version 2 adds a captcha requirement, and is written only when there is one.
 const VERSION: u8 = 1;
-const VERSION_WITH_DEMAND: u8 = 2;
+const VERSION_WITH_REQUIREMENT: u8 = 2;
 
 /// How far ahead another machine's clock may be.
 const CLOCK_SLACK: Seconds = 60;
@@ -36,8 +36,8 @@ pub struct Challenge {
     /// A hash of the address that it was issued to. Only a wrong answer from there counts, so
     /// that another site cannot have a visitor blocked by sending wrong answers in their name.
     pub issued_to: u32,
-    /// The id of the terms for a captcha provider's token, or 0.
-    pub demand: u32,
+    /// The id of the requirement for a captcha provider's token, or 0.
+    pub requirement: u32,
     /// Which secret signed it. It is not part of the token.
     pub generation: usize,
 }
@@ -55,37 +55,39 @@ struct Layout {
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct LayoutWithDemand {
+struct LayoutWithRequirement {
     layout: Layout,
-    demand: [u8; 4],
+    requirement: [u8; 4],
 }
 
 impl Challenge {
     pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
         let layout = Layout {
-            version: if self.demand == 0 { VERSION } else { VERSION_WITH_DEMAND },
+            version: if self.requirement == 0 { VERSION } else { VERSION_WITH_REQUIREMENT },
             kind: self.kind as u8,
             difficulty: self.difficulty,
             id: self.id,
             issued: self.issued.to_le_bytes(),
             issued_to: self.issued_to.to_le_bytes(),
         };
-        let extended = LayoutWithDemand { layout, demand: self.demand.to_le_bytes() };
-        let payload = if self.demand == 0 { bytemuck::bytes_of(&layout) } else { bytemuck::bytes_of(&extended) };
+        let extended = LayoutWithRequirement { layout, requirement: self.requirement.to_le_bytes() };
+        let payload = if self.requirement == 0 { bytemuck::bytes_of(&layout) } else { bytemuck::bytes_of(&extended) };
         keys.seal(Purpose::Challenge, payload, audience)
     }
 
     pub fn open(token: &[u8], keys: &Keys, audience: Audience<'_>) -> Option<Self> {
-        let (version, LayoutWithDemand { layout, demand }, generation) =
-            match keys.open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience) {
-                Some(Opened { payload, generation }) => {
-                    (VERSION, LayoutWithDemand { layout: bytemuck::cast(payload), demand: [0; 4] }, generation)
-                }
-                None => {
-                    let opened = keys.open::<{ size_of::<LayoutWithDemand>() }>(Purpose::Challenge, token, audience)?;
-                    (VERSION_WITH_DEMAND, bytemuck::cast(opened.payload), opened.generation)
-                }
-            };
+        let (version, LayoutWithRequirement { layout, requirement }, generation) = match keys
+            .open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience)
+        {
+            Some(Opened { payload, generation }) => {
+                (VERSION, LayoutWithRequirement { layout: bytemuck::cast(payload), requirement: [0; 4] }, generation)
+            }
+            None => {
+                let opened =
+                    keys.open::<{ size_of::<LayoutWithRequirement>() }>(Purpose::Challenge, token, audience)?;
+                (VERSION_WITH_REQUIREMENT, bytemuck::cast(opened.payload), opened.generation)
+            }
+        };
         let kinds = [Kind::Invisible, Kind::Click, Kind::Arithmetic, Kind::Provider];
         let kind = kinds.into_iter().find(|kind| *kind as u8 == layout.kind)?;
         (layout.version == version).then_some(Self {
@@ -94,7 +96,7 @@ impl Challenge {
             difficulty: layout.difficulty,
             issued: Seconds::from_le_bytes(layout.issued),
             issued_to: u32::from_le_bytes(layout.issued_to),
-            demand: u32::from_le_bytes(demand),
+            requirement: u32::from_le_bytes(requirement),
             generation,
         })
     }

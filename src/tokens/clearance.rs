@@ -15,8 +15,8 @@ pub struct Clearance {
     /// That of its challenge, so a replayed proof clears nothing more.
     pub id: Id,
     pub level: Level,
-    /// The captcha demand that was met, or 0.
-    pub demand: u32,
+    /// The captcha requirement that was met, or 0.
+    pub requirement: u32,
     pub expires: Seconds,
 }
 
@@ -26,14 +26,14 @@ struct Layout {
     version: u8,
     level: u8,
     id: Id,
-    demand: [u8; 4],
+    requirement: [u8; 4],
     expires: [u8; 4],
 }
 
 impl Clearance {
     pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
-        let (demand, expires) = (self.demand.to_le_bytes(), self.expires.to_le_bytes());
-        let layout = Layout { version: VERSION, level: self.level as u8, id: self.id, demand, expires };
+        let (requirement, expires) = (self.requirement.to_le_bytes(), self.expires.to_le_bytes());
+        let layout = Layout { version: VERSION, level: self.level as u8, id: self.id, requirement, expires };
         keys.seal(Purpose::Clearance, bytemuck::bytes_of(&layout), audience)
     }
 
@@ -43,7 +43,7 @@ impl Clearance {
         (layout.version == VERSION).then_some(Self {
             id: layout.id,
             level: Level::from_number(layout.level)?,
-            demand: u32::from_le_bytes(layout.demand),
+            requirement: u32::from_le_bytes(layout.requirement),
             expires: Seconds::from_le_bytes(layout.expires),
         })
     }

@@ -8,7 +8,7 @@ use clap::Subcommand;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use stile_filter::offline::{FieldsRow, FirstVisits, Judgement, KeysRow, PointerRow};
+use stile_filter::offline::{FieldsRow, FirstVisits, KeysRow, LoggedDecision, PointerRow};
 
 use crate::output::print;
 
@@ -59,7 +59,7 @@ impl Subject {
 }
 
 impl HeadersRow {
-    fn judge(mut self, visits: &FirstVisits) -> Result<Judgement, String> {
+    fn judge(mut self, visits: &FirstVisits) -> Result<LoggedDecision, String> {
         self.headers.push((":method".into(), self.method.unwrap_or_else(|| "GET".into())));
         self.headers.push((":scheme".into(), self.scheme.unwrap_or_else(|| "https".into())));
         visits.judge(&self.headers).ok_or_else(|| "the engine made no decision".into())

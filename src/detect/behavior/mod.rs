@@ -27,7 +27,7 @@ const MANY_UNTRUSTED_EVENTS: u16 = 10;
 pub struct Observation<'a> {
     pub batch: &'a Batch,
     browser: Browser,
-    pointer: pointer::Findings,
+    pointer: pointer::PointerAnalysis,
     typing: Typing,
     has_finger: bool,
     /// Names the trace, so that a replay can be recognised.

@@ -6,16 +6,15 @@
 use std::rc::Rc;
 
 use super::{ANSWER_FIELD, CHALLENGE_FIELD, STAMP_FIELD};
-use crate::config::Form;
+use crate::config::{Form, FormSettings};
 use crate::detect::fields::{Patterns, Role};
-use crate::engine::Engine;
-use crate::engine::decision::KeptDecision;
-use crate::http::Request;
 use crate::http::body::{Field, Format, Part, Reader};
 use crate::pages::Echo;
+use crate::policy::{Decision, Facts, OwnedDecision};
+use crate::services::Forms;
 use crate::tokens::Clearance;
 
-/// Of each value. The patterns need no more.
+/// Only this much of each value is read, since the patterns need no more.
 const MAX_VALUE_BYTES: usize = 4096;
 
 /// A form with more is sent again by the browser, not from the challenge page.
@@ -24,23 +23,24 @@ const MAX_ECHOED_FIELDS: usize = 1000;
 pub struct Inspection {
     pub(super) form: Rc<Form>,
     /// What the headers alone came to.
-    pub(super) prior: KeptDecision,
+    pub(super) prior: OwnedDecision,
     pub(super) clearance: Option<Clearance>,
-    pub(super) seen: Seen,
-    pub(super) is_read: bool,
+    pub(super) seen: SeenFields,
+    /// False if any of the body could not be read as the upstream will read it.
+    pub(in crate::engine) is_read: bool,
     /// Whether the body is read only to be given back, since a challenge is already due.
     pub(super) is_stopped: bool,
     /// Only a body that is known to be short is held: the next chunk could overflow the host's buffer.
-    pub(super) is_short: bool,
+    pub(in crate::engine) is_short: bool,
     reader: Reader,
     /// The body so far, while it is short.
     copy: Option<Vec<u8>>,
-    /// By `Content-Length`.
+    /// The bytes still to come, by `Content-Length`.
     remaining: Option<usize>,
 }
 
 #[derive(Default)]
-pub(super) struct Seen {
+pub(super) struct SeenFields {
     pub is_trapped: bool,
     pub stamp: Option<Vec<u8>>,
     pub challenge: Option<Vec<u8>>,
@@ -58,8 +58,14 @@ pub enum Progress {
 }
 
 impl Inspection {
-    pub(super) fn new(form: Rc<Form>, prior: KeptDecision, request: &Request<'_>, buffer_bytes: u32) -> Self {
-        let headers = request.headers;
+    pub(in crate::engine) fn new(
+        facts: &Facts<'_>,
+        form: Rc<Form>,
+        prior: &Decision<'_>,
+        clearance: Option<Clearance>,
+        is_stopped: bool,
+    ) -> Self {
+        let headers = facts.request.headers;
         let length = headers.text("content-length").parse().ok();
         let is_encoded = headers.items("content-encoding").any(|coding| !coding.eq_ignore_ascii_case(b"identity"));
         let reader = Reader::new(headers.get("content-type").unwrap_or_default(), MAX_VALUE_BYTES);
@@ -69,16 +75,42 @@ impl Inspection {
             reader.declared_format().is_none() && (kind.contains("multipart") || kind.contains("urlencoded"));
         Self {
             form,
-            prior,
-            clearance: None,
-            seen: Seen::default(),
+            prior: prior.to_owned_decision(),
+            clearance,
+            seen: SeenFields::default(),
             // With two types, the upstream may go by the other.
             is_read: !is_encoded && !is_lookalike && headers.all("content-type").count() <= 1,
-            is_stopped: false,
+            is_stopped,
             reader,
             copy: Some(Vec::new()),
             remaining: length,
-            is_short: length.is_some_and(|length| length <= buffer_bytes as usize),
+            is_short: length.is_some_and(|length| length <= facts.policy.forms.buffer_bytes as usize),
+        }
+    }
+
+    /// `chunk` is what is new since the last call; `None` if the host cannot show it.
+    pub(in crate::engine) fn feed(
+        &mut self,
+        chunk: Option<&[u8]>,
+        is_last: bool,
+        settings: &FormSettings,
+        forms: &Forms,
+    ) -> Progress {
+        let Self { form, seen, reader, copy, remaining, .. } = self;
+        let mut see = |field: Field<'_>| seen.add(field, form, settings, forms);
+        let bytes = chunk.unwrap_or_default();
+        reader.feed(bytes, &mut see);
+        *copy = copy.take().filter(|kept| kept.len() + bytes.len() <= settings.buffer_bytes as usize);
+        copy.iter_mut().for_each(|kept| kept.extend_from_slice(bytes));
+        *remaining = remaining.map(|length| length.saturating_sub(bytes.len()));
+        // The upstream goes by the length, and would not wait for the end of the stream.
+        if is_last || *remaining == Some(0) || chunk.is_none() {
+            self.is_read &= reader.finish(&mut see) && chunk.is_some();
+            Progress::Complete
+        } else if self.is_short {
+            Progress::Hold
+        } else {
+            Progress::Release
         }
     }
 
@@ -101,39 +133,20 @@ impl Inspection {
     }
 }
 
-impl Engine {
-    /// `chunk` is what is new since the last call; `None` if the host cannot show it.
-    pub fn on_body(&self, inspection: &mut Inspection, chunk: Option<&[u8]>, is_last: bool) -> Progress {
-        let Inspection { form, seen, reader, copy, remaining, .. } = inspection;
-        let mut see = |field: Field<'_>| self.see(form, field, seen);
-        let bytes = chunk.unwrap_or_default();
-        reader.feed(bytes, &mut see);
-        *copy = copy.take().filter(|kept| kept.len() + bytes.len() <= self.policy.forms.buffer_bytes as usize);
-        copy.iter_mut().for_each(|kept| kept.extend_from_slice(bytes));
-        *remaining = remaining.map(|length| length.saturating_sub(bytes.len()));
-        // The upstream goes by the length, and would not wait for the end of the stream.
-        if is_last || *remaining == Some(0) || chunk.is_none() {
-            inspection.is_read &= reader.finish(&mut see) && chunk.is_some();
-            Progress::Complete
-        } else if inspection.is_short {
-            Progress::Hold
-        } else {
-            Progress::Release
-        }
-    }
-
-    fn see(&self, form: &Form, field: Field<'_>, seen: &mut Seen) {
-        let is_honeypot = self.honeypots.iter().chain(&form.honeypot).any(|name| name.as_bytes() == field.name);
+impl SeenFields {
+    fn add(&mut self, field: Field<'_>, form: &Form, settings: &FormSettings, forms: &Forms) {
+        let is_honeypot =
+            forms.is_honeypot(field.name) || form.honeypot.as_ref().is_some_and(|name| name.as_bytes() == field.name);
         match field.name {
             _ if is_honeypot => {
-                seen.is_trapped |= field.is_cut || field.part == Part::File || !field.value.trim_ascii().is_empty();
+                self.is_trapped |= field.is_cut || field.part == Part::File || !field.value.trim_ascii().is_empty();
             }
-            STAMP_FIELD => seen.stamp = Some(field.value.into()),
-            CHALLENGE_FIELD => seen.challenge = Some(field.value.into()),
-            ANSWER_FIELD => seen.answer = String::from_utf8_lossy(field.value).into(),
+            STAMP_FIELD => self.stamp = Some(field.value.into()),
+            CHALLENGE_FIELD => self.challenge = Some(field.value.into()),
+            ANSWER_FIELD => self.answer = String::from_utf8_lossy(field.value).into(),
             name => match form.role(name) {
                 Role::Ignore => {}
-                role => seen.patterns.see(role, field.value, field.is_cut, &self.policy.forms.domains),
+                role => self.patterns.see(role, field.value, field.is_cut, &settings.domains),
             },
         }
     }

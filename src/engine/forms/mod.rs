@@ -1,16 +1,17 @@
-//! Form protection: fields on the way out, and judging them on the way back.
+//! Reading and judging a submission to a protected form. `response/form_marks.rs` adds the fields on the way out.
 
 mod inspection;
-mod marks;
 mod submission;
 
 pub use inspection::{Inspection, Progress};
-pub use marks::{FormSettings, Marker, honeypot_names};
+pub use submission::judge;
 
 /// The stamp's field, and the header in which a script may send it instead.
 const STAMP_FIELD: &[u8] = b"stile-stamp";
+
 const STAMP_HEADER: &str = "x-stile-stamp";
 
 /// The fields in which a visitor without JavaScript answers the sum.
 const CHALLENGE_FIELD: &[u8] = b"stile-challenge";
+
 const ANSWER_FIELD: &[u8] = b"stile-answer";

@@ -1,205 +1,152 @@
-//! The verdict on a submission.
+//! The decision on a submission, once its body has been read.
 
 use super::{Inspection, STAMP_HEADER};
 use crate::config::Refusal;
-use crate::detect::form::{self, Stamped, Submission};
-use crate::detect::{self, Evidence, Signal};
-use crate::engine::decision::{Action, Decision, Forward, Outcome, Reason, Verdict};
-use crate::engine::redeem::{Grant, Marking};
-use crate::engine::score::Score;
-use crate::engine::visit::Visit;
-use crate::http::Body;
-use crate::store::{Key, Offence, SenderRecord, UseRecord};
-use crate::time::{DAY, HOUR};
-use crate::tokens::{Clearance, Kind, Level, Stamp};
+use crate::detect::form::{self, Submission};
+use crate::detect::{self, Evidence, Group, Signal};
+use crate::engine::grant::{self, Grant, SumResult};
+use crate::engine::refusal::{self, Retry};
+use crate::engine::{Forward, Outcome};
+use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
+use crate::services::{Client, Services, clearances};
+use crate::store::{Key, Offence, UseRecord};
+use crate::tokens::{Clearance, Kind, Level};
 
 /// How a sum that came among the fields turned out.
 #[derive(Default)]
-struct Answered {
+struct PostedSum {
     clearance: Option<Clearance>,
     cookie: Option<String>,
     attempts_left: Option<u32>,
     refusal: Option<(Action, Reason)>,
 }
 
-impl<'a> Visit<'a> {
-    /// `None` if this is no submission, or its body need not or must not be waited for.
-    pub fn inspection(&self, decision: &Decision<'_>, clearance: Option<Clearance>) -> Option<Inspection> {
-        let form = self.form.filter(|_| self.request.is_submission())?;
-        let is_vouched_for =
-            decision.action == Action::Forward && matches!(decision.reason, Reason::AllowList | Reason::Rule);
-        let is_stopped = decision.action != Action::Forward && self.enforces();
-        // Where the headers go ahead of the body, waiting for it would open the gate.
-        let can_wait = matches!(decision.action, Action::Challenge(_)) && self.request.body == Body::Withheld;
-        if is_vouched_for || is_stopped && !can_wait {
-            return None;
-        }
-        let mut inspection =
-            Inspection::new(form.clone(), decision.keep(), &self.request, self.policy.forms.buffer_bytes);
-        (inspection.clearance, inspection.is_stopped) = (clearance, is_stopped);
-        (!is_stopped || inspection.is_short).then_some(inspection)
-    }
+struct FormScore<'a> {
+    score: Score<'a>,
+    /// Whether the honeypot was filled in, and the policy counts that.
+    is_trapped: bool,
+    /// The stamp whose use was counted.
+    stamp: Option<Key<UseRecord>>,
+}
 
-    /// Judges at once what will bring no body, or may bring none.
-    pub fn await_body(&self, mut inspection: Inspection, mut forward: Forward) -> Outcome {
-        match self.request.body {
-            Body::Absent => {}
-            // The fields could all be in the query, and an empty body be passed on unseen.
-            Body::Unannounced if !self.request.path.query.is_empty() => inspection.is_read = false,
-            _ => return Outcome::Forward(Forward { inspection: Some(Box::new(inspection)), ..forward }),
-        }
-        match self.judge_submission(&inspection) {
-            Outcome::Forward(judged) => {
-                forward.headers = judged.headers;
-                Outcome::Forward(forward)
-            }
-            refusal => refusal,
-        }
+pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) -> Outcome {
+    let (facts, prior) = (client.facts, inspection.prior.decision());
+    let request = &facts.request;
+    let sum = mark_posted_sum(client, inspection, &prior.score, services);
+    let clearance = sum.clearance.or(inspection.clearance);
+    let is_new = !is_second_try(clearance) && !inspection.is_stopped;
+    let scored = score(client, inspection, is_new, services);
+    let decision = decide(facts, prior, &scored, sum.refusal, clearance);
+    // Another site can make a visitor's browser fill the honeypot.
+    if scored.is_trapped && (request.is_same_origin() || !request.headers.has("origin")) {
+        services.bans.strike(facts, Offence::Honeypot);
     }
-
-    pub fn judge_submission(&self, inspection: &Inspection) -> Outcome {
-        let prior = inspection.prior.decision();
-        let answered = self.take_posted_answer(inspection, &prior.score);
-        let clearance = answered.clearance.or(inspection.clearance);
-        let is_waived = |action| matches!(action, Action::Challenge(kind) if clearance.is_some_and(|held| self.clears(&held, kind)));
-        // Only an interactive challenge follows a try that was counted already; anyone can earn the other.
-        let is_second_try = clearance.is_some_and(|held| held.level != Level::Browser);
-        let (score, is_trapped, stamp_key) =
-            self.score_submission(inspection, !is_second_try && !inspection.is_stopped);
-        let limits = &self.policy.forms;
-        let suspicion = if score.value < limits.refuse_at {
-            None
-        } else if is_trapped || limits.refusal == Refusal::Block && self.policy.captcha.is_none() {
-            Some(Action::Block)
-        } else if self.policy.captcha.is_some() {
-            Some(Action::Challenge(Kind::Provider))
-        } else {
-            Some(Action::Challenge(self.interactive_kind()))
-        };
-        let objections =
-            [answered.refusal, suspicion.map(|action| (action, Reason::Form)), Some((prior.action, prior.reason))];
-        let objection =
-            objections.into_iter().flatten().find(|(action, _)| *action != Action::Forward && !is_waived(*action));
-        let (action, reason) = objection.unwrap_or(match clearance {
-            Some(_) => (Action::Forward, Reason::Cleared),
-            None if score.value > 0 => (Action::Forward, Reason::Form),
-            None => (Action::Forward, prior.reason),
-        });
-        let verdict = match action {
-            Action::Block => Verdict::Bot,
-            _ if prior.verdict == Verdict::Bot => Verdict::Bot,
-            Action::Forward if is_second_try || clearance.is_some() && score.value < limits.flag_at => {
-                clearance.map_or(prior.verdict, |held| held.level.into())
-            }
-            _ if score.value >= limits.flag_at => Verdict::Suspect,
-            _ => prior.verdict,
-        };
-        let signals = [prior.score.signals, score.signals].concat();
-        let decision =
-            Decision { action, reason, verdict, score: Score { value: score.value.max(prior.score.value), signals } };
-        // Another site can make a visitor's browser fill the honeypot.
-        if is_trapped && (self.request.is_same_origin() || !self.request.headers.has("origin")) {
-            self.strike(Offence::Honeypot);
-        }
-        if action != Action::Forward && self.enforces() {
-            // A refused try must not count against the one that follows the challenge.
-            stamp_key.inspect(|key| key.update(self.store, self.now, |record| record.uses.take_back()));
-            let echo = || inspection.echo(self.request.headers.get("content-type").unwrap_or_default());
-            let resend = self.resend(echo);
-            return Outcome::Reply(self.refuse_keeping(
-                &decision,
-                self.request.path.query,
-                answered.attempts_left,
-                resend,
-            ));
-        }
-        self.log(&decision, None);
-        Outcome::Forward(Forward { headers: decision.tags(), cookie: answered.cookie, ..Forward::default() })
+    if decision.action != Action::Forward && facts.enforces() {
+        // A refused try must not count against the one that follows the challenge.
+        scored.stamp.inspect(|stamp| services.forms.take_back_use(*stamp, facts.now));
+        let retry = Retry::of(facts, || inspection.echo(request.headers.get("content-type").unwrap_or_default()));
+        let retry = Retry { attempts_left: sum.attempts_left, ..retry };
+        return Outcome::Reply(refusal::refuse_with_retry(client, &decision, retry, services));
     }
+    services.telemetry.record(client, &decision, None);
+    Outcome::Forward(Forward { headers: decision.tags(), cookie: sum.cookie, ..Forward::default() })
+}
 
-    /// The form's own score, whether its honeypot decides, and the stamp whose use was counted.
-    fn score_submission(&self, inspection: &Inspection, counts: bool) -> (Score<'a>, bool, Option<Key<UseRecord>>) {
-        let seen = &inspection.seen;
-        let token = seen.stamp.as_deref().filter(|token| !token.is_empty()).or(self.request.headers.get(STAMP_HEADER));
-        let opened = token.and_then(|token| Stamp::open(token, &self.policy.keys, self.audience().site));
-        let stamp_key = opened.map(|stamp| self.stamp_key(&stamp));
-        let stamp = match opened.zip(stamp_key) {
-            Some((stamp, key)) => Stamped::Signed {
-                age: self.now.checked_sub(stamp.issued),
-                cache_lifetime: stamp.cache_lifetime,
-                uses: key.update(self.store, self.now, |record| {
-                    record.uses.add(self.now, if stamp.cache_lifetime > 0 { HOUR } else { DAY })
-                }),
-            },
-            None if token.is_some() => Stamped::Forged,
-            None => Stamped::Missing,
-        };
-        let level = self.usable_pass().map(|pass| pass.level).filter(|level| *level > Level::Barred);
-        let mut agent = Evidence::default();
-        detect::agent::judge(&self.request, self.declared(), &mut agent);
-        let submission = Submission {
-            is_trapped: seen.is_trapped,
-            is_read: inspection.is_read,
-            stamp,
-            patterns: seen.patterns.found(),
-            has_pass: level.is_some(),
-            is_human: level == Some(Level::Human),
-            has_odd_agent: agent.any_in(detect::Group::Agent),
-            in_last_hour: self.sender_key().update(self.store, self.now, |sender| match counts {
-                true => sender.submissions.add(self.now),
-                false => sender.submissions.count(self.now),
-            }),
-        };
-        let scoring = &self.policy.scoring;
-        let score = Score::of(
-            &form::judge(
-                &submission,
-                form::Limits {
-                    min_seconds: inspection.form.min_seconds,
-                    max_seconds: inspection.form.max_seconds,
-                    per_hour: self.policy.forms.per_hour,
-                },
-            ),
-            &[],
-            scoring,
-        );
-        (score, seen.is_trapped && scoring.terms(Signal::Honeypot).is_on(), stamp_key)
+/// Only an interactive challenge follows a try that was counted already. Anyone can earn the invisible one.
+fn is_second_try(clearance: Option<Clearance>) -> bool {
+    clearance.is_some_and(|held| held.level != Level::Browser)
+}
+
+/// Combines what the headers came to with the form's own score. A clearance waives the challenges that it answers.
+fn decide<'a>(
+    facts: &Facts<'_>,
+    prior: Decision<'a>,
+    scored: &FormScore<'a>,
+    sum_refusal: Option<(Action, Reason)>,
+    clearance: Option<Clearance>,
+) -> Decision<'a> {
+    let (settings, has_captcha, score) = (&facts.policy.forms, facts.policy.captcha.is_some(), &scored.score);
+    let by_score = if score.value < settings.refuse_at {
+        Action::Forward
+    } else if scored.is_trapped || settings.refusal == Refusal::Block && !has_captcha {
+        Action::Block
+    } else {
+        Action::Challenge(if has_captcha { Kind::Provider } else { facts.interactive_kind() })
+    };
+    let stands = |(action, _): &(Action, Reason)| match *action {
+        Action::Forward => false,
+        Action::Challenge(kind) => !clearance.is_some_and(|held| clearances::answers(facts, &held, kind)),
+        Action::Block | Action::Throttle(_) => true,
+    };
+    let refusal = sum_refusal.into_iter().chain([(by_score, Reason::Form), (prior.action, prior.reason)]).find(stands);
+    let (action, reason) = refusal.unwrap_or(match clearance {
+        Some(_) => (Action::Forward, Reason::Cleared),
+        None if score.value > 0 => (Action::Forward, Reason::Form),
+        None => (Action::Forward, prior.reason),
+    });
+    let is_flagged = score.value >= settings.flag_at;
+    let verdict = match (action, clearance) {
+        _ if action == Action::Block || prior.verdict == Verdict::Bot => Verdict::Bot,
+        (Action::Forward, Some(held)) if is_second_try(clearance) || !is_flagged => held.level.into(),
+        _ if is_flagged => Verdict::Suspect,
+        _ => prior.verdict,
+    };
+    let signals = [&prior.score.signals[..], &score.signals].concat();
+    Decision { action, reason, verdict, score: Score { value: score.value.max(prior.score.value), signals } }
+}
+
+fn score<'a>(client: &Client<'a>, inspection: &Inspection, is_new: bool, services: &Services) -> FormScore<'a> {
+    let (facts, seen) = (client.facts, &inspection.seen);
+    let token = seen.stamp.as_deref().filter(|token| !token.is_empty()).or(facts.request.headers.get(STAMP_HEADER));
+    let (stamp, stamp_key) = services.forms.use_stamp(facts, token);
+    let level = services.passes.usable(facts).map(|pass| pass.level).filter(|level| *level > Level::Barred);
+    let mut agent = Evidence::default();
+    detect::agent::judge(&facts.request, client.identity().declared, &mut agent);
+    let submission = Submission {
+        is_trapped: seen.is_trapped,
+        is_read: inspection.is_read,
+        stamp,
+        patterns: seen.patterns.found(),
+        has_pass: level.is_some(),
+        is_human: level == Some(Level::Human),
+        has_odd_agent: agent.any_in(Group::Agent),
+        in_last_hour: services.forms.count_submission(facts, is_new),
+    };
+    let limits = form::Limits {
+        min_seconds: inspection.form.min_seconds,
+        max_seconds: inspection.form.max_seconds,
+        per_hour: facts.policy.forms.per_hour,
+    };
+    let scoring = &facts.policy.scoring;
+    FormScore {
+        score: Score::of(&form::judge(&submission, limits), &[], scoring),
+        is_trapped: seen.is_trapped && scoring.signal(Signal::Honeypot).is_on(),
+        stamp: stamp_key,
     }
+}
 
-    /// Everyone who is served a cached page has the same stamp, so there each address has its own count.
-    fn stamp_key(&self, stamp: &Stamp) -> Key<UseRecord> {
-        let sender = if stamp.cache_lifetime > 0 { self.request.address.subscriber() } else { [0; 16] };
-        self.engine.salt.key(&[b"stamp", &stamp.id, &sender])
+/// A visitor without JavaScript answers the sum among the form's fields. With JavaScript a clearance comes instead.
+fn mark_posted_sum(client: &Client<'_>, inspection: &Inspection, score: &Score<'_>, services: &Services) -> PostedSum {
+    let (facts, seen, challenges) = (client.facts, &inspection.seen, &services.challenges);
+    let token = seen.challenge.as_deref().filter(|_| facts.policy.challenge.without_javascript);
+    let challenge = token.and_then(|token| challenges.open(facts, token));
+    let Some(challenge) = challenge.filter(|challenge| challenges.is_live(facts, challenge)) else {
+        return PostedSum::default();
+    };
+    let refusal = |action, reason| PostedSum { refusal: Some((action, reason)), ..PostedSum::default() };
+    let result = grant::mark_sum(facts, &challenge, &seen.answer, services);
+    services.telemetry.counters.add_answer(matches!(result, SumResult::Right));
+    match result {
+        SumResult::Right => {}
+        SumResult::Wrong(attempts_left) => return PostedSum { attempts_left, ..PostedSum::default() },
+        SumResult::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
     }
-
-    pub fn sender_key(&self) -> Key<SenderRecord> {
-        self.engine.salt.key(&[&self.request.address.subscriber()])
-    }
-
-    fn take_posted_answer(&self, inspection: &Inspection, score: &Score<'_>) -> Answered {
-        let seen = &inspection.seen;
-        // With JavaScript the sum's fields are gone from the page, and a clearance comes instead.
-        let token = seen.challenge.as_deref().filter(|_| self.policy.challenge.without_javascript);
-        let Some(challenge) = token.and_then(|token| self.open_challenge(token)).filter(|found| self.is_live(found))
-        else {
-            return Answered::default();
-        };
-        let refusal = |action, reason| Answered { refusal: Some((action, reason)), ..Answered::default() };
-        let marking = self.mark_answer(&challenge, &seen.answer);
-        self.count_answer(matches!(marking, Marking::Right));
-        match marking {
-            Marking::Right => {}
-            Marking::Wrong(attempts_left) => return Answered { attempts_left, ..Answered::default() },
-            Marking::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
+    match grant::for_submission(client, &challenge, score, services) {
+        Grant::Issued(_, cookie) => {
+            let earned = clearances::earned_by(facts, &challenge, Level::Limited);
+            PostedSum { clearance: services.clearances.use_up(earned, facts.now), cookie, ..PostedSum::default() }
         }
-        match self.grant_for_submission(&challenge, score) {
-            Grant::Issued(_, cookie) => Answered {
-                clearance: self.use_up(self.clearance(&challenge, Level::Limited)),
-                cookie,
-                ..Answered::default()
-            },
-            Grant::Stale => Answered::default(),
-            Grant::Refused(action) => refusal(action, Reason::TooManyPasses),
-        }
+        Grant::Stale => PostedSum::default(),
+        Grant::Refused(action) => refusal(action, Reason::TooManyPasses),
     }
 }

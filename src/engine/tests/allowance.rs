@@ -1,4 +1,5 @@
 use crate::engine::Outcome;
+use crate::store::{AddressRecord, Salt, SiteRecord, Tables};
 use crate::testing::{Call, Site};
 
 #[test]
@@ -67,11 +68,13 @@ fn a_flood_of_addresses_evicts_neither_a_ban_nor_a_spent_allowance_and_memory_le
     let (spent, banned) = (Call::page("/").from("192.0.2.1"), Call::page("/").from("192.0.2.2"));
     site.forwarded(&spent, 10);
     site.forwarded(&banned, 40);
+    let salt = SiteRecord::salt(&*site.store, Salt([0; 16]));
+    let addresses = Tables::new(site.store.clone(), salt).table::<AddressRecord>();
     let flood = |range: std::ops::Range<u32>| {
         for number in range {
-            let key: crate::store::Key<crate::store::AddressRecord> = site.engine.salt.key(&[&number.to_le_bytes()]);
-            let now = site.world().now;
-            key.update(&site.store, now, |address| address.pages.served.add(now, 600));
+            addresses
+                .row(&[&number.to_le_bytes()])
+                .update(site.now(), |address| address.pages.served.add(site.now(), 600));
         }
         site.store.bytes()
     };

@@ -46,7 +46,7 @@ fn form_guard_works_through_its_arithmetic() {
 fn form_guard_counts_submissions_over_a_rolling_hour() {
     let site = Site::with_policy(FORM_GUARD);
     let score = || {
-        let marks = site.open_form(&Call::page("/").from(&format!("10.0.{}.1", site.world().now % 251)));
+        let marks = site.open_form(&Call::page("/").from(&format!("10.0.{}.1", site.now() % 251)));
         site.wait(240);
         site.send(&book(marks.body("name=Ada")).answered("content-type", "text/plain")).score
     };

@@ -42,7 +42,7 @@ fn no_bytes_pass_the_gate_or_break_a_header_or_a_log_line() {
         let seen = site.send(&call);
         prop_assert_ne!(&seen.action, "forward");
         prop_assert!(seen.headers.iter().all(|(name, value)| name != "set-cookie" && !value.contains(['\r', '\n'])));
-        prop_assert!(site.engine.take_notices().iter().all(|notice| !notice.line().contains(['\r', '\n'])));
+        prop_assert!(site.engine.telemetry().log.take().iter().all(|notice| !notice.line().contains(['\r', '\n'])));
         Ok(())
     };
     TestRunner::new(ProptestConfig { cases: 3000, ..seeded() }).run(&requests, check).unwrap();

@@ -8,11 +8,11 @@ fn a_stale_list_still_vouches_but_calls_nobody_false() {
     let site = Site::new(r#""crawlers": {"google": {"urls": ["https://lists.example/google"]}}"#);
     let seen = |address| site.send(&Call::bare("/").agent(GOOGLEBOT).from(address));
     site.wait(1);
-    site.answer_errands("200", "66.249.64.0/19");
+    site.answer_calls("200", "66.249.64.0/19");
     (0..3).for_each(|_| site.wait(1));
     assert_eq!(seen("198.51.100.1").action, "block");
     site.wait(8 * DAY);
-    assert_eq!(site.answer_errands("500", "").len(), 1);
+    assert_eq!(site.answer_calls("500", "").len(), 1);
     assert_eq!(seen("66.249.64.1").verdict, "good-bot");
     assert_eq!(seen("198.51.100.1").action, "forward");
 }
@@ -23,7 +23,7 @@ fn an_answer_expires_and_the_budget_returns_after_a_day() {
     let calls_for = |address: &str| {
         site.send(&Call::page("/").from(address));
         site.wait(1);
-        site.answer_errands("200", &format!(r#"{{"status": "ok", "{address}": {{"proxy": "no", "risk": 0}}}}"#)).len()
+        site.answer_calls("200", &format!(r#"{{"status": "ok", "{address}": {{"proxy": "no", "risk": 0}}}}"#)).len()
     };
     assert_eq!([calls_for("198.51.100.1"), calls_for("198.51.100.1")], [1, 0]);
     site.wait(HOUR);

@@ -1,5 +1,5 @@
-use crate::config::Policy;
 use crate::engine::Engine;
+use crate::policy::Policy;
 use crate::testing::{Call, FIREFOX, SECRET, Site, proof};
 use crate::time::DAY;
 
@@ -118,7 +118,7 @@ fn rotation_keeps_passes_challenges_and_counts() {
         );
         site.wait(0);
         site.engine =
-            Engine::new(Policy::from_json(json.as_bytes(), &|_| None).unwrap(), b"other", &site.store).unwrap();
+            Engine::new(Policy::from_json(json.as_bytes(), &|_| None).unwrap(), b"other", site.store.clone()).unwrap();
     };
     rotate(&mut site, &format!("{SECRET:?}"));
     assert_eq!(site.send(&in_progress).status, 200);

@@ -29,7 +29,7 @@ fn an_address_is_masked_and_a_readable_line_stays_one_line() {
     let line = |settings: &str| {
         let site = Site::new(&format!(r#""log": {settings}"#));
         site.send(&bot("\"\nblock \u{1b}[2J\u{2028}").from("2001:db8:1:2::3"));
-        site.engine.take_notices()[0].line().to_owned()
+        site.engine.telemetry().log.take()[0].line().to_owned()
     };
     let text = line(r#"{"format": "text", "addresses": "truncated"}"#);
     assert!(
@@ -45,7 +45,7 @@ fn events_are_gathered_kept_through_a_429_and_fit_a_message() {
     let site = Site::new(TELEGRAM);
     let sent_after = |seconds, status, body| {
         site.wait(seconds);
-        let calls = site.answer_errands(status, body);
+        let calls = site.answer_calls(status, body);
         calls
             .first()
             .map(|call| serde_json::from_slice::<Value>(&call.body).unwrap()["text"].as_str().unwrap().to_owned())

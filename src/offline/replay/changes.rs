@@ -8,8 +8,8 @@ use serde::Serialize;
 use super::Entry;
 use super::tally::{Ruling, agent, path};
 use super::top::{Ranking, Top};
-use crate::engine::Reason;
 use crate::offline::name_of;
+use crate::policy::Reason;
 
 /// A request that was not judged has no reason.
 pub type Judged = (Ruling, Option<Reason>);

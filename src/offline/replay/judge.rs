@@ -3,17 +3,19 @@
 //! It is never ticked. A surge is told by missing proofs, and a log shows none.
 
 use std::net::Ipv6Addr;
+use std::rc::Rc;
 
 use super::changes::Judged;
 use super::tally::{Fate, Ruling, Tally};
 use super::{Entry, blind};
 use crate::detect::Signal;
 use crate::detect::agent::declared::Classifier;
-use crate::engine::{Action, Engine, Outcome, Reason, World};
+use crate::engine::{Engine, Outcome};
 use crate::http::Headers;
 use crate::http::address::Proxies;
 use crate::offline::policy::{self, PolicyFile};
 use crate::offline::{Address, incoming};
+use crate::policy::{Action, Reason};
 use crate::store::MemoryStore;
 use crate::time::Seconds;
 
@@ -26,7 +28,6 @@ const PAGE_ENDINGS: [&str; 9] = ["html", "htm", "xhtml", "shtml", "php", "asp", 
 
 pub struct Judge {
     engine: Engine,
-    store: MemoryStore,
     classifier: Classifier,
     proxies: Proxies,
     url_prefix: String,
@@ -42,10 +43,9 @@ impl Judge {
         let (whole, mut document) = (compile(&file.document)?, file.document.clone());
         let mut notes = document.as_object_mut().map(blind::blindfold).unwrap_or_default();
         notes.extend(policy::outside_note(&file.document, &whole));
-        let store = MemoryStore::default();
         Ok(Self {
-            engine: Engine::new(compile(&document)?, b"", &store).map_err(|error| error.to_string())?,
-            store,
+            engine: Engine::new(compile(&document)?, b"", Rc::new(MemoryStore::default()))
+                .map_err(|error| error.to_string())?,
             classifier: Classifier::new()?,
             proxies: whole.proxies,
             url_prefix: whole.url_prefix,
@@ -83,8 +83,7 @@ impl Judge {
         let headers = headers.get(..headers.len() - unused).unwrap_or_default();
         let peer = entry.peer.unwrap_or_else(|| self.stranger());
         let host = entry.host.unwrap_or("unknown.invalid");
-        let world = World { now, store: &self.store };
-        let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), headers), world);
+        let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), headers), now);
         // Any other answer changes no count.
         if is_page
             && let Outcome::Forward(forward) = outcome
@@ -92,15 +91,15 @@ impl Judge {
         {
             let response = [(":status", entry.status.unwrap_or("200")), ("content-type", "text/html")];
             let response = response.map(|(name, value)| (name.as_bytes(), value.as_bytes()));
-            self.engine.on_response(follow_up, Headers(&response), world);
+            self.engine.on_response(follow_up, Headers(&response), now);
         }
-        if self.engine.take_notices().iter().any(|notice| notice.line().contains("untrusted-proxy")) {
+        if self.engine.telemetry().log.take().iter().any(|notice| notice.line().contains("untrusted-proxy")) {
             let note = "An address in the log forwards for others but is not in trusted_proxies, \
                         so all its visitors shared one allowance.";
             self.notes.push(note.into());
         }
 
-        let Some((kept, mode)) = self.engine.take_decision() else { return (tally.add_unjudged(), None) };
+        let Some((kept, mode)) = self.engine.telemetry().take_decision() else { return (tally.add_unjudged(), None) };
         let decision = kept.decision();
         let fate = match decision.action {
             Action::Forward => Fate::Forward,

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::Entry;
 use super::top::{Ranking, Top};
-use crate::engine::Reason;
 use crate::offline::{Address, name_of};
+use crate::policy::Reason;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]

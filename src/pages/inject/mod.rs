@@ -10,7 +10,7 @@ use std::io::Write;
 
 use flate2::write::MultiGzDecoder;
 
-use scanner::{Finding, Scanner};
+use scanner::{Placement, Scanner};
 
 pub struct Injector {
     tag: String,
@@ -58,11 +58,11 @@ impl Injector {
     }
 
     fn insert(&mut self, chunk: &[u8]) -> Option<Vec<u8>> {
-        let finding = self.scanner.as_mut()?.scan(chunk);
-        if finding != Finding::NotYet {
+        let placement = self.scanner.as_mut()?.scan(chunk);
+        if placement != Placement::NotYet {
             self.scanner = None;
         }
-        let Finding::Here(offset) = finding else { return None };
+        let Placement::Here(offset) = placement else { return None };
         let (before, after) = chunk.split_at_checked(offset)?;
         Some([before, self.tag.as_bytes(), after].concat())
     }

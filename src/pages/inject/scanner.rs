@@ -1,4 +1,4 @@
-//! Finding the place for a script at the start of a streamed HTML document.
+//! Placement the place for a script at the start of a streamed HTML document.
 //!
 //! The place is always just after a `>` or just before text, so it is known without looking
 //! ahead and no byte is ever held back. That matters on nginx, which does not reliably mark the
@@ -53,7 +53,7 @@ enum State {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Finding {
+pub enum Placement {
     NotYet,
     /// An offset into the chunk.
     Here(usize),
@@ -74,17 +74,17 @@ impl Scanner {
         Self { state: State::Between, name: Vec::new(), is_document, scanned: 0 }
     }
 
-    pub fn scan(&mut self, chunk: &[u8]) -> Finding {
+    pub fn scan(&mut self, chunk: &[u8]) -> Placement {
         for (offset, &byte) in chunk.iter().enumerate() {
             match self.step(byte) {
                 Step::On(state) if self.scanned < MAX_SCANNED => self.state = state,
-                Step::Before if self.is_document => return Finding::Here(offset),
-                Step::After if self.is_document => return Finding::Here(offset + 1),
-                _ => return Finding::Never,
+                Step::Before if self.is_document => return Placement::Here(offset),
+                Step::After if self.is_document => return Placement::Here(offset + 1),
+                _ => return Placement::Never,
             }
             self.scanned += 1;
         }
-        Finding::NotYet
+        Placement::NotYet
     }
 
     fn step(&mut self, byte: u8) -> Step {

@@ -1,6 +1,6 @@
 //! The URLs, e-mail addresses and domains by which operators sign their programs.
 
-use super::form::Form;
+use super::form::ClientKind;
 use super::text::{self, after, before};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +18,7 @@ pub enum Contact {
 const ENDINGS: [&[u8]; 6] = [b"com", b"org", b"net", b"io", b"ai", b"co"];
 
 /// The strongest contact in lower-case `ua`.
-pub fn strongest(ua: &[u8], form: Form) -> Contact {
+pub fn strongest(ua: &[u8], form: ClientKind) -> Contact {
     let mut offset = 0;
     let model = form.model(ua);
     let mut strongest = Contact::None;

@@ -10,7 +10,7 @@ use super::text;
 const MODELLESS: [&[u8]; 4] = [b"compatible", b"windows nt", b"windows;", b"x11; u;"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
+pub enum ClientKind {
     /// Like no browser.
     Foreign,
     /// An app on someone's computer or phone, fetching without a browser engine.
@@ -23,7 +23,7 @@ pub enum Form {
     App,
 }
 
-impl Form {
+impl ClientKind {
     /// Where the device's model may be, which can spell anything.
     pub fn model(self, ua: &[u8]) -> Range<usize> {
         let comment = match self {
@@ -39,7 +39,7 @@ impl Form {
 }
 
 pub struct Outline {
-    pub form: Form,
+    pub form: ClientKind,
     /// It names a browser engine.
     pub renders: bool,
     /// It says "compatible" as crawlers do, without naming a browser that did so.
@@ -73,22 +73,22 @@ impl Seen {
         self.0 & (1 << marker as u16) != 0
     }
 
-    fn form(&self) -> Form {
+    fn form(&self) -> ClientKind {
         let engine = self.has(Marker::Engine);
         // Apple's WebViews leave Safari's token out.
         let webview = self.has(Marker::Apple) && !self.has(Marker::Safari);
         if engine && (self.has(Marker::App) || (webview && self.has(Marker::Khtml))) {
-            Form::App
+            ClientKind::App
         } else if self.has(Marker::Legacy) || self.has(Marker::Rare) || self.has(Marker::Device) {
-            Form::Device
+            ClientKind::Device
         } else if engine && self.has(Marker::Desktop) {
-            Form::Desktop
+            ClientKind::Desktop
         } else if engine && self.has(Marker::Mozilla) {
-            Form::Device
+            ClientKind::Device
         } else if self.has(Marker::Native) {
-            Form::Native
+            ClientKind::Native
         } else {
-            Form::Foreign
+            ClientKind::Foreign
         }
     }
 }
@@ -114,7 +114,7 @@ impl Forms {
         }
         let form = seen.form();
         // Internet Explorer takes additions inside its string, never before it.
-        let prefixed = form == Form::Device
+        let prefixed = form == ClientKind::Device
             && seen.has(Marker::Desktop)
             && !(seen.has(Marker::Device) || seen.has(Marker::Rare))
             && memchr::memmem::find(ua, b"; msie ").is_some()
@@ -125,7 +125,7 @@ impl Forms {
             poses: seen.has(Marker::Compatible) && !seen.has(Marker::Legacy),
             odd: prefixed
                 || khtml.is_some_and(|at| is_padded(text::after(ua, at)))
-                || (form == Form::Desktop && !self.desktop.covers(ua)),
+                || (form == ClientKind::Desktop && !self.desktop.covers(ua)),
         }
     }
 }

@@ -23,7 +23,7 @@ enum Strength {
 }
 
 #[derive(Default)]
-pub struct Findings {
+pub struct Matches {
     pub name: bool,
     pub word: bool,
     pub hint: bool,
@@ -37,8 +37,8 @@ impl Lexicon {
         Matcher::new(LIST, meaning).map(Self)
     }
 
-    pub fn scan(&self, ua: &[u8], outline: &Outline) -> Findings {
-        let mut found = Findings::default();
+    pub fn scan(&self, ua: &[u8], outline: &Outline) -> Matches {
+        let mut found = Matches::default();
         let mut best = usize::MAX;
         let model = outline.form.model(ua);
         let mut stretches = contact::stretches(ua);

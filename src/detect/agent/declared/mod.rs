@@ -1,6 +1,6 @@
 //! Whether a User-Agent string declares a program, and of what kind.
 //!
-//! The string's [`Form`] says how much its words can be trusted: a phone or an
+//! The string's [`ClientKind`] says how much its words can be trusted: a phone or an
 //! app may be called anything, so there it takes more to name a program.
 
 mod common;
@@ -14,8 +14,8 @@ mod tests;
 mod text;
 
 use contact::Contact;
-use form::{Form, Forms, Outline};
-use lexicon::{Findings, Lexicon};
+use form::{ClientKind, Forms, Outline};
+use lexicon::{Lexicon, Matches};
 
 /// Only this much of a string is read, which bounds the work per request.
 const MAX_BYTES: usize = 512;
@@ -118,24 +118,24 @@ impl Classifier {
     }
 }
 
-fn basis(outline: &Outline, found: &Findings, contact: Contact) -> Option<Basis> {
+fn basis(outline: &Outline, found: &Matches, contact: Contact) -> Option<Basis> {
     let address = contact >= Contact::Address;
     let clues = u8::from(found.word) + u8::from(address) + u8::from(outline.poses);
     let named = match outline.form {
-        Form::Foreign | Form::Desktop => found.name || found.word || address,
+        ClientKind::Foreign | ClientKind::Desktop => found.name || found.word || address,
         // One clue could be the name of a device, an app or a toolbar.
-        Form::Native | Form::Device => found.name || clues >= 2 || contact == Contact::Signed,
+        ClientKind::Native | ClientKind::Device => found.name || clues >= 2 || contact == Contact::Signed,
         // A crawler's maker may also ship an app under the same name.
-        Form::App if found.name => clues >= 2 || found.category == Some(Category::Headless),
-        Form::App => outline.poses && clues >= 2,
+        ClientKind::App if found.name => clues >= 2 || found.category == Some(Category::Headless),
+        ClientKind::App => outline.poses && clues >= 2,
     };
     if named {
         return Some(Basis::Named);
     }
     let doubtful = match outline.form {
-        Form::Foreign | Form::Native => true,
-        Form::Desktop | Form::Device => found.word || found.hint || contact > Contact::None,
-        Form::App => found.name || address,
+        ClientKind::Foreign | ClientKind::Native => true,
+        ClientKind::Desktop | ClientKind::Device => found.word || found.hint || contact > Contact::None,
+        ClientKind::App => found.name || address,
     };
     (doubtful || outline.poses || outline.odd).then_some(Basis::Shape)
 }

@@ -40,7 +40,7 @@ pub struct Sample {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct Findings {
+pub struct PointerAnalysis {
     /// Names of the things in the path that a hand cannot do.
     pub marks: Vec<&'static str>,
     /// Every one of several presses came at the end of a jump, with no path to it. None: too few presses to say.
@@ -51,7 +51,7 @@ pub struct Findings {
     pub is_hand: bool,
 }
 
-impl Findings {
+impl PointerAnalysis {
     /// Either habit of pressing is innocent alone: fingers teleport, and a touchpad's taps take no time.
     pub fn is_scripted(&self) -> bool {
         !self.marks.is_empty() || (self.teleports == Some(true) && self.instant_presses == Some(true))
@@ -80,7 +80,7 @@ const CLEAR_MARGIN: f64 = 1.4;
 /// Most people never double back within a frame.
 const CLEAR_OF_REVERSALS: f64 = 5.0;
 
-pub fn analyse(samples: &[Sample]) -> Findings {
+pub fn analyse(samples: &[Sample]) -> PointerAnalysis {
     let path = Path::new(samples);
     let presses = Presses::new(&path);
     let margins: Vec<_> = RULES.iter().filter_map(|(name, rule)| Some((*name, rule(&path)?))).collect();
@@ -88,8 +88,12 @@ pub fn analyse(samples: &[Sample]) -> Findings {
     if presses.are_timed_jumps() {
         marks.push("timed-jumps");
     }
-    let mut findings =
-        Findings { marks, teleports: presses.teleport(), instant_presses: presses.are_instant(), is_hand: false };
+    let mut findings = PointerAnalysis {
+        marks,
+        teleports: presses.teleport(),
+        instant_presses: presses.are_instant(),
+        is_hand: false,
+    };
     findings.is_hand = !findings.is_scripted()
         && margins.iter().all(|(_, margin)| *margin >= CLEAR_MARGIN)
         && noise::reversals(&path).is_none_or(|margin| margin >= CLEAR_OF_REVERSALS)

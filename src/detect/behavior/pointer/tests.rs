@@ -60,13 +60,13 @@ fn one_reach_is_a_hand_whatever_the_clock() {
     for tick in [1.0, 16.667, 100.0] {
         let coarsen = |sample: Sample| Sample { ms: (sample.ms / tick).floor() * tick, ..sample };
         let samples: Vec<_> = reach(50, 0.0).into_iter().map(coarsen).collect();
-        assert_eq!(analyse(&samples), Findings { is_hand: true, ..Findings::default() }, "{tick}");
+        assert_eq!(analyse(&samples), PointerAnalysis { is_hand: true, ..PointerAnalysis::default() }, "{tick}");
     }
 }
 
 #[test]
 fn nothing_proves_nothing() {
-    assert_eq!(analyse(&[]), Findings::default());
+    assert_eq!(analyse(&[]), PointerAnalysis::default());
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn chained_moves_are_judged_one_by_one() {
 #[test]
 fn mouse_keys_and_tremor_are_not_marked() {
     for (across, down) in [(600.0, 0.0), (0.0, 600.0), (400.0, 400.0)] {
-        assert_eq!(analyse(&moves(60, |share, _| (across * share, down * share))), Findings::default());
+        assert_eq!(analyse(&moves(60, |share, _| (across * share, down * share))), PointerAnalysis::default());
     }
     let tremble = |sample: Sample| Sample { y: sample.y + 5.0 * (TAU * 6.0 * sample.ms / 1000.0).sin(), ..sample };
     assert!(!analyse(&reach(90, 0.0).into_iter().map(tremble).collect::<Vec<_>>()).is_scripted());
@@ -172,7 +172,7 @@ fn jumps_are_scripted_if_their_presses_are_instant_or_timed() {
     assert_eq!((instant.teleports, instant.instant_presses, instant.is_scripted()), (Some(true), Some(true), true));
     assert_marked(&presses(&[Move, Down], &[54.0, 55.0, 53.0, 54.0]), "timed-jumps");
     assert!(!analyse(&presses(&[Move, Down], &[54.0, 95.0, 73.0, 120.0])).is_scripted());
-    assert_eq!(analyse(&presses(&[Move, Down], &[1.0, 0.0])), Findings::default());
+    assert_eq!(analyse(&presses(&[Move, Down], &[1.0, 0.0])), PointerAnalysis::default());
 }
 
 #[test]

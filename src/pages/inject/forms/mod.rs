@@ -22,14 +22,14 @@ pub struct FormInjector {
     resolver: Resolver,
     /// The page's first bytes.
     opening: Vec<u8>,
-    form: Option<Form>,
+    form: Option<OpenForm>,
     forms_left: usize,
     /// What may be the start of `</form>`: read, but not yet sent.
     held: Vec<u8>,
 }
 
 #[derive(Default)]
-struct Form {
+struct OpenForm {
     is_post: bool,
     /// `None` if it leads off this host.
     action: Option<Vec<u8>>,
@@ -70,7 +70,7 @@ impl FormInjector {
         }
         let sent = self.tokenizer.position() - self.held.len() as u64;
         let insertions = self.scan(chunk, fields);
-        let may_insert = !is_last && self.form.as_ref().is_some_and(Form::is_candidate);
+        let may_insert = !is_last && self.form.as_ref().is_some_and(OpenForm::is_candidate);
         let to_hold = if may_insert { self.tokenizer.partial_end_tag(b"form") } else { 0 };
         if insertions.is_empty() && self.held.is_empty() && to_hold == 0 {
             return None;
@@ -99,9 +99,9 @@ impl FormInjector {
             match (tag.name.as_slice(), tag.is_end, &mut self.form) {
                 (b"base", false, _) => self.resolver.note_base(tag.attribute("href")),
                 // Browsers ignore a `<form>` inside another.
-                (b"form", false, None) => self.form = Some(Form::new(tag, &self.resolver)),
+                (b"form", false, None) => self.form = Some(OpenForm::new(tag, &self.resolver)),
                 (b"form", true, open) => {
-                    let Some(form) = open.take().filter(Form::is_candidate) else { continue };
+                    let Some(form) = open.take().filter(OpenForm::is_candidate) else { continue };
                     self.forms_left -= 1;
                     let markup = form.targets.iter().find_map(|path| fields(path, form.has_submit_button));
                     insertions.extend(markup.map(|markup| (tag.offset, markup)));
@@ -114,7 +114,7 @@ impl FormInjector {
     }
 }
 
-impl Form {
+impl OpenForm {
     fn new(tag: &Tag, resolver: &Resolver) -> Self {
         let is_post = keyword(tag, "method").is_some_and(|method| method == b"post");
         let action = resolver.target(tag.attribute("action"));

@@ -1,0 +1,42 @@
+//! This proxy's counters, in Prometheus's text format.
+
+use std::fmt::Write;
+
+use crate::telemetry::Counts;
+
+const HELP: [(&str, &str); 14] = [
+    ("requests", "Requests judged, by what was done and the verdict."),
+    ("observed_refusals", "Requests that observe mode let through, by what would have been done."),
+    ("automation_blocked", "Blocks of a browser under a program's control."),
+    ("challenges", "Challenges shown, and answers to them."),
+    ("passes_issued", "Passes earned, in the background too."),
+    ("automatic_bans", "Bans imposed for an offence."),
+    ("log_lines_dropped", "Log lines left out in a flood."),
+    ("alerts", "Digests delivered, and attempts that failed."),
+    ("service_failures", "Calls to an outside service that failed."),
+    ("scores", "Requests judged, by band of score."),
+    ("signals", "Times that each signal added points."),
+    ("surge", "1 while a surge is on."),
+    ("bans", "Bans in force."),
+    ("fleet_connected", "1 while the last exchange with Redis succeeded."),
+];
+
+pub fn render(totals: &Counts, gauges: &[(&'static str, u64)]) -> String {
+    let (mut text, mut last_family) = (String::new(), "");
+    let mut write = |family: &'static str, kind, labels: &[(&str, &str)], value| {
+        let name = format!("stile_{family}{}", if kind == "counter" { "_total" } else { "" });
+        if std::mem::replace(&mut last_family, family) != family {
+            let help = HELP.iter().find(|(known, _)| *known == family).map_or("", |(_, help)| help);
+            let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}");
+        }
+        let labels: Vec<_> = labels.iter().map(|(label, value)| format!("{label}=\"{value}\"")).collect();
+        let _ = if labels.is_empty() {
+            writeln!(text, "{name} {value}")
+        } else {
+            writeln!(text, "{name}{{{}}} {value}", labels.join(","))
+        };
+    };
+    totals.metrics().for_each(|(metric, total)| write(metric.family, "counter", &metric.labels, total));
+    gauges.iter().for_each(|&(family, value)| write(family, "gauge", &[], value));
+    text
+}

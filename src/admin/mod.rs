@@ -1,0 +1,122 @@
+//! The dashboard, its JSON API and the metrics.
+//!
+//! No call takes a body: on some hosts the headers, credentials and all, would go to the upstream first.
+
+mod access;
+mod bans;
+mod csv;
+mod decisions;
+mod metrics;
+mod overview;
+mod parameters;
+
+use std::rc::Rc;
+
+use serde_json::json;
+
+use crate::config::AdminSettings;
+use crate::fleet::Fleet;
+use crate::http::Reply;
+use crate::pages::admin;
+use crate::policy::Facts;
+use crate::services::{Bans, Services, Surge};
+use crate::store::Tables;
+use crate::telemetry::Telemetry;
+use crate::time::Seconds;
+use access::{Logins, Operator};
+
+/// What a call gives, or its refusal.
+type ApiResult = Result<Reply, Reply>;
+
+pub struct Admin {
+    logins: Logins,
+    bans: Rc<Bans>,
+    surge: Rc<Surge>,
+    telemetry: Rc<Telemetry>,
+    fleet: Option<Rc<Fleet>>,
+}
+
+impl Admin {
+    pub fn new(tables: &Tables, services: &Services, fleet: Option<Rc<Fleet>>) -> Self {
+        Self {
+            logins: Logins::new(tables, &services.entropy, &services.telemetry),
+            bans: services.bans.clone(),
+            surge: services.surge.clone(),
+            telemetry: services.telemetry.clone(),
+            fleet,
+        }
+    }
+
+    /// `name` is the path after the URL prefix. `None` wherever the dashboard does not exist for this client.
+    #[cold]
+    pub fn serve(&self, facts: &Facts<'_>, name: &[u8]) -> Option<Reply> {
+        let settings =
+            settings(facts).filter(|settings| settings.allow.is_empty() || access::is_allow_listed(facts, settings))?;
+        let reply = match (name.strip_prefix(b"admin/api/"), name) {
+            (Some(call), _) => self.serve_api(facts, settings, call).unwrap_or_else(|refusal| refusal),
+            (_, b"admin" | b"admin/") if settings.password_hash.is_some() && facts.request.is_read() => {
+                let is_logged_in = self.logins.current(facts, settings).is_some();
+                let (html, policy) = admin::page(if is_logged_in { admin::DASHBOARD } else { admin::LOGIN });
+                Reply::new(200, "text/html; charset=utf-8", html).with("content-security-policy", policy)
+            }
+            _ => return None,
+        };
+        Some(
+            reply
+                .with("x-robots-tag", "noindex")
+                .with("referrer-policy", "same-origin")
+                .with("cross-origin-opener-policy", "same-origin")
+                .with("cross-origin-resource-policy", "same-origin"),
+        )
+    }
+
+    pub fn serve_metrics(&self, facts: &Facts<'_>) -> Option<Reply> {
+        let settings = settings(facts)?;
+        if !access::is_allow_listed(facts, settings) && !access::has_token(facts, settings) {
+            return Some(access::unauthorised("Send the bearer token, or ask from an address in admin.allow."));
+        }
+        let text = metrics::render(&self.telemetry.statistics.totals(), &self.gauges(facts.now));
+        Some(Reply::new(200, "text/plain; version=0.0.4; charset=utf-8", text))
+    }
+
+    pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {
+        let own = [("surge", (self.surge.remaining(now) > 0).into()), ("bans", self.bans.count_in_force(now) as u64)];
+        own.into_iter()
+            .chain(self.fleet.as_ref().map(|fleet| ("fleet_connected", fleet.is_connected().into())))
+            .collect()
+    }
+
+    fn serve_api(&self, facts: &Facts<'_>, settings: &AdminSettings, call: &[u8]) -> ApiResult {
+        let (request, fleet, log) = (&facts.request, self.fleet.as_deref(), &self.telemetry.log);
+        if (request.method, call) == ("POST", b"login") {
+            return self.logins.log_in(facts, settings);
+        }
+        let operator = self.logins.operator(facts, settings)?;
+        if !matches!(request.headers.text("content-length"), "" | "0") {
+            return Err(error(400, "No call takes a body: put its parameters in the query."));
+        }
+        match (request.method, call, operator) {
+            ("POST", b"logout", Operator::LoggedIn(login)) => Ok(self.logins.log_out(facts, login)),
+            ("GET", b"overview", _) => overview::serve(facts, operator, &self.telemetry, &self.surge, fleet),
+            ("GET", b"decisions", _) => decisions::serve(facts, &self.telemetry, fleet),
+            ("GET", b"bans", _) => bans::list(facts, &self.bans),
+            ("PUT", b"bans", _) => bans::set(facts, &self.bans, log),
+            ("DELETE", b"bans", _) => bans::lift(facts, &self.bans, log),
+            ("POST", b"bans", _) => bans::import(facts, &self.bans, log),
+            _ => Err(error(404, "There is no such call.")),
+        }
+    }
+}
+
+/// `None` if there is no dashboard on the host that was asked for.
+fn settings<'a>(facts: &Facts<'a>) -> Option<&'a AdminSettings> {
+    facts.policy.admin.as_ref().filter(|admin| admin.host.as_ref().is_none_or(|host| *host == facts.request.host))
+}
+
+fn error(status: u16, message: &str) -> Reply {
+    Reply::json(status, &json!({"error": message}))
+}
+
+fn download(reply: Reply, name: &str) -> Reply {
+    reply.with("content-disposition", format!("attachment; filename=\"stile-{name}\""))
+}

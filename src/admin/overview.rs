@@ -1,0 +1,116 @@
+//! The dashboard's totals, chart and top lists.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
+
+use super::access::Operator;
+use super::parameters::Parameters;
+use super::{ApiResult, decisions};
+use crate::detect::{Group, Signal};
+use crate::fleet::Fleet;
+use crate::http::Reply;
+use crate::policy::{Facts, Verdict};
+use crate::services::Surge;
+use crate::telemetry::{Count, Counts, DOMAINS, Period, Telemetry};
+use crate::time::{DAY, HOUR, MINUTE};
+
+const TOP: usize = 10;
+
+pub fn serve(
+    facts: &Facts<'_>,
+    operator: Operator,
+    telemetry: &Telemetry,
+    surge: &Surge,
+    fleet: Option<&Fleet>,
+) -> ApiResult {
+    let (policy, now) = (facts.policy, facts.now);
+    let midnight = Parameters::of(facts).number("midnight")?.unwrap_or(now - now % DAY);
+    let read = |count, length| {
+        Vec::from_iter(
+            Period::latest(count, length, now).map(|period| (period, telemetry.statistics.counts_in(period, now))),
+        )
+    };
+    let (minutes, hours) = (read(60, MINUTE), read(policy.history_seconds().div_ceil(HOUR).max(168), HOUR));
+    let sum = |periods: &[(Period, Counts)], from| {
+        let since = periods.iter().filter(|(period, _)| period.start.saturating_add(HOUR) > from);
+        since.fold(Counts::NONE, |sum, (_, counts)| sum.plus(counts))
+    };
+    let today = sum(&hours, midnight);
+    let domain = |group: Group| {
+        let settings = policy.scoring.groups.get(group as usize)?;
+        Some(json!({"name": group.name(), "weight": settings.weight, "cap": settings.cap.min(100.0)}))
+    };
+    let stored = decisions::load(telemetry, fleet, now);
+    let mut refused = decisions::parse(&stored, facts);
+    refused.retain(|kept| kept.action != "forward" || kept.would.is_some());
+    let overview = json!({
+        "now": now,
+        "version": env!("CARGO_PKG_VERSION"),
+        "mode": policy.routes.site,
+        "csrf": operator.csrf(),
+        "surge_seconds": surge.remaining(now),
+        "warnings": policy.warnings(),
+        "today": totals(&today),
+        "last_hour": totals(&sum(&minutes, 0)),
+        "minutes": Vec::from_iter(minutes.iter().map(point)),
+        "hours": Vec::from_iter(hours.iter().map(point)),
+        "top": {
+            "signals": top(today.signals().map(|(signal, count)| (signal.entry().id, count))),
+            "addresses": top(refused.iter().map(|kept| (kept.address, kept.count))),
+            "agents": top(refused.iter().map(|kept| (&*kept.user_agent, kept.count))),
+            "paths": top(refused.iter().map(|kept| (&*kept.path, kept.count))),
+        },
+        "domains": DOMAINS.map(domain),
+        "signals": Value::from_iter(Signal::ALL.iter().map(|signal| described(*signal))),
+        "fleet": fleet.map(|fleet| fleet.describe(now)),
+    });
+    Ok(Reply::json(200, &overview))
+}
+
+fn top<'n>(seen: impl Iterator<Item = (&'n str, u64)>) -> Value {
+    let mut counts = BTreeMap::<_, u64>::new();
+    seen.filter(|(_, count)| *count > 0).for_each(|(name, count)| *counts.entry(name).or_default() += count);
+    let mut ranked = Vec::from_iter(counts);
+    ranked.sort_by_key(|(_, count)| Reverse(*count));
+    ranked.into_iter().take(TOP).map(|(name, count)| json!({"name": name, "count": count})).collect()
+}
+
+fn described(signal: Signal) -> (&'static str, Value) {
+    let entry = signal.entry();
+    (entry.id, json!({"group": entry.group.name(), "meaning": entry.meaning, "lookalike": entry.lookalike}))
+}
+
+fn by_action(counts: &Counts) -> [(&'static str, u64); 4] {
+    [("forwarded", "forward"), ("challenged", "challenge"), ("blocked", "block"), ("throttled", "throttle")]
+        .map(|(name, wanted)| (name, counts.requests(&|action, _| action == wanted)))
+}
+
+fn point((period, counts): &(Period, Counts)) -> Value {
+    let would_refuse =
+        [Count::WouldChallenge, Count::WouldBlock, Count::WouldThrottle].map(|count| counts.get(count)).iter().sum();
+    by_action(counts).into_iter().chain([("at", period.start.into()), ("would_refuse", would_refuse)]).collect()
+}
+
+fn totals(counts: &Counts) -> Value {
+    let judged = |wanted: &[Verdict]| counts.requests(&|_, verdict| wanted.contains(&verdict));
+    let (attempts, bots) = (judged(&Verdict::ALL), judged(&[Verdict::Bot]));
+    let [shown, passed, failed] = [Count::Shown, Count::Passed, Count::Failed].map(|count| counts.get(count));
+    let numbers = by_action(counts).into_iter().chain([
+        ("attempts", attempts),
+        ("humans", judged(&[Verdict::Human, Verdict::Browser])),
+        ("good_bots", judged(&[Verdict::GoodBot])),
+        ("bots", bots),
+        ("automation_blocked", counts.get(Count::AutomationBlocked)),
+        ("would_challenge", counts.get(Count::WouldChallenge)),
+        ("would_block", counts.get(Count::WouldBlock)),
+        ("would_throttle", counts.get(Count::WouldThrottle)),
+        ("shown", shown),
+        ("passed", passed),
+        ("failed", failed),
+        ("abandoned", shown.saturating_sub(passed + failed)),
+    ]);
+    let others = [("detection_rate", json!(bots as f64 / attempts.max(1) as f64)), ("scores", json!(counts.scores()))];
+    numbers.map(|(name, number)| (name, number.into())).chain(others).collect()
+}

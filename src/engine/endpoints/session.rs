@@ -1,0 +1,41 @@
+//! What the page script asks for as it starts. It is fetched and not injected, so that a page is the same for everyone.
+
+use serde_json::json;
+
+use super::status::{ScriptSettings, Status};
+use crate::http::Reply;
+use crate::policy::Facts;
+use crate::services::{Client, ClientClass, Forms, Services};
+use crate::tokens::Pass;
+
+/// Gives the level of the pass, which the page cannot read for itself, and a challenge to answer in the background.
+pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
+    let (facts, policy) = (client.facts, client.facts.policy);
+    let level = services.passes.usable(facts).map(|Pass { level, .. }| level);
+    if policy.fleet.is_some() {
+        services.passes.latest_held(facts).inspect(|pass| services.histories.prefetch(pass, facts.now));
+    }
+    // A search engine that renders the page has nothing to prove.
+    let is_ordinary = client.identity().class == ClientClass::Ordinary;
+    let status = Status {
+        status: if level.is_some() { "pass" } else { "none" },
+        level,
+        challenge: is_ordinary.then(|| services.challenges.offer_in_background(facts)),
+        settings: Some(ScriptSettings {
+            links: policy.links.selector.as_deref(),
+            analytics: policy.probe.analytics,
+            wait_for_interaction: policy.probe.wait_for_interaction,
+            behavior: policy.probe.behavior,
+            forms: services.forms.marks(&facts.request.host, facts.now, 0),
+        }),
+        ..Status::default()
+    };
+    Reply::json(200, &status)
+}
+
+/// Says whether the path in the query is that of a protected form.
+pub fn describe_form(Facts { policy, request, now, .. }: &Facts<'_>, forms: &Forms) -> Reply {
+    let form = policy.routes.form_at(&request.host, request.path.query);
+    let described = form.map(|form| json!({"inject": form.inject, "seconds": form.min_seconds}));
+    Reply::json(200, &json!({"form": described, "settings": forms.marks(&request.host, *now, 0)}))
+}

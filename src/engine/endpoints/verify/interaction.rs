@@ -1,0 +1,119 @@
+//! The part of a challenge that differs with its kind: nothing, a press, a sum or a captcha token.
+
+use crate::detect::Evidence;
+use crate::detect::behavior::press::shows_a_driver;
+use crate::detect::report::Report;
+use crate::engine::Outcome;
+use crate::engine::endpoints::behavior::observe;
+use crate::engine::endpoints::status::Status;
+use crate::engine::grant::{self, SumResult};
+use crate::http::Reply;
+use crate::integrations::Answer;
+use crate::integrations::captcha::Verification;
+use crate::policy::{Action, Facts, Reason, Verdict};
+use crate::services::{Histories, Services};
+use crate::store::Offence;
+use crate::time::Seconds;
+use crate::tokens::{Challenge, Kind, Level};
+
+/// An answer whose proof of work is good.
+pub struct Attempt<'a> {
+    pub challenge: &'a Challenge,
+    pub report: &'a Report,
+    pub probe: &'a Evidence,
+    pub verdict: Verdict,
+    /// Present once the captcha provider has answered.
+    pub answer: Option<Answer<'a>>,
+}
+
+pub enum Interaction {
+    /// A pass of this level and lifetime.
+    Earned(Level, Seconds),
+    /// `attempts` are those left after a wrong sum.
+    Failed {
+        action: Action,
+        reason: Reason,
+        attempts: Option<u32>,
+    },
+    Pending(Box<Outcome>),
+}
+
+pub fn judge(facts: &Facts<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
+    let challenge = attempt.challenge;
+    match challenge.kind {
+        Kind::Invisible => judge_invisible(facts, attempt.verdict, services),
+        Kind::Click if accepts_press(facts, attempt, &services.histories) => earned(facts, Level::Human),
+        // Voice control clicks just as a script does, so there is always another way.
+        Kind::Click => failed(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress),
+        // A driver reads a sum as easily as it presses a button.
+        Kind::Arithmetic if follows_failed_press(facts, challenge) && shows_a_driver(attempt.probe) => {
+            judge_sum(facts, challenge, Level::Limited, services)
+        }
+        Kind::Arithmetic => judge_sum(facts, challenge, Level::Human, services),
+        Kind::Provider => judge_token(facts, attempt, services),
+    }
+}
+
+pub fn follows_failed_press(facts: &Facts<'_>, challenge: &Challenge) -> bool {
+    challenge.kind == Kind::Arithmetic && facts.interactive_kind() == Kind::Click
+}
+
+fn judge_invisible(facts: &Facts<'_>, verdict: Verdict, services: &Services) -> Interaction {
+    let kind = facts.policy.challenge.kind;
+    if kind == Kind::Invisible {
+        return earned(facts, Level::Browser);
+    }
+    // A suspect who has already passed an interactive challenge is not asked again.
+    if verdict == Verdict::Suspect && services.passes.usable(facts).is_none_or(|held| held.level != Level::Human) {
+        services.flags.flag_suspect(facts);
+        return failed(Action::Challenge(kind), Reason::Probe);
+    }
+    // Without this, the background check would swap a suspect or spent pass for a fresh one.
+    let owed = facts.enforces().then(|| services.passes.owed_interaction(facts)).flatten();
+    owed.map_or(earned(facts, Level::Browser), |reason| failed(Action::Challenge(kind), reason))
+}
+
+fn accepts_press(facts: &Facts<'_>, attempt: &Attempt<'_>, histories: &Histories) -> bool {
+    let observation = attempt.report.behavior.as_ref().map(|batch| observe(facts, batch));
+    let press = observation.map(|seen| seen.press(histories.is_replayed(&seen, &attempt.challenge.id, facts.now)));
+    !facts.policy.challenge.judge_press || press.is_some_and(|press| press.is_acceptable(attempt.probe))
+}
+
+fn judge_sum(facts: &Facts<'_>, challenge: &Challenge, level: Level, services: &Services) -> Interaction {
+    let answer = percent_encoding::percent_decode_str(facts.request.headers.text("x-stile-answer"));
+    match grant::mark_sum(facts, challenge, &answer.decode_utf8_lossy(), services) {
+        SumResult::Right => earned(facts, level),
+        SumResult::Wrong(attempts) => {
+            Interaction::Failed { action: Action::Challenge(Kind::Arithmetic), reason: Reason::WrongAnswer, attempts }
+        }
+        SumResult::LastWrong => failed(Action::Block, Reason::TooManyWrongAnswers),
+    }
+}
+
+fn judge_token(facts: &Facts<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
+    match services.integrations.captcha.verify(facts, attempt.challenge, attempt.answer) {
+        Verification::Call(call) => Interaction::Pending(Box::new(Outcome::Consult(call))),
+        Verification::Pending => {
+            let reply = Reply::json(202, &Status { status: "wait", ..Status::default() });
+            Interaction::Pending(Box::new(Outcome::Reply(reply)))
+        }
+        Verification::Passed => earned(facts, Level::Human),
+        // Nothing was proven, so the pass is a short one.
+        Verification::Unchecked => Interaction::Earned(Level::Human, facts.policy.pass_lifetime(Level::Limited)),
+        Verification::Rejected { is_forged } => {
+            if is_forged {
+                services.bans.strike(facts, Offence::ForgedToken);
+            }
+            failed(Action::Block, Reason::CaptchaFailed)
+        }
+        Verification::Refused(action, reason) => failed(action, reason),
+    }
+}
+
+fn earned(facts: &Facts<'_>, level: Level) -> Interaction {
+    Interaction::Earned(level, facts.policy.pass_lifetime(level))
+}
+
+fn failed(action: Action, reason: Reason) -> Interaction {
+    Interaction::Failed { action, reason, attempts: None }
+}

@@ -1,0 +1,165 @@
+//! The page script's answer to a challenge: the proof of work, the probe's report, and perhaps a sum or a token.
+
+mod interaction;
+
+use super::status::{PageResult, Status};
+use crate::detect::environment::{self, device};
+use crate::detect::report::{self, Report};
+use crate::engine::grant::{self, Grant};
+use crate::engine::stages::{rules, score};
+use crate::engine::{Outcome, refusal};
+use crate::http::Reply;
+use crate::integrations::Answer;
+use crate::policy::{Action, Decision, Facts, Findings, Reason, Verdict};
+use crate::services::{Client, Devices, Services, clearances};
+use crate::tokens::{Challenge, Kind, Level, work};
+use interaction::{Attempt, Interaction};
+
+/// Where the script is running.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Caller {
+    ChallengePage,
+    /// One of the site's own pages. It has been served already, so nothing is refused here.
+    SitePage,
+}
+
+struct Conclusion<'a> {
+    decision: Decision<'a>,
+    level: Option<Level>,
+    cookie: Option<String>,
+    clearance: Option<String>,
+    attempts: Option<u32>,
+}
+
+impl<'a> From<Decision<'a>> for Conclusion<'a> {
+    fn from(decision: Decision<'a>) -> Self {
+        Self { decision, level: None, cookie: None, clearance: None, attempts: None }
+    }
+}
+
+pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, services: &Services) -> Outcome {
+    let facts = client.facts;
+    let mut findings = score::findings(client, rules::points(client));
+    let challenge = services.challenges.open(facts, facts.request.headers.get("x-stile-challenge").unwrap_or_default());
+    let Conclusion { decision, level, cookie, clearance, attempts } =
+        match check_proof(facts, challenge, &findings, services) {
+            Ok((challenge, report)) => {
+                add_report(facts, &report, &mut findings, &services.devices);
+                match conclude(client, &challenge, &report, &findings, answer, services) {
+                    Ok(conclusion) => conclusion,
+                    Err(waiting) => return *waiting,
+                }
+            }
+            Err(refusal) => refusal.into(),
+        };
+    // A forged challenge was never shown, so its answer is not counted.
+    if caller == Caller::ChallengePage && challenge.is_some() {
+        services.telemetry.counters.add_answer(level.is_some());
+    }
+    let status = Status {
+        status: if level.is_some() { "pass" } else { decision.action.name() },
+        level,
+        attempts,
+        clearance: clearance.filter(|_| caller == Caller::ChallengePage),
+        result: Some(PageResult::new(facts.policy, &decision, &findings.evidence)),
+        ..Status::default()
+    };
+    let reply = if level.is_some() {
+        Reply::json(200, &status)
+    } else if caller == Caller::SitePage {
+        services.telemetry.record(client, &decision, None);
+        Reply::json(200, &status)
+    } else {
+        // A further challenge comes with the refusal, so that the page goes on without a reload.
+        let next = match decision.action {
+            Action::Challenge(kind) => Some(services.challenges.offer(facts, kind, challenge.as_ref())),
+            _ => None,
+        };
+        refusal::refuse_with(client, &decision, services, |reference| {
+            Reply::json(403, &Status { challenge: next, reference: Some(reference.into()), ..status })
+        })
+    };
+    Outcome::Reply(reply.with_cookie(cookie))
+}
+
+/// Gives the challenge and the report, if the challenge is live and the work covers both.
+fn check_proof<'a>(
+    facts: &Facts<'_>,
+    challenge: Option<Challenge>,
+    findings: &Findings<'a>,
+    services: &Services,
+) -> Result<(Challenge, Report), Decision<'a>> {
+    let (scored, challenges, headers) =
+        (findings.assess(&facts.policy.scoring), &services.challenges, facts.request.headers);
+    if let Some(refusal) = grant::ineligibility(facts, &scored, services) {
+        return Err(refusal);
+    }
+    let [token, report] = ["x-stile-challenge", "x-stile-report"].map(|name| headers.get(name).unwrap_or_default());
+    let again = |kind, reason| scored.decide(Action::Challenge(kind), reason);
+    let challenge = challenge.ok_or_else(|| again(Kind::Invisible, Reason::BadProof))?;
+    // Challenges that were hoarded in quiet times are no good once the work has got harder.
+    if !challenges.is_live(facts, &challenge) || challenge.difficulty < challenges.difficulty(facts, challenge.kind) {
+        return Err(again(challenge.kind, Reason::StaleChallenge));
+    }
+    if !work::is_proven(token, report, challenge.difficulty, headers.text("x-stile-proof")) {
+        return Err(again(challenge.kind, Reason::BadProof));
+    }
+    Ok((challenge, report::decode(report).ok_or_else(|| again(challenge.kind, Reason::BadReport))?))
+}
+
+/// Runs the detectors that read the probe's report.
+fn add_report<'a>(facts: &Facts<'a>, report: &Report, findings: &mut Findings<'a>, devices: &Devices) {
+    environment::judge(report, &facts.request, &mut findings.evidence);
+    device::judge(report, devices.count_network(facts, report), &mut findings.evidence);
+    // The page says only whether its own signals fired. The policy says what they are worth.
+    for (name, points) in &facts.policy.scoring.custom {
+        if let Some(confidence) = report.custom.get(name).filter(|confidence| **confidence > 0.0) {
+            findings.extras.push((name, points * confidence.min(1.0)));
+        }
+    }
+}
+
+/// The error is what to do while the captcha provider's answer is awaited.
+fn conclude<'a>(
+    client: &Client<'_>,
+    challenge: &Challenge,
+    report: &Report,
+    findings: &Findings<'a>,
+    answer: Option<Answer<'_>>,
+    services: &Services,
+) -> Result<Conclusion<'a>, Box<Outcome>> {
+    let (facts, probe) = (client.facts, &findings.evidence);
+    let scored = findings.assess(&facts.policy.scoring);
+    let refusal = |action, reason| Conclusion::from(scored.decide(action, reason));
+    if scored.verdict == Verdict::Bot {
+        let cookie = Some(grant::bar(facts, scored.score.value, services));
+        return Ok(Conclusion { cookie, ..refusal(Action::Block, Reason::Probe) });
+    }
+    let attempt = Attempt { challenge, report, probe, verdict: scored.verdict, answer };
+    let (level, lifetime) = match interaction::judge(facts, &attempt, services) {
+        Interaction::Earned(level, lifetime) => (level, lifetime),
+        Interaction::Failed { action, reason, attempts } => {
+            return Ok(Conclusion { attempts, ..refusal(action, reason) });
+        }
+        Interaction::Pending(outcome) => return Err(outcome),
+    };
+    let (pass, cookie) = match grant::pass(client, challenge, level, lifetime, &scored.score, services) {
+        Grant::Issued(pass, cookie) => (pass, cookie),
+        Grant::Stale => return Ok(refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge)),
+        Grant::Refused(action) => return Ok(refusal(action, Reason::TooManyPasses)),
+    };
+    if cookie.is_some() {
+        let is_excused = interaction::follows_failed_press(facts, challenge);
+        services.histories.start(&pass, services.passes.latest_held(facts), probe, is_excused, facts.now);
+    }
+    if level == Level::Human {
+        services.flags.clear_suspect(facts);
+    }
+    Ok(Conclusion {
+        decision: Decision { verdict: pass.level.into(), ..scored.decide(Action::Forward, Reason::Probe) },
+        level: Some(pass.level),
+        cookie,
+        clearance: Some(clearances::cookie(facts, &clearances::earned_by(facts, challenge, level))),
+        attempts: None,
+    })
+}

@@ -1,0 +1,101 @@
+//! The steps that all ways of answering a challenge share: marking the sum, and granting or barring a pass.
+
+use super::stages::{address_lists, banned};
+use crate::policy::{Action, Assessment, Decision, Facts, Reason, Score, Verdict};
+use crate::services::{Client, Services, WrongAnswer, passes};
+use crate::time::Seconds;
+use crate::tokens::{Challenge, Level, Pass};
+
+pub enum SumResult {
+    Right,
+    /// The attempts left, or `None` if this one was not counted.
+    Wrong(Option<u32>),
+    LastWrong,
+}
+
+pub enum Grant {
+    /// With its `Set-Cookie`, unless the client holds a pass as good.
+    Issued(Pass, Option<String>),
+    /// The pass that this challenge earns has already expired or been used up.
+    Stale,
+    Refused(Action),
+}
+
+/// The refusal for a client that may not earn a pass at all.
+pub fn ineligibility<'a>(facts: &Facts<'_>, scored: &Assessment<'a>, services: &Services) -> Option<Decision<'a>> {
+    if let Some(listed) = address_lists::decision(facts, &services.bans) {
+        return (listed.action == Action::Block).then_some(listed);
+    }
+    let flags = services.flags.read(facts, &services.budgets.address(facts).read());
+    let reason =
+        banned::reason(facts, flags, &services.bans).or((scored.verdict == Verdict::Bot).then_some(Reason::Score))?;
+    Some(Decision { verdict: Verdict::Bot, ..scored.decide(Action::Block, reason) })
+}
+
+pub fn mark_sum(facts: &Facts<'_>, challenge: &Challenge, answer: &str, services: &Services) -> SumResult {
+    match challenge.sum(&facts.policy.keys).is_answered_by(answer) {
+        Some(true) => {
+            services.flags.clear_wrong_answers(facts);
+            SumResult::Right
+        }
+        Some(false) if services.challenges.is_issued_to_this_address(facts, challenge) => {
+            match services.flags.count_wrong_answer(facts) {
+                WrongAnswer::AttemptsLeft(left) => SumResult::Wrong(Some(left)),
+                WrongAnswer::Blocked => SumResult::LastWrong,
+            }
+        }
+        _ => SumResult::Wrong(None),
+    }
+}
+
+pub fn pass(
+    client: &Client<'_>,
+    challenge: &Challenge,
+    level: Level,
+    lifetime: Seconds,
+    score: &Score<'_>,
+    services: &Services,
+) -> Grant {
+    let facts = client.facts;
+    // With ten tabs open, a late reply must not replace what an earlier one earned.
+    if let Some(held) = services.passes.usable(facts).filter(|held| held.level.covers(level)) {
+        return Grant::Issued(held, None);
+    }
+    // The pass is dated from the challenge, so that a replay makes the very same pass.
+    let expires = challenge.issued.saturating_add(lifetime);
+    let pass = Pass { id: challenge.id, level, score: score.value, issued: challenge.issued, expires };
+    if expires <= facts.now || !services.passes.is_usable(facts, &pass) {
+        return Grant::Stale;
+    }
+    if let Some(wait) = services.budgets.count_pass(facts, level) {
+        return Grant::Refused(Action::Throttle(wait));
+    }
+    services.surge.count_proof();
+    let decision =
+        Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };
+    services.telemetry.record(client, &decision, None);
+    Grant::Issued(pass, Some(passes::cookie(facts, &pass)))
+}
+
+/// The pass for a sum that was answered without JavaScript.
+pub fn limited_pass(client: &Client<'_>, challenge: &Challenge, score: &Score<'_>, services: &Services) -> Grant {
+    pass(client, challenge, Level::Limited, client.facts.policy.pass_lifetime(Level::Limited), score, services)
+}
+
+/// A sum clears one submission, so it counts against the address even if the client holds a pass already.
+pub fn for_submission(client: &Client<'_>, challenge: &Challenge, score: &Score<'_>, services: &Services) -> Grant {
+    let grant = limited_pass(client, challenge, score, services);
+    let is_uncounted = matches!(grant, Grant::Issued(_, None));
+    let wait = is_uncounted.then(|| services.budgets.count_pass(client.facts, Level::Limited)).flatten();
+    wait.map_or(grant, |wait| Grant::Refused(Action::Throttle(wait)))
+}
+
+/// Flags the client as a bot and revokes its pass. Returns the `Set-Cookie` that blocks it outright.
+pub fn bar(facts: &Facts<'_>, score: u8, services: &Services) -> String {
+    services.flags.flag_bot(facts);
+    if let Some(held) = services.passes.usable(facts) {
+        services.passes.revoke(facts, &held);
+    }
+    let expires = facts.after(facts.policy.pass_lifetime(Level::Barred));
+    passes::cookie(facts, &Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires })
+}

@@ -1,0 +1,32 @@
+//! What the engine asks the host to do with a request.
+
+use std::borrow::Cow;
+
+use super::Inspection;
+use super::response::FollowUp;
+use crate::http::Reply;
+use crate::integrations::Call;
+
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+pub enum Outcome {
+    Forward(Forward),
+    Reply(Reply),
+    /// The request waits for this call.
+    Consult(Box<Call>),
+}
+
+#[derive(Default)]
+pub struct Forward {
+    /// Headers for the upstream. The host first removes the client's own `x-stile-*`.
+    pub headers: Vec<(&'static str, Cow<'static, str>)>,
+    /// Asks the upstream not to compress, so that the script can go in.
+    pub wants_plain_body: bool,
+    /// Withholds `Range`.
+    pub wants_whole_body: bool,
+    /// Present when the engine must see the response.
+    pub follow_up: Option<FollowUp>,
+    /// Present when the body may yet stop the request.
+    pub inspection: Option<Box<Inspection>>,
+    /// A pass that the body earned, for the response to set.
+    pub cookie: Option<String>,
+}

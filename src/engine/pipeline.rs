@@ -1,0 +1,72 @@
+//! A request's whole way, in order. A stage that decides ends it there, which is what each `?` marks.
+
+use std::ops::ControlFlow::{self, Continue};
+
+use super::stages::*;
+use super::{Outcome, endpoints};
+use crate::admin::Admin;
+use crate::integrations::Answer;
+use crate::policy::{Assessment, Findings};
+use crate::services::{Client, Services};
+use crate::store::{AddressRecord, Key};
+
+/// `answer` is the captcha provider's, when a request has waited for one.
+pub fn handle(
+    client: &Client<'_>,
+    s: &Services,
+    admin: &Admin,
+    answer: Option<Answer<'_>>,
+) -> ControlFlow<Outcome, Outcome> {
+    header_limit::check(client.facts)?;
+    endpoints::serve(client, s, admin, answer)?;
+    mode_off::check(client.facts)?;
+    let judgement = finish(judge(client, s));
+    reputation::look_up(client, &judgement, &s.integrations.reputation);
+    let (judgement, clearance) = clearance::apply(client.facts, judgement, &s.clearances);
+    let inspection = form::inspection(client.facts, &judgement, clearance);
+    Continue(enforce::outcome(client, judgement, inspection, s))
+}
+
+fn judge<'a>(client: &Client<'a>, s: &Services) -> Flow<'a, Judgement<'a>> {
+    let facts = client.facts;
+    address_lists::check(facts, &s.bans)?;
+    unreadable_path::check(facts)?;
+    let exemption = open_paths::exemption(facts, &s.budgets);
+    let matches = rules::check(client, exemption)?;
+    open_paths::check(client, exemption, &matches, &s.passes, &s.budgets)?;
+    pass_holder::check(client, &matches, &s.passes, &s.bans, &s.budgets, &s.histories)?;
+    let findings = score::findings(client, matches.extras);
+    let scored = findings.assess(&facts.policy.scoring);
+    let must_challenge = bot_policy::check(client, &scored)? || matches.demands_challenge;
+    verified_crawler::check(client, &scored, must_challenge, &s.budgets)?;
+    score::block_bots(&scored)?;
+    let row = s.budgets.address(facts);
+    let judgement =
+        row.update(facts.now, |address| finish(count(client, s, address, row.key, &findings, &scored, must_challenge)));
+    let judgement = rate_limit::ban_if_ignored(facts, judgement, &s.bans)?;
+    surge::count_view(&judgement, &s.surge);
+    Continue(agents::check_shared_budget(client, judgement, &s.budgets, &s.warnings))
+}
+
+/// These stages share one atomic update of the address's record. It can run again, so they change nothing else.
+fn count<'a>(
+    client: &Client<'a>,
+    s: &Services,
+    address: &mut AddressRecord,
+    key: Key<AddressRecord>,
+    findings: &Findings<'a>,
+    scored: &Assessment<'a>,
+    must_challenge: bool,
+) -> Flow<'a, Judgement<'a>> {
+    let (facts, flags) = (client.facts, s.flags.read(client.facts, address));
+    banned::check(facts, flags, &s.bans)?;
+    let scored = &rate_limit::check(facts, address, findings, scored)?;
+    score::block_bots(scored)?;
+    human_route::check(facts, scored)?;
+    suspect::check(facts, scored, must_challenge)?;
+    failed_probe::check(facts, flags, scored)?;
+    gate::check(client, scored)?;
+    surge::check(client, address, scored, &s.surge)?;
+    agents::check(client, address, key, scored, &s.surge)?;
+    Continue(allowance::decide(facts, address, key, scored))
+}

@@ -1,0 +1,144 @@
+//! Which responses have their body edited, and what that does to their headers.
+
+use super::caching::{CDN_DIRECTIVES, weaken_etag};
+use super::form_marks::FormMarker;
+use super::{BodyEdit, Edits};
+use crate::config::Mode;
+use crate::engine::endpoints::trap;
+use crate::http::Headers;
+use crate::pages::Pages;
+use crate::pages::inject::Injector;
+use crate::pages::inject::preview::Preview;
+use crate::pages::inject::robots::Robots;
+use crate::pages::inject::security_policy::{self, Admission};
+use crate::policy::{Facts, Policy};
+use crate::services::{InjectionObstacle, Warnings};
+use crate::time::Seconds;
+
+/// Headers that describe the upstream's exact bytes.
+const ABOUT_THE_BYTES: [&str; 6] =
+    ["content-length", "accept-ranges", "content-md5", "digest", "content-digest", "repr-digest"];
+
+/// What must be remembered of a request whose answer may get the script.
+pub struct Candidate {
+    host: String,
+    is_head: bool,
+    wants_script: bool,
+    trap_url: Option<String>,
+    is_known_document: bool,
+    /// Present if the site has forms to protect.
+    path: Option<Vec<u8>>,
+    /// A form that comes back from a submission only needs correcting, so its stamp is dated earlier.
+    head_start: Seconds,
+}
+
+impl Candidate {
+    pub fn of(facts: &Facts<'_>) -> Option<Self> {
+        let Facts { policy, request, route, .. } = facts;
+        let (wants_script, has_forms) = (policy.probe.inject && route.mode != Mode::Off, policy.routes.has_forms());
+        ((wants_script || has_forms) && facts.is_navigation && !request.headers.has("range")).then(|| Self {
+            host: request.host.clone(),
+            wants_script,
+            trap_url: (wants_script && policy.trap.link).then(|| trap::url(facts)),
+            is_head: request.method == "HEAD",
+            is_known_document: request.headers.text("sec-fetch-mode") == "navigate",
+            path: has_forms.then(|| request.path.raw.into()),
+            head_start: route.form.filter(|_| request.is_submission()).map_or(0, |form| form.min_seconds),
+        })
+    }
+}
+
+/// Adds the script and the form fields to a page.
+pub fn page(candidate: &Candidate, headers: Headers<'_>, now: Seconds, pages: &Pages, warnings: &Warnings) -> Edits {
+    let (status, mut edits) = (headers.text(":status"), Edits::default());
+    if status == "304" {
+        weaken_etag(headers, &mut edits);
+        return edits;
+    }
+    // A form with mistakes in it often comes back under 400 or 422.
+    let path = candidate.path.as_ref().filter(|_| status == "200" || status.starts_with('4'));
+    if status != "200" && path.is_none() || !is_rewritable_html(headers) {
+        return edits;
+    }
+    let Some(is_gzipped) = is_gzipped(headers) else {
+        warnings.not_injected(InjectionObstacle::Encoding);
+        return edits;
+    };
+    let admission =
+        (candidate.wants_script && status == "200").then(|| security_policy::admission(headers, &candidate.host));
+    let (has_script, nonce) = match admission {
+        Some(Admission::Plain) => (true, None),
+        Some(Admission::WithNonce(nonce)) => (true, Some(nonce)),
+        Some(Admission::Refused) => {
+            warnings.not_injected(InjectionObstacle::SecurityPolicy);
+            (false, None)
+        }
+        None => (false, None),
+    };
+    if !has_script && path.is_none() {
+        return edits;
+    }
+    weaken_etag(headers, &mut edits);
+    edits.remove.extend(ABOUT_THE_BYTES.into_iter().filter(|name| headers.has(name)));
+    edits.remove.extend(is_gzipped.then_some("content-encoding"));
+    if !candidate.is_head {
+        let injector = Injector::new(pages.script_url(), nonce, candidate.is_known_document, is_gzipped);
+        let injector =
+            if has_script { injector.with_trap(candidate.trap_url.as_deref()) } else { injector.without_script() };
+        let issued = now.saturating_sub(candidate.head_start);
+        let marker = path.map(|path| Box::new(FormMarker::new(&candidate.host, path, headers, issued)));
+        edits.body = Some(BodyEdit::Inject(injector, marker));
+    }
+    edits
+}
+
+/// Disallows the trap in robots.txt. A site with no such file is given one.
+pub fn robots(headers: Headers<'_>, policy: &Policy) -> Edits {
+    let (length, mut edits) = (headers.text("content-length").parse().ok(), Edits::default());
+    let is_missing = headers.text(":status") == "404";
+    let is_file = headers.text(":status") == "200" && !headers.is_html() && !headers.has("content-encoding");
+    // A filter cannot add a body to a response that has none.
+    if !(is_missing || is_file) || length == Some(0) {
+        return edits;
+    }
+    if is_missing {
+        edits.set.extend([(":status", "200".into()), ("content-type", "text/plain".into())]);
+    }
+    weaken_etag(headers, &mut edits);
+    edits.remove.extend(ABOUT_THE_BYTES.into_iter().chain(["content-encoding"]).filter(|name| headers.has(name)));
+    let folder = format!("{}{}", policy.url_prefix, trap::FOLDER);
+    Edits { body: Some(BodyEdit::Robots(Robots::new(&folder, length, is_missing))), ..edits }
+}
+
+/// A link previewer gets the head of a page, and nothing of any other body. No cache may keep either.
+pub fn preview(headers: Headers<'_>) -> Edits {
+    let stale = ABOUT_THE_BYTES.into_iter().chain(CDN_DIRECTIVES).chain(["content-encoding", "etag", "last-modified"]);
+    let body = is_gzipped(headers).filter(|_| headers.is_html()).map_or(BodyEdit::Withhold, |is_gzipped| {
+        BodyEdit::Preview(Injector::new("", None, false, is_gzipped).without_script(), Box::new(Preview::new()))
+    });
+    Edits {
+        remove: stale.filter(|name| headers.has(name)).collect(),
+        set: vec![("cache-control", "no-store".into())],
+        add: Vec::new(),
+        body: Some(body),
+    }
+}
+
+/// `None` for an encoding that cannot be undone here.
+fn is_gzipped(headers: Headers<'_>) -> Option<bool> {
+    match headers.text("content-encoding").to_ascii_lowercase().as_str() {
+        "" | "identity" => Some(false),
+        "gzip" => Some(true),
+        _ => None,
+    }
+}
+
+fn is_rewritable_html(headers: Headers<'_>) -> bool {
+    let mentions =
+        |name, word| headers.all(name).any(|value| String::from_utf8_lossy(value).to_ascii_lowercase().contains(word));
+    headers.media_type() == "text/html"
+        && headers.text("content-length") != "0"
+        && !mentions("content-type", "utf-16")
+        && !mentions("cache-control", "no-transform")
+        && !mentions("content-disposition", "attachment")
+}

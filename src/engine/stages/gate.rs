@@ -1,0 +1,16 @@
+//! Gives every client without a pass the invisible check where the mode is `gate`.
+
+use std::ops::ControlFlow::Continue;
+
+use super::{Flow, decide};
+use crate::config::Mode;
+use crate::policy::{Action, Assessment, Reason};
+use crate::services::Client;
+use crate::tokens::Kind;
+
+pub fn check<'a>(client: &Client<'_>, scored: &Assessment<'a>) -> Flow<'a> {
+    if client.facts.route.mode == Mode::Gate && !client.identity().is_previewer() {
+        return decide(scored.decide(Action::Challenge(Kind::Invisible), Reason::Gate));
+    }
+    Continue(())
+}

@@ -1,0 +1,68 @@
+//! The stages of the pipeline, one to a file. `pipeline.rs` puts them in order.
+//!
+//! A stage is a function of the request's facts and of the services that it names. It returns
+//! `Continue` to go on, or `Break` with its judgement.
+
+pub mod address_lists;
+pub mod agents;
+pub mod allowance;
+pub mod banned;
+pub mod bot_policy;
+pub mod clearance;
+pub mod enforce;
+pub mod failed_probe;
+pub mod form;
+pub mod gate;
+pub mod header_limit;
+pub mod human_route;
+pub mod mode_off;
+pub mod open_paths;
+pub mod pass_holder;
+pub mod rate_limit;
+pub mod reputation;
+pub mod rules;
+pub mod score;
+pub mod surge;
+pub mod suspect;
+pub mod unreadable_path;
+pub mod verified_crawler;
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::response::Effects;
+use crate::policy::Decision;
+
+/// What a stage returns: a judgement, or `T` for the stages after it.
+pub type Flow<'a, T = ()> = ControlFlow<Judgement<'a>, T>;
+
+/// A decision, and what else must be done because of it.
+pub struct Judgement<'a> {
+    pub decision: Decision<'a>,
+    /// What must happen when the upstream answers.
+    pub effects: Effects,
+    pub deferred: Option<Deferred>,
+}
+
+/// Work that a stage cannot do inside the update of the address's record, since that may run again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Deferred {
+    Ban,
+    CountSurgeView,
+}
+
+impl<'a> Judgement<'a> {
+    pub fn new(decision: Decision<'a>, effects: Effects) -> Self {
+        Self { decision, effects, deferred: None }
+    }
+}
+
+/// Ends the pipeline with a decision that has no effects on the response.
+pub fn decide<'a, T>(decision: Decision<'a>) -> Flow<'a, T> {
+    Break(Judgement::new(decision, Effects::default()))
+}
+
+/// The result of a run of stages, whichever of them gave it.
+pub fn finish<T>(flow: ControlFlow<T, T>) -> T {
+    let (Break(result) | Continue(result)) = flow;
+    result
+}

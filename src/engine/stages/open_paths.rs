@@ -1,0 +1,119 @@
+//! Lets through, in every mode, the requests that a site needs open: preflights, robots.txt, feeds and the like.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use super::rules::RuleMatches;
+use super::{Flow, Judgement, score};
+use crate::engine::response::{Effects, Payer};
+use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
+use crate::services::{Budgets, Client, ClientClass, PageBudget, Passes};
+
+/// Where sites keep feeds and sitemaps besides the root. Any folder at all would open
+/// `/article/7/feed`, which many applications answer with the article.
+const SECTIONS: [&str; 5] = ["/blog", "/news", "/posts", "/articles", "/comments"];
+
+const FEEDS: [&str; 16] = [
+    "feed",
+    "rss",
+    "atom",
+    "feed/rss",
+    "feed/rss2",
+    "feed/atom",
+    "feed.xml",
+    "feed.rss",
+    "feed.atom",
+    "feed.json",
+    "rss.xml",
+    "atom.xml",
+    "index.xml",
+    "index.rss",
+    "index.atom",
+    "feeds/posts/default",
+];
+
+const FILES: [&str; 6] =
+    ["robots.txt", "ads.txt", "app-ads.txt", "favicon.ico", "apple-touch-icon.png", "apple-touch-icon-precomposed.png"];
+/// Headers with which some frameworks let a client replace the path or the method.
+const OVERRIDES: [&str; 5] =
+    ["x-original-url", "x-rewrite-url", "x-http-method-override", "x-http-method", "x-method-override"];
+
+/// Why the request is exempt, if it is. The rules need to know that before `check` runs.
+pub fn exemption(facts: &Facts<'_>, budgets: &Budgets) -> Option<Reason> {
+    let has_fetched_too_many_pages = || {
+        let limit = facts.policy.allowance.agent_pages;
+        may_be_a_page(facts) && budgets.address(facts).read().agent_pages.are_spent(limit, false, facts.now)
+    };
+    let reason = if facts.request.is_preflight() {
+        Reason::Preflight
+    } else if has_open_path(facts) && !has_fetched_too_many_pages() {
+        Reason::OpenPath
+    } else {
+        return None;
+    };
+    OVERRIDES.iter().all(|name| !facts.request.headers.has(name)).then_some(reason)
+}
+
+/// An exempt request is still scored, so that the upstream is told who sent it.
+pub fn check<'a>(
+    client: &Client<'a>,
+    exemption: Option<Reason>,
+    matches: &RuleMatches<'a>,
+    passes: &Passes,
+    budgets: &Budgets,
+) -> Flow<'a> {
+    let Some(reason) = exemption.filter(|_| !matches.demands_challenge) else { return Continue(()) };
+    let facts = client.facts;
+    let is_charged = reason == Reason::OpenPath && may_be_a_page(facts);
+    let effects = Effects {
+        payer: is_charged.then(|| Payer::Address(budgets.address(facts).key, PageBudget::Agents)),
+        withholds_body: reason == Reason::Preflight && facts.enforces(),
+        ..Effects::default()
+    };
+    let (verdict, score) = match passes.usable(facts) {
+        Some(pass) => (pass.level.into(), Score::fixed(pass.score)),
+        None => {
+            let scored = score::findings(client, matches.extras.clone()).assess(&facts.policy.scoring);
+            let is_crawler = client.identity().class == ClientClass::VerifiedCrawler;
+            (if is_crawler { Verdict::GoodBot } else { scored.verdict }, scored.score)
+        }
+    };
+    Break(Judgement::new(Decision { action: Action::Forward, reason, verdict, score }, effects))
+}
+
+/// On some sites `/feed` is a page, and some applications answer `/favicon.ico?p=7` with
+/// page 7. Pages that come back from such requests are held to the agents' budget.
+fn may_be_a_page(facts: &Facts<'_>) -> bool {
+    !facts.request.path.query.is_empty() || !plain_path(facts).is_some_and(is_fixed_file)
+}
+
+/// Only a plain spelling is open, since any other may be a different path to the upstream.
+fn plain_path<'f>(facts: &'f Facts<'_>) -> Option<&'f str> {
+    str::from_utf8(facts.request.path.plain()?).ok()
+}
+
+fn has_open_path(facts: &Facts<'_>) -> bool {
+    let Facts { policy, request, .. } = facts;
+    let is_conventional = |path| policy.open_paths && (is_fixed_file(path) || is_listing(path));
+    plain_path(facts).is_some_and(|path| policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
+        && (request.is_read() || request.method == "PROPFIND")
+        && !facts.requires_human()
+        && !policy.routes.gates_by_name(request)
+}
+
+fn is_fixed_file(path: &str) -> bool {
+    path.starts_with("/.well-known/") || path.strip_prefix('/').is_some_and(|name| FILES.contains(&name))
+}
+
+/// A feed or a sitemap.
+fn is_listing(path: &str) -> bool {
+    let in_section = SECTIONS.iter().find_map(|section| path.strip_prefix(section)?.strip_prefix('/'));
+    let name = in_section.or_else(|| path.strip_prefix('/')).unwrap_or_default();
+    FEEDS.contains(&name.strip_suffix('/').unwrap_or(name)) || is_sitemap(name)
+}
+
+fn is_sitemap(name: &str) -> bool {
+    let name = name.strip_prefix("sitemaps/").unwrap_or(name);
+    let stem = [".xml", ".xml.gz", ".txt"].iter().find_map(|ending| name.strip_suffix(ending));
+    let is_word = |stem: &str| stem.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte));
+    stem.is_some_and(|stem| stem.contains("sitemap") && is_word(stem))
+}

@@ -1,0 +1,57 @@
+//! Applies the operator's rules and lists.
+
+use std::ops::ControlFlow::Continue;
+
+use super::{Flow, decide};
+use crate::config::RuleAction;
+use crate::policy::{Action, Decision, Effect, Extra, Facts, Reason, Rule, Score, Verdict};
+use crate::services::{Client, ClientClass};
+
+/// What the rules that matched leave for later stages.
+pub struct RuleMatches<'a> {
+    pub extras: Vec<Extra<'a>>,
+    pub demands_challenge: bool,
+}
+
+pub fn check<'a>(client: &Client<'a>, exemption: Option<Reason>) -> Flow<'a, RuleMatches<'a>> {
+    let (extras, action) = evaluate(client, exemption.is_some());
+    let (action, verdict, value) = match action {
+        Some(RuleAction::Allow) => (Action::Forward, Verdict::Unverified, 0),
+        Some(RuleAction::Block) => (Action::Block, Verdict::Bot, 100),
+        Some(RuleAction::Challenge) | None => {
+            return Continue(RuleMatches { extras, demands_challenge: action.is_some() });
+        }
+    };
+    decide(Decision { action, reason: Reason::Rule, verdict, score: Score { value, signals: extras } })
+}
+
+/// The points alone, for a request that answers a challenge.
+pub fn points<'a>(client: &Client<'a>) -> Vec<Extra<'a>> {
+    evaluate(client, false).0
+}
+
+/// Points add up until the first rule that has an action. A rule about user agents at large must
+/// not hide robots.txt, so on an exempt request only rules that name a path count.
+fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option<RuleAction>) {
+    let Facts { policy, request, .. } = client.facts;
+    let mut extras = Vec::new();
+    for rule in policy.prefilter.candidates(&policy.rules, request) {
+        if is_exempt && !rule.target.names_a_path() || !matches(client, rule) {
+            continue;
+        }
+        match rule.effect {
+            Effect::Points(points) => extras.push((rule.name.as_str(), points)),
+            Effect::Decide(action) => {
+                extras.push((&rule.name, 0.0));
+                return (extras, Some(action));
+            }
+        }
+    }
+    (extras, None)
+}
+
+fn matches(client: &Client<'_>, rule: &Rule) -> bool {
+    // A rule against a country or a hosting company is not meant for the search engine there.
+    let is_spared = || !rule.effect.is_favour() && client.identity().class == ClientClass::VerifiedCrawler;
+    rule.matches(&client.facts.request) && (rule.origin.is_empty() || client.is_from(&rule.origin) && !is_spared())
+}

@@ -1,0 +1,120 @@
+//! A change to one field of a shared record, in the form that Redis stores and merges.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use serde::{Deserialize, Serialize};
+
+use crate::store::{Field, Window};
+use crate::time::Seconds;
+
+/// Two ends of a window that are this close are the same, seen through two clocks.
+const CLOCK_SLACK: Seconds = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub enum FieldKind {
+    #[serde(rename = "c")]
+    Count,
+    #[serde(rename = "u")]
+    Until,
+    #[serde(rename = "b")]
+    Bits,
+    #[serde(rename = "w")]
+    Whole,
+}
+
+/// One field of a record in Redis, or a change to it.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Delta {
+    /// Its position in the record's layout.
+    #[serde(rename = "f")]
+    pub field: usize,
+    #[serde(rename = "k")]
+    kind: FieldKind,
+    #[serde(rename = "t")]
+    pub until: Seconds,
+    /// A count, the low bits, or a revision. For `Until`, 1 replaces a later time.
+    #[serde(rename = "v")]
+    value: i64,
+    /// A count's threshold, the high bits, or 1 for urgent.
+    #[serde(rename = "x", default)]
+    extra: i64,
+    #[serde(rename = "d", default, skip_serializing_if = "String::is_empty")]
+    data: String,
+}
+
+impl Delta {
+    /// `None` if the field has not changed.
+    pub fn between(before: &Field<'_>, after: &Field<'_>, field: usize, now: Seconds) -> Option<Delta> {
+        let delta = |kind, until, value, extra| Delta { field, kind, until, value, extra, data: String::new() };
+        match (after, before) {
+            (Field::Count(after, threshold), Field::Count(before, _)) => {
+                let added = i64::from(after.count(now)) - i64::from(before.count(now));
+                (added != 0).then(|| {
+                    delta(
+                        FieldKind::Count,
+                        now + after.remaining(now).max(before.remaining(now)),
+                        added,
+                        (*threshold).into(),
+                    )
+                })
+            }
+            (Field::Until(after, is_urgent), Field::Until(before, _)) => (after != before)
+                .then(|| delta(FieldKind::Until, **after, (after < before).into(), (*is_urgent).into())),
+            // Redis's bit operations are signed.
+            (Field::Bits(until, [low, high]), Field::Bits(old_until, old)) => ([*low, *high] != **old
+                || until != old_until)
+                .then(|| delta(FieldKind::Bits, **until, low.cast_signed().into(), high.cast_signed().into())),
+            (Field::Whole { revision, until, bytes }, Field::Whole { revision: old, .. }) => {
+                (revision > old).then(|| Delta {
+                    data: STANDARD.encode(bytes),
+                    ..delta(FieldKind::Whole, *until, (*revision).into(), 0)
+                })
+            }
+            _ => None,
+        }
+    }
+
+    /// Merges Redis's state into a local field. What was counted here and is not yet sent stays.
+    /// `self.until` must be later than `now`, and by this proxy's clock.
+    pub fn apply_to(&self, field: &mut Field<'_>, now: Seconds) {
+        match (field, self.kind) {
+            (Field::Count(window, _), FieldKind::Count) => {
+                let is_newer = self.until - now > window.remaining(now).saturating_add(CLOCK_SLACK);
+                // A count falls to nothing only when it is reset.
+                let own = if is_newer || self.value == 0 { 0 } else { window.count(now) };
+                **window = Window::default();
+                window.add_many(own.max(self.value.clamp(0, u32::MAX.into()) as u32), now, self.until - now);
+            }
+            (Field::Until(until, _), FieldKind::Until) => **until = self.until.max(**until),
+            (Field::Bits(until, [low, high]), FieldKind::Bits) => {
+                if self.until > until.saturating_add(CLOCK_SLACK) {
+                    (*low, *high) = (0, 0);
+                }
+                (**until, *low, *high) = (self.until, *low | self.value as u32, *high | self.extra as u32);
+            }
+            (Field::Whole { revision, until, bytes }, FieldKind::Whole)
+                if self.value >= (*revision).into() || *until <= now =>
+            {
+                if let Some(newer) = STANDARD.decode(&self.data).ok().filter(|newer| newer.len() == bytes.len()) {
+                    bytes.copy_from_slice(&newer);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Makes this the sum of itself and another change to the same field.
+    pub fn combine(&mut self, other: Self, now: Seconds) {
+        match self.kind {
+            FieldKind::Until if other.value == 0 => self.until = self.until.max(other.until),
+            _ if self.until <= now => *self = other,
+            FieldKind::Count if other.until > now => self.value += other.value,
+            FieldKind::Bits if other.until > now => {
+                (self.value, self.extra) = (self.value | other.value, self.extra | other.extra)
+            }
+            FieldKind::Whole if other.value >= self.value => *self = other,
+            FieldKind::Until => *self = other,
+            _ => {}
+        }
+    }
+}

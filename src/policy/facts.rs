@@ -1,0 +1,69 @@
+//! What is known of a request before any state is read.
+
+use super::Policy;
+use super::routes::RouteSettings;
+use crate::config::TokenRequirement;
+use crate::http::{Incoming, Request};
+use crate::time::Seconds;
+use crate::tokens::{Audience, Kind};
+
+/// Plain data: the request, the policy, the route that applies, and the time.
+pub struct Facts<'a> {
+    pub policy: &'a Policy,
+    pub request: Request<'a>,
+    pub route: RouteSettings<'a>,
+    pub is_navigation: bool,
+    pub now: Seconds,
+}
+
+impl<'a> Facts<'a> {
+    pub fn new(policy: &'a Policy, incoming: Incoming<'a>, now: Seconds) -> Self {
+        let request = Request::parse(incoming, &policy.proxies);
+        let route = policy.routes.settings(&request.host, request.method, &request.path);
+        Self { policy, route, is_navigation: request.is_navigation(), request, now }
+    }
+
+    /// Whether refusals are carried out, and not only logged.
+    pub fn enforces(&self) -> bool {
+        self.route.mode.enforces()
+    }
+
+    /// Whether the route takes nothing but a human pass.
+    pub fn requires_human(&self) -> bool {
+        self.route.human.is_some()
+    }
+
+    /// What this route asks of a captcha token.
+    pub fn token_requirement(&self) -> Option<&'a TokenRequirement> {
+        self.route.requirement.or(self.policy.captcha.as_ref().map(|captcha| &captcha.requirement))
+    }
+
+    /// The challenge that earns a human pass.
+    pub fn interactive_kind(&self) -> Kind {
+        match self.policy.challenge.kind {
+            Kind::Invisible => Kind::Click,
+            kind => kind,
+        }
+    }
+
+    /// The site and browser that this client's tokens are bound to.
+    pub fn audience(&self) -> Audience<'_> {
+        let host = &self.request.host;
+        Audience { site: self.policy.cookie.domain_for(host).unwrap_or(host), user_agent: &self.request.user_agent }
+    }
+
+    pub fn wants_secure_cookie(&self) -> bool {
+        // `Origin` still tells the truth where TLS ended at a proxy that did not say so.
+        let is_https = || self.request.secure || self.request.headers.text("origin").starts_with("https:");
+        self.policy.cookie.secure.unwrap_or_else(is_https)
+    }
+
+    /// The IPv4 address or IPv6 /64 that the client's counts are kept under.
+    pub fn subscriber(&self) -> [u8; 16] {
+        self.request.address.subscriber()
+    }
+
+    pub fn after(&self, span: Seconds) -> Seconds {
+        self.now.saturating_add(span)
+    }
+}

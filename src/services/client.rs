@@ -1,0 +1,108 @@
+//! Who sent a request. Each answer is looked up when it is first needed, so a pass holder pays for none.
+
+use std::cell::OnceCell;
+
+use super::{Claim, Identity, Services};
+use crate::detect::agent::declared::Category;
+use crate::detect::signature::Fault;
+use crate::http::AttributeSource;
+use crate::integrations::Reputation;
+use crate::policy::{Country, Facts, Origin, country};
+use crate::store::History;
+use crate::telemetry::ClientDetails;
+
+/// A request's facts, and what can be looked up about its sender.
+pub struct Client<'a> {
+    pub facts: &'a Facts<'a>,
+    services: &'a Services,
+    identity: OnceCell<Identity<'a>>,
+    reputation: OnceCell<Reputation>,
+}
+
+impl<'a> Client<'a> {
+    pub fn new(facts: &'a Facts<'a>, services: &'a Services) -> Self {
+        Self { facts, services, identity: OnceCell::new(), reputation: OnceCell::new() }
+    }
+
+    pub fn identity(&self) -> &Identity<'a> {
+        let Services { identities, integrations, .. } = self.services;
+        self.identity.get_or_init(|| identities.identify(self.facts, &integrations.lists.cache))
+    }
+
+    pub fn reputation(&self) -> &Reputation {
+        let lookups = &self.services.integrations.reputation;
+        self.reputation.get_or_init(|| lookups.cached(self.facts.request.address, self.facts.now))
+    }
+
+    /// The reputation, only if something has asked for it already.
+    pub fn consulted_reputation(&self) -> Option<&Reputation> {
+        self.reputation.get()
+    }
+
+    /// Whether the client meets a rule's conditions on its origin. An unknown attribute meets none.
+    pub fn is_from(&self, origin: &Origin) -> bool {
+        let is_in_countries = || {
+            self.country().is_some_and(|country| {
+                (origin.countries.is_empty() || origin.countries.contains(&country))
+                    && !origin.except_countries.contains(&country)
+            })
+        };
+        let has_fingerprint = || {
+            let shown = self.attribute(&self.facts.policy.ja4).unwrap_or_default();
+            let fits = |wanted: &String| {
+                wanted.strip_suffix('*').map_or(shown == wanted.as_bytes(), |start| shown.starts_with(start.as_bytes()))
+            };
+            !shown.is_empty() && origin.ja4.iter().any(fits)
+        };
+        let lists = &self.services.integrations.lists.cache;
+        origin.list.as_ref().is_none_or(|list| lists.contains(list, self.facts.request.address))
+            && (!origin.asks_country() || is_in_countries())
+            && (origin.asns.is_empty() || self.asn().is_some_and(|asn| origin.asns.contains(&asn)))
+            && (origin.ja4.is_empty() || has_fingerprint())
+    }
+
+    fn asn(&self) -> Option<u32> {
+        let parse = |text: Vec<u8>| str::from_utf8(&text).ok()?.trim().trim_start_matches("AS").parse().ok();
+        self.attribute(&self.facts.policy.geo.asn).and_then(parse).or_else(|| self.reputation().asn)
+    }
+
+    fn attribute(&self, source: &AttributeSource) -> Option<Vec<u8>> {
+        let Facts { request, policy, .. } = self.facts;
+        // A CDN that appends to a header puts its own value last.
+        let from_cdn = source.cdn_header.as_ref().filter(|_| policy.proxies.trusts(request.peer));
+        let from_cdn = from_cdn.and_then(|name| request.headers.items(name).next_back()).map(<[u8]>::to_vec);
+        from_cdn.or_else(|| (request.ask_proxy)(source, request.headers)).filter(|value| !value.is_empty())
+    }
+}
+
+impl ClientDetails for Client<'_> {
+    fn facts(&self) -> &Facts<'_> {
+        self.facts
+    }
+
+    fn category(&self) -> Option<Category> {
+        self.identity().category
+    }
+
+    fn verified_crawler(&self) -> Option<&str> {
+        if let Claim::Genuine(crawler) = self.identity().claim { Some(&crawler.name) } else { None }
+    }
+
+    fn signature_fault(&self) -> Option<Fault> {
+        self.identity().signature_fault
+    }
+
+    fn country(&self) -> Option<Country> {
+        let reported = self.attribute(&self.facts.policy.geo.country).and_then(|code| country(&code));
+        reported.or_else(|| self.reputation().country)
+    }
+
+    fn product(&self) -> Option<&str> {
+        self.identity().declared.and_then(|_| self.services.identities.product(&self.facts.request.user_agent))
+    }
+
+    fn history(&self) -> Option<History> {
+        let pass = self.services.passes.latest_held(self.facts)?;
+        Some(self.services.histories.read(&pass)).filter(|history| self.facts.now < history.until)
+    }
+}

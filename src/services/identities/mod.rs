@@ -1,0 +1,155 @@
+//! Who a program says that it is, whether that is so, and how the policy treats it.
+
+mod agents;
+
+use crate::config::Treatment;
+use crate::detect::agent::browser::Browser;
+use crate::detect::agent::declared::{Basis, Category, Declared};
+use crate::detect::signature::{self, Fault, Message};
+use crate::integrations::lists::ListCache;
+use crate::policy::{Crawler, Facts};
+use crate::store::{Table, Tables, UseRecord};
+use crate::time::MINUTE;
+use agents::{Agent, AgentCache};
+
+/// A check costs a curve operation, so an address gets only so many that fail in a minute.
+const MAX_BAD_SIGNATURES: u32 = 30;
+
+pub struct Identity<'a> {
+    pub declared: Option<Declared>,
+    pub browser: Browser,
+    pub category: Option<Category>,
+    pub claim: Claim<'a>,
+    pub signature_fault: Option<Fault>,
+    /// `None` leaves the decision to the score.
+    pub treatment: Option<Treatment>,
+    pub class: ClientClass,
+    /// The entry under `crawlers` whose own `pages` apply.
+    pub budget_entry: Option<&'a Crawler>,
+}
+
+/// Whether a client is the crawler that it names.
+#[derive(Clone, Copy)]
+pub enum Claim<'a> {
+    /// It names nobody whose ranges are known.
+    Unknown,
+    Genuine(&'a Crawler),
+    False,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ClientClass {
+    /// A browser, or a program that is not welcome.
+    Ordinary,
+    /// It says that it is an agent of a welcome kind, and nothing proves or disproves that.
+    WelcomeAgent,
+    /// Its address or signature proves that it is a welcome crawler.
+    VerifiedCrawler,
+}
+
+pub struct Identities {
+    agents: AgentCache,
+    bad_signatures: Table<UseRecord>,
+}
+
+impl Identity<'_> {
+    /// A link previewer gets the head of a page even behind a gate.
+    pub fn is_previewer(&self) -> bool {
+        self.class == ClientClass::WelcomeAgent && self.category == Some(Category::Preview)
+    }
+}
+
+impl Identities {
+    pub(super) fn new(tables: &Tables) -> Result<Self, String> {
+        Ok(Self { agents: AgentCache::new(tables.salt())?, bad_signatures: tables.table() })
+    }
+
+    pub fn identify<'a>(&self, facts: &Facts<'a>, lists: &ListCache) -> Identity<'a> {
+        let (policy, user_agent) = (facts.policy, &facts.request.user_agent);
+        let Agent { declared, browser, names_a_crawler } = self.agents.parse(user_agent, policy);
+        let named = if names_a_crawler { policy.crawlers.named_in(user_agent) } else { Vec::new() };
+        let (claim, signature_fault) = match self.check_signature(facts, lists) {
+            Some(Ok(crawler)) => (Claim::Genuine(crawler), None),
+            signed => (check_address(facts, &named, lists), signed.and_then(Result::err)),
+        };
+        let genuine = if let Claim::Genuine(crawler) = claim { Some(crawler) } else { None };
+        // Google's proxies, Translate among them, add this to the person's own user agent.
+        let is_relayed =
+            user_agent.ends_with("gzip(gfe)") && declared.is_none_or(|declared| declared.basis == Basis::Shape);
+        let stated = if is_relayed { Some(Category::Fetcher) } else { declared.map(|declared| declared.category) };
+        // An entry applies only to a declared program, since a company's name is also in the user agent of
+        // its app, where people browse. A verified crawler gains nothing by naming another.
+        let applies = |crawler: &&Crawler| {
+            let is_rule =
+                crawler.ranges.is_absent() && crawler.signer.is_none() || crawler.treatment == Some(Treatment::Block);
+            stated.is_some() && genuine.is_none_or(|own| is_rule || own.name == crawler.name)
+        };
+        let entries = || named.iter().copied().filter(applies).chain(genuine);
+        let category = entries().find_map(|crawler| crawler.category).or(stated);
+        let is_welcome = category.is_some_and(|category| policy.welcome.contains(&category))
+            // Being who it says it is does not make an AI crawler welcome.
+            || genuine.is_some() && category != Some(Category::AiCrawler);
+        let treatment = entries()
+            .find_map(|crawler| crawler.treatment)
+            .or(category.and_then(|category| policy.bots.get(&category).copied()))
+            .or(is_welcome.then(|| genuine.and_then(|crawler| crawler.usual_treatment).unwrap_or(Treatment::Allow)));
+        let class = match (treatment, claim) {
+            (Some(Treatment::Allow | Treatment::Limit), Claim::Genuine(_)) => ClientClass::VerifiedCrawler,
+            (Some(Treatment::Allow | Treatment::Limit), Claim::Unknown) if facts.request.is_read() => {
+                ClientClass::WelcomeAgent
+            }
+            _ => ClientClass::Ordinary,
+        };
+        let budget_entry = entries().find(|crawler| crawler.pages.is_some());
+        Identity { declared, browser, category, claim, signature_fault, treatment, class, budget_entry }
+    }
+
+    /// The name of the program that a user agent declares.
+    pub fn product<'u>(&self, user_agent: &'u str) -> Option<&'u str> {
+        self.agents.classifier.product(user_agent)
+    }
+
+    /// `None` if the request is not signed by anyone whom the policy names.
+    fn check_signature<'a>(&self, facts: &Facts<'a>, lists: &ListCache) -> Option<Result<&'a Crawler, Fault>> {
+        let (request, crawlers, now) = (&facts.request, &facts.policy.crawlers.all, facts.now);
+        if !request.headers.has("signature-input") || crawlers.iter().all(|crawler| crawler.signer.is_none()) {
+            return None;
+        }
+        let failures = self.bad_signatures.row(&[b"bad signatures", &facts.subscriber()]);
+        if failures.read().uses.count(now) >= MAX_BAD_SIGNATURES {
+            return Some(Err(Fault::BadSignature));
+        }
+        let message = Message {
+            method: request.method,
+            scheme: if request.secure { "https" } else { "http" },
+            authority: request.authority(),
+            path: request.path.raw,
+            query: request.path.query,
+            headers: request.headers,
+        };
+        let find = |agent: &str, id: &str| {
+            crawlers.iter().enumerate().find_map(|(index, crawler)| {
+                let signer = crawler.signer.as_ref().filter(|signer| signer.agent == agent)?;
+                Some((index, lists.key(signer, id, now)?, signer.longest))
+            })
+        };
+        match signature::verify(&message, now, &find)? {
+            Ok(index) => crawlers.get(index).map(Ok),
+            Err(Fault::UnknownKey) => None,
+            Err(fault) => {
+                failures.update(now, |record| record.uses.add(now, MINUTE));
+                Some(Err(fault))
+            }
+        }
+    }
+}
+
+fn check_address<'a>(facts: &Facts<'_>, named: &[&'a Crawler], lists: &ListCache) -> Claim<'a> {
+    if let Some(crawler) = named.iter().find(|crawler| lists.contains(&crawler.ranges, facts.request.address)) {
+        return Claim::Genuine(crawler);
+    }
+    let disowns = |crawler: &&Crawler| {
+        lists.is_complete(&crawler.ranges, facts.now) && crawler.disowns(&facts.request.user_agent)
+    };
+    if named.iter().any(disowns) { Claim::False } else { Claim::Unknown }
+}

@@ -1,0 +1,91 @@
+//! The services that stages and endpoints use. Each owns its state behind a small interface.
+
+mod bans;
+mod budgets;
+mod challenges;
+pub mod clearances;
+mod client;
+mod devices;
+mod flags;
+mod forms;
+mod histories;
+mod identities;
+pub mod passes;
+mod surge;
+mod warnings;
+
+use std::rc::Rc;
+
+pub use bans::{BAN_THRESHOLD, Bans, Listing};
+pub use budgets::{Budgets, PageBudget};
+pub use challenges::Challenges;
+pub use clearances::Clearances;
+pub use client::Client;
+pub use devices::Devices;
+pub use flags::{ClientFlags, WrongAnswer};
+pub use forms::{FormMarks, Forms};
+pub use histories::Histories;
+pub use identities::{Claim, ClientClass, Identities, Identity};
+pub use passes::Passes;
+pub use surge::Surge;
+pub use warnings::{InjectionObstacle, Warnings};
+
+use crate::entropy::Entropy;
+use crate::integrations::Integrations;
+use crate::pages::Pages;
+use crate::policy::Policy;
+use crate::store::{Salt, Tables};
+use crate::telemetry::Telemetry;
+use crate::tokens::Purpose;
+
+pub struct Services {
+    pub bans: Rc<Bans>,
+    pub budgets: Budgets,
+    pub challenges: Challenges,
+    pub clearances: Clearances,
+    pub devices: Devices,
+    pub flags: ClientFlags,
+    pub forms: Forms,
+    pub histories: Histories,
+    pub identities: Identities,
+    pub passes: Passes,
+    pub surge: Rc<Surge>,
+    pub warnings: Warnings,
+    pub entropy: Rc<Entropy>,
+    pub integrations: Integrations,
+    pub pages: Pages,
+    pub telemetry: Rc<Telemetry>,
+}
+
+impl Services {
+    /// Fails only if the data that was built into the module is faulty.
+    pub fn new(
+        policy: &Rc<Policy>,
+        tables: &Tables,
+        entropy: Rc<Entropy>,
+        telemetry: Rc<Telemetry>,
+        integrations: Integrations,
+    ) -> Result<Self, String> {
+        // Unlike the tables' salt, this one is the same on every proxy that has the secret.
+        let [common_salt, _] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, b"common"));
+        let (common_salt, surge) = (Salt(common_salt), Rc::new(Surge::new(policy.surge, tables, &telemetry)));
+        Ok(Self {
+            bans: Rc::new(Bans::new(tables, &telemetry)),
+            budgets: Budgets::new(tables),
+            challenges: Challenges::new(tables, common_salt, &entropy, &surge, &telemetry),
+            clearances: Clearances::new(tables),
+            devices: Devices::new(tables, common_salt),
+            flags: ClientFlags::new(tables),
+            forms: Forms::new(policy, tables, &entropy),
+            histories: Histories::new(tables),
+            identities: Identities::new(tables)?,
+            passes: Passes::new(tables, common_salt),
+            warnings: Warnings::new(tables, &telemetry),
+            pages: Pages::new(policy)?,
+            surge,
+            entropy,
+            integrations,
+            telemetry,
+        })
+    }
+}

@@ -1,0 +1,208 @@
+//! Passes: reading them from cookies, counting against their budgets, and revoking them.
+
+mod cache;
+mod cookie;
+mod leases;
+
+use std::cmp::Reverse;
+
+pub use cookie::{cookie, renewal};
+
+use super::BAN_THRESHOLD;
+use crate::policy::{Action, Facts, Reason};
+use crate::store::{Key, PassRecord, Row, Salt, Table, Tables};
+use crate::time::{MINUTE, Seconds, TEN_MINUTES};
+use crate::tokens::{Level, Pass};
+use cache::PassCache;
+use leases::Leases;
+
+/// Each cookie costs a signature check, so only this many are read.
+const MAX_COOKIES: usize = 8;
+
+/// A pass from one of the request's cookies.
+#[derive(Clone, Copy)]
+pub struct ShownPass {
+    pub pass: Pass,
+    pub has_old_secret: bool,
+}
+
+/// The budget of one pass.
+#[derive(Clone, Copy)]
+pub struct PassBudget {
+    pub key: Key<PassRecord>,
+    level: Level,
+    requests_per_minute: u32,
+    pages: u32,
+    page_window: Seconds,
+}
+
+pub struct Passes {
+    records: Table<PassRecord>,
+    cache: PassCache,
+    leases: Leases,
+    common_salt: Salt,
+}
+
+impl Passes {
+    pub(super) fn new(tables: &Tables, common_salt: Salt) -> Self {
+        Self { records: tables.table(), cache: PassCache::new(common_salt), leases: Leases::default(), common_salt }
+    }
+
+    /// The passes that have not expired, best first.
+    pub fn shown(&self, facts: &Facts<'_>) -> Vec<ShownPass> {
+        let mut passes: Vec<_> = self.signed(facts).filter(|shown| facts.now < shown.pass.expires).collect();
+        passes.sort_by_key(|shown| Reverse((shown.pass.level, shown.pass.expires)));
+        passes
+    }
+
+    /// The best pass that is neither revoked nor used up. Asking counts nothing against it.
+    pub fn usable(&self, facts: &Facts<'_>) -> Option<Pass> {
+        self.shown(facts).into_iter().map(|shown| shown.pass).find(|pass| self.is_usable(facts, pass))
+    }
+
+    /// A pass that this browser has held, even if it has expired. It leads to the visitor's history.
+    pub fn latest_held(&self, facts: &Facts<'_>) -> Option<Pass> {
+        self.signed(facts).map(|shown| shown.pass).next()
+    }
+
+    pub fn is_usable(&self, facts: &Facts<'_>, pass: &Pass) -> bool {
+        let record = self.row(pass).read();
+        let is_spent = pass.level != Level::Human && record.pages.are_spent(page_limit(facts, pass), true, facts.now);
+        facts.now >= record.revoked_until.max(record.suspect_until) && !is_spent
+    }
+
+    /// Why the client must pass an interactive challenge, if its only passes are suspect or used up.
+    pub fn owed_interaction(&self, facts: &Facts<'_>) -> Option<Reason> {
+        let owed = |ShownPass { pass, .. }: &ShownPass| {
+            let record = self.row(pass).read();
+            let is_spent =
+                pass.level == Level::Browser && record.pages.are_spent(page_limit(facts, pass), true, facts.now);
+            (facts.now < record.suspect_until).then_some(Reason::Behavior).or(is_spent.then_some(Reason::PassBudget))
+        };
+        self.shown(facts).iter().find_map(owed).filter(|_| self.usable(facts).is_none())
+    }
+
+    pub fn budget(&self, facts: &Facts<'_>, pass: &Pass) -> PassBudget {
+        PassBudget {
+            key: self.row(pass).key,
+            level: pass.level,
+            requests_per_minute: facts.policy.pass.requests_per_minute,
+            pages: page_limit(facts, pass),
+            // Only a human pass gets new pages. The others have one budget for their whole life.
+            page_window: if pass.level == Level::Human { TEN_MINUTES } else { pass.expires.saturating_sub(facts.now) },
+        }
+    }
+
+    /// Counts the request against the budget. `None` means that the pass no longer counts at all.
+    pub fn spend(&self, facts: &Facts<'_>, budget: &PassBudget) -> Option<(Action, Reason)> {
+        let (address, now) = (facts.request.address, facts.now);
+        if self.leases.spend(budget, address, facts.is_navigation, now) {
+            return Some((Action::Forward, Reason::Pass));
+        }
+        let lease = self.leases.take(budget.key);
+        let network = self.common_salt.hash(&[&address.network()]);
+        let (outcome, record) = self.records.row_at(budget.key).update(now, |record| {
+            lease.iter().for_each(|lease| lease.charge(record));
+            (spend_from(record, budget, network, facts), *record)
+        });
+        if outcome.is_some_and(|(action, _)| action == Action::Forward) {
+            self.leases.start(*budget, address, record, now);
+        }
+        outcome
+    }
+
+    /// Corrects the page count once the response shows what the request was.
+    pub fn correct_pages(&self, budget: &PassBudget, is_page: bool, now: Seconds) {
+        if is_page {
+            self.leases.suspend(budget.key);
+        } else if self.leases.take_back_page(budget.key) {
+            return;
+        }
+        let correct = |record: &mut PassRecord| record.pages_at(budget.level).correct(is_page, budget.page_window, now);
+        self.records.row_at(budget.key).update(now, correct);
+    }
+
+    pub fn revoke(&self, facts: &Facts<'_>, pass: &Pass) {
+        self.restrict(pass, facts.now, |record| record.revoked_until = last_expiry(facts));
+    }
+
+    /// The holder must pass an interactive challenge. This is kept with the pass's id, so no older cookie undoes it.
+    pub fn mark_suspect(&self, facts: &Facts<'_>, pass: &Pass) {
+        self.restrict(pass, facts.now, |record| record.suspect_until = last_expiry(facts));
+    }
+
+    /// Writes what the leases have counted to the store.
+    pub fn tick(&self, now: Seconds) {
+        self.leases.settle(&self.records, self.common_salt, now);
+    }
+
+    fn restrict(&self, pass: &Pass, now: Seconds, change: impl FnMut(&mut PassRecord)) {
+        let row = self.row(pass);
+        self.leases.suspend(row.key);
+        row.update(now, change);
+    }
+
+    fn signed(&self, facts: &Facts<'_>) -> impl Iterator<Item = ShownPass> {
+        let tokens = facts.request.headers.cookies(&facts.policy.cookie.name).take(MAX_COOKIES);
+        tokens.filter_map(|token| self.cache.open(token, &facts.policy.keys, facts.audience()))
+    }
+
+    fn row(&self, pass: &Pass) -> Row<'_, PassRecord> {
+        self.records.row(&[&pass.id])
+    }
+}
+
+fn spend_from(
+    record: &mut PassRecord,
+    budget: &PassBudget,
+    network: u128,
+    facts: &Facts<'_>,
+) -> Option<(Action, Reason)> {
+    let now = facts.now;
+    if now < record.revoked_until {
+        return None;
+    }
+    let requests = record.requests.add(now, MINUTE);
+    let networks = record.networks.add(network, now, TEN_MINUTES);
+    if networks > facts.policy.pass.networks || requests > budget.requests_per_minute.saturating_mul(BAN_THRESHOLD) {
+        record.revoked_until = last_expiry(facts);
+        return None;
+    }
+    if requests > budget.requests_per_minute {
+        return Some((Action::Throttle(record.requests.remaining(now)), Reason::PassBudget));
+    }
+    // A suspect's open page keeps working, unless its requests fetch pages or follow protected links.
+    let leaves_the_page =
+        facts.is_navigation || facts.requires_human() || now < record.pages_at(budget.level).disguised_until;
+    if now < record.suspect_until && leaves_the_page {
+        return Some((Action::Challenge(facts.interactive_kind()), Reason::Behavior));
+    }
+    let pages = record.pages_at(budget.level);
+    if pages.are_spent(budget.pages, facts.is_navigation, now) {
+        let action = match budget.level {
+            Level::Barred | Level::Limited => return None,
+            Level::Browser => Action::Challenge(facts.policy.challenge.kind),
+            Level::Human => Action::Throttle(pages.served.remaining(now)),
+        };
+        return Some((action, Reason::PassBudget));
+    }
+    if facts.is_navigation {
+        pages.served.add(now, budget.page_window);
+    }
+    Some((Action::Forward, Reason::Pass))
+}
+
+fn page_limit(facts: &Facts<'_>, pass: &Pass) -> u32 {
+    match pass.level {
+        Level::Barred => 0,
+        Level::Limited => facts.policy.pass.limited_pages,
+        Level::Browser => facts.policy.pass.browser_pages,
+        Level::Human => facts.policy.pass.human_pages,
+    }
+}
+
+/// The time by which every cookie issued so far has expired, renewed ones too.
+fn last_expiry(facts: &Facts<'_>) -> Seconds {
+    let limits = facts.policy.pass;
+    facts.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds))
+}
