@@ -1,14 +1,14 @@
-//! Placement the place for a script at the start of a streamed HTML document.
+//! Finding the place for a script at the start of a streamed HTML document.
 //!
 //! The place is always just after a `>` or just before text, so it is known without looking
-//! ahead and no byte is ever held back. That matters on nginx, which does not reliably mark the
-//! last chunk. A full HTML rewriter would buffer, and add a quarter to the module.
+//! ahead and no byte is ever held back.
 
-/// A document that has not begun by then is left alone.
+use crate::pages::markup::Tokenizer;
+
+/// A document that has not begun within this many bytes is left alone.
 const MAX_SCANNED: usize = 64 << 10;
-
 const BOM: [u8; 3] = [0xef, 0xbb, 0xbf];
-
+const DOCTYPE: &[u8] = b"<!doctype";
 /// A script inside one of these would not run, so it goes after the end tag.
 const SEALED: [&[u8]; 14] = [
     b"title",
@@ -28,28 +28,13 @@ const SEALED: [&[u8]; 14] = [
 ];
 
 pub struct Scanner {
-    state: State,
-    /// The current tag's name, in lower case and cut short.
-    name: Vec<u8>,
+    tokenizer: Tokenizer,
+    /// The first bytes of the current tag, comment or doctype.
+    opening: Vec<u8>,
+    /// The element whose end must come first, if the document starts with one of `SEALED`.
+    sealed: Option<&'static [u8]>,
+    is_in_end_tag: bool,
     is_document: bool,
-    scanned: usize,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum State {
-    Between,
-    Name,
-    Attributes,
-    BeforeValue,
-    Quoted(u8),
-    Unquoted,
-    /// A doctype or the like, which ends at the first `>`.
-    Declaration,
-    /// With the dashes just seen.
-    Comment(u8),
-    /// With how much of the end tag has been seen.
-    Sealed(usize),
-    EndTag,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -60,99 +45,69 @@ pub enum Placement {
     Never,
 }
 
-enum Step {
-    On(State),
-    Before,
-    After,
-    Stop,
-}
-
 impl Scanner {
     /// Unless the request is known to be for a document, only markup that opens like one is
     /// taken for one. Anything else may be a fragment that a script will paste into a page.
     pub fn new(is_document: bool) -> Self {
-        Self { state: State::Between, name: Vec::new(), is_document, scanned: 0 }
+        Self {
+            tokenizer: Tokenizer::new(|_| &[]),
+            opening: Vec::new(),
+            sealed: None,
+            is_in_end_tag: false,
+            is_document,
+        }
     }
 
     pub fn scan(&mut self, chunk: &[u8]) -> Placement {
-        for (offset, &byte) in chunk.iter().enumerate() {
-            match self.step(byte) {
-                Step::On(state) if self.scanned < MAX_SCANNED => self.state = state,
-                Step::Before if self.is_document => return Placement::Here(offset),
-                Step::After if self.is_document => return Placement::Here(offset + 1),
-                _ => return Placement::Never,
+        let mut offset = 0;
+        while let Some(rest @ [byte, ..]) = chunk.get(offset..) {
+            let position = self.tokenizer.position() as usize;
+            let is_between_tags = self.tokenizer.is_in_text() && self.sealed.is_none();
+            if is_between_tags {
+                self.opening.clear();
+                if *byte != b'<' && !byte.is_ascii_whitespace() && BOM.get(position) != Some(byte) {
+                    return if is_another_encoding(*byte, position) { Placement::Never } else { self.place(offset) };
+                }
             }
-            self.scanned += 1;
+            // Only a `>` can lead back to text, so all up to the next one is read at once.
+            let length = if is_between_tags { 1 } else { memchr::memchr(b'>', rest).map_or(rest.len(), |at| at + 1) };
+            let run = rest.get(..length).unwrap_or(rest);
+            self.opening.extend(run.iter().take(DOCTYPE.len() - self.opening.len()));
+            let is_markup = self.opening.get(1).is_none_or(|byte| byte.is_ascii_alphabetic() || b"!?".contains(byte));
+            if !is_markup || run.contains(&0) || position + length > MAX_SCANNED {
+                return Placement::Never;
+            }
+            self.is_document |= self.opening.eq_ignore_ascii_case(DOCTYPE);
+            offset += length;
+            if self.ends_at_the_place(run) {
+                return self.place(offset);
+            }
         }
         Placement::NotYet
     }
 
-    fn step(&mut self, byte: u8) -> Step {
-        use State::*;
-        let is_space = byte.is_ascii_whitespace();
-        Step::On(match (self.state, byte) {
-            // UTF-16, or not text at all.
-            (_, 0) => return Step::Stop,
-            (Between, 0xfe | 0xff) if self.scanned == 0 => return Step::Stop,
-            (Between, b'<') => {
-                self.name.clear();
-                Name
+    fn ends_at_the_place(&mut self, mut run: &[u8]) -> bool {
+        while let Some(tag) = self.tokenizer.next_tag(&mut run) {
+            let name = tag.name.as_slice();
+            if let Some(sealed) = self.sealed {
+                self.is_in_end_tag |= tag.is_end && name == sealed;
+                continue;
             }
-            (Between, _) if is_space || BOM.get(self.scanned) == Some(&byte) => Between,
-            (Between, _) if self.scanned > 0 && self.scanned < BOM.len() && !byte.is_ascii() => return Step::Stop,
-            (Between, _) => return Step::Before,
-            (Name | Attributes | BeforeValue | Unquoted, b'>') => return self.end_of_tag(),
-            (Name, _) => return self.name_byte(byte),
-            (Attributes, b'=') => BeforeValue,
-            (BeforeValue, b'"' | b'\'') => Quoted(byte),
-            (BeforeValue, _) if !is_space => Unquoted,
-            (Unquoted, _) if is_space => Attributes,
-            (Quoted(quote), _) if byte == quote => Attributes,
-            (Declaration | Comment(2..), b'>') => Between,
-            (Comment(dashes), b'-') => Comment(dashes.saturating_add(1)),
-            (Comment(_), _) => Comment(0),
-            (Sealed(seen), _) => return self.sealed_byte(seen, byte),
-            (EndTag, b'>') => return Step::After,
-            (state, _) => state,
-        })
+            self.is_document |= matches!(name, b"html" | b"head" | b"body");
+            self.sealed = SEALED.into_iter().find(|sealed| *sealed == name);
+            if name != b"html" && self.sealed.is_none() {
+                return true;
+            }
+        }
+        self.is_in_end_tag && self.tokenizer.is_in_text()
     }
 
-    fn name_byte(&mut self, byte: u8) -> Step {
-        if self.name.is_empty() && !byte.is_ascii_alphabetic() && !b"!?".contains(&byte) {
-            return Step::Stop;
-        }
-        if byte.is_ascii_whitespace() || byte == b'/' {
-            return Step::On(if self.is_declaration() { State::Declaration } else { State::Attributes });
-        }
-        if self.name.len() < 12 {
-            self.name.push(byte.to_ascii_lowercase());
-        }
-        self.is_document |= matches!(self.name.as_slice(), b"!doctype");
-        // The opening dashes count towards the close, as in `<!-->`.
-        Step::On(if self.name == b"!--" { State::Comment(2) } else { State::Name })
+    fn place(&self, offset: usize) -> Placement {
+        if self.is_document { Placement::Here(offset) } else { Placement::Never }
     }
+}
 
-    fn end_of_tag(&mut self) -> Step {
-        self.is_document |= matches!(self.name.as_slice(), b"html" | b"head" | b"body");
-        if self.name == b"html" || self.is_declaration() {
-            Step::On(State::Between)
-        } else if SEALED.contains(&self.name.as_slice()) {
-            Step::On(State::Sealed(0))
-        } else {
-            Step::After
-        }
-    }
-
-    fn sealed_byte(&self, seen: usize, byte: u8) -> Step {
-        match b"</".iter().chain(&self.name).nth(seen) {
-            Some(&wanted) if wanted == byte.to_ascii_lowercase() => Step::On(State::Sealed(seen + 1)),
-            None if byte == b'>' => Step::After,
-            None if byte.is_ascii_whitespace() => Step::On(State::EndTag),
-            _ => Step::On(State::Sealed(usize::from(byte == b'<'))),
-        }
-    }
-
-    fn is_declaration(&self) -> bool {
-        matches!(self.name.first(), Some(b'!' | b'?'))
-    }
+/// Whether this first byte of text shows the page to be UTF-16, or not text at all.
+fn is_another_encoding(byte: u8, position: usize) -> bool {
+    byte == 0 || position == 0 && byte >= 0xfe || (1..BOM.len()).contains(&position) && !byte.is_ascii()
 }

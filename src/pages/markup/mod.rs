@@ -2,6 +2,10 @@
 //!
 //! This follows the HTML standard's tokenizer, so nothing in a comment, an attribute value or raw
 //! text is taken for a tag. It builds no tree, and looks inside `<noscript>` and `<template>`.
+//!
+//! `lol_html` does not fit the hosts. It holds back a tag that a chunk's end has cut, until it is
+//! told that the stream has ended. nginx does not reliably mark the last chunk, so the end of a
+//! page could be lost. This only reads, and the caller decides what little to hold back.
 
 #[cfg(test)]
 mod tests;
@@ -154,6 +158,11 @@ impl Tokenizer {
     /// How many bytes of the stream have been read.
     pub fn position(&self) -> u64 {
         self.position
+    }
+
+    /// Whether the next byte is outside every tag, comment and raw text element.
+    pub fn is_in_text(&self) -> bool {
+        self.state == State::Text
     }
 
     /// How many of the last bytes read may yet turn out to begin an end tag called `name`.
