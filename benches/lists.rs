@@ -3,6 +3,10 @@
 #![allow(dead_code, unused_imports, reason = "only part of the included module is used")]
 #![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
 
+#[path = "../src/capped.rs"]
+mod capped;
+#[path = "../src/json.rs"]
+mod json;
 #[path = "../src/networks/mod.rs"]
 mod networks;
 

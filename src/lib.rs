@@ -5,6 +5,8 @@
 //! | Module | Job |
 //! |---|---|
 //! | `time` | seconds, and dates as text |
+//! | `capped` | text of which only the start is kept |
+//! | `json` | a streaming JSON tokenizer |
 //! | `networks` | sets of addresses, and reading lists of them |
 //! | `http` | the parsed request: headers, address, path and body |
 //! | `tokens` | signed challenges, passes and stamps, and the proof of work |
@@ -27,6 +29,7 @@
 #![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, unused_imports))]
 
 mod admin;
+mod capped;
 mod config;
 mod detect;
 mod engine;
@@ -37,6 +40,7 @@ mod fleet;
 pub mod fuzzing;
 mod http;
 mod integrations;
+mod json;
 mod networks;
 #[cfg(not(target_arch = "wasm32"))]
 #[doc(hidden)]

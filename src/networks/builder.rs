@@ -88,11 +88,11 @@ pub struct Builder {
 
 impl Builder {
     pub fn add(&mut self, network: IpNet) {
-        self.add_span(AddressRange::of(network));
+        self.add_range(AddressRange::of(network));
     }
 
-    pub(super) fn add_span(&mut self, span: AddressRange) {
-        match span {
+    pub(super) fn add_range(&mut self, range: AddressRange) {
+        match range {
             AddressRange::V4(first, last) => self.v4.push(Reverse((first, last))),
             AddressRange::V6(first, last) => self.v6.push(Reverse((first, last))),
         }

@@ -2,10 +2,13 @@
 
 use super::builder::AddressRange;
 use super::{Builder, Networks, WorkBudget};
+use crate::json::{JsonTokenizer, Token, TokenKind};
 
 const MAX_ENTRIES: usize = 500_000;
 /// Longer than any entry, even a range of two IPv6 addresses.
 const MAX_ENTRY_BYTES: usize = 128;
+/// JSON is read in pieces of this size, each of which costs this much of the work budget.
+const JSON_PIECE: (usize, usize) = (64, 8);
 const QUOTED_BYTES: usize = 60;
 
 /// What being on the list does to a visitor, which decides what a careless entry could break.
@@ -34,15 +37,9 @@ enum Stage {
     Utf16(fn([u8; 2]) -> u16),
     Start,
     Text,
-    Json(Json),
+    /// With the offset at which the JSON starts.
+    Json(JsonTokenizer, usize),
     Merge,
-}
-
-#[derive(Default)]
-struct Json {
-    closers: Vec<u8>,
-    string_start: Option<usize>,
-    is_key: bool,
 }
 
 struct Found {
@@ -92,7 +89,7 @@ impl ListReader {
                 }
                 Stage::Start => match rest.first() {
                     None => return Err("the list is empty".into()),
-                    Some(b'{' | b'[') => *stage = Stage::Json(Json::default()),
+                    Some(b'{' | b'[') => *stage = Stage::Json(JsonTokenizer::new(MAX_ENTRY_BYTES).lenient(), *at),
                     Some(b' ' | b'\t') => *at += 1,
                     Some(b'\r' | b'\n') => {
                         *at += if rest.starts_with(b"\r\n") { 2 } else { 1 };
@@ -100,10 +97,10 @@ impl ListReader {
                     }
                     Some(_) => *stage = Stage::Text,
                 },
-                Stage::Json(json) if rest.is_empty() && !json.closers.is_empty() => {
+                Stage::Json(json, _) if rest.is_empty() && !json.is_at_top_level() => {
                     return Err("the JSON is truncated".into());
                 }
-                Stage::Text | Stage::Json(_) if rest.is_empty() => {
+                Stage::Text | Stage::Json(..) if rest.is_empty() => {
                     found.check()?;
                     (*stage, *body) = (Stage::Merge, Vec::new());
                 }
@@ -113,9 +110,20 @@ impl ListReader {
                     budget.spend(2 + line.len() / 16);
                     found.line(line)?;
                 }
-                Stage::Json(json) => {
-                    for _ in 0..8 {
-                        json.byte(body, at, found)?;
+                Stage::Json(json, start) => {
+                    let (piece, mut result) = (rest.get(..JSON_PIECE.0).unwrap_or(rest), Ok(()));
+                    *at += piece.len();
+                    budget.spend(JSON_PIECE.1);
+                    json.feed(piece, &mut |token| {
+                        if result.is_ok() {
+                            result = found.token(token);
+                        }
+                    });
+                    result?;
+                    if let Some(fault) = json.fault() {
+                        let problem =
+                            if json.is_at_top_level() { "text follows the JSON" } else { "the JSON is malformed" };
+                        return Err(format!("{problem} at byte {}", *start + fault));
                     }
                 }
                 Stage::Merge if found.builder.merge(budget) => {
@@ -143,43 +151,14 @@ fn narrow(body: &mut Vec<u8>, at: &mut usize, decode: fn([u8; 2]) -> u16) -> boo
     false
 }
 
-impl Json {
-    /// Follows only strings and nesting, since `serde_json` cannot pause.
-    fn byte(&mut self, body: &[u8], at: &mut usize, found: &mut Found) -> Result<(), String> {
-        let Some(&byte) = body.get(*at) else { return Ok(()) };
-        *at += 1;
-        match (self.string_start, byte) {
-            (Some(_), b'\\') => *at += 1,
-            (Some(start), b'"') => {
-                self.string_start = None;
-                if !self.is_key {
-                    found.string(body.get(start..*at).unwrap_or_default())?;
-                }
-            }
-            (Some(_), _) | (None, b' ' | b'\t' | b'\r' | b'\n') => {}
-            (None, b'{' | b'[') => {
-                self.is_key = byte == b'{';
-                self.closers.push(if self.is_key { b'}' } else { b']' });
-            }
-            (None, b'}' | b']') if self.closers.last() == Some(&byte) => drop(self.closers.pop()),
-            _ if self.closers.is_empty() => return Err(format!("text follows the JSON at byte {at}")),
-            (None, b'"') => self.string_start = Some(*at - 1),
-            (None, b',') => self.is_key = self.closers.last() == Some(&b'}'),
-            (None, b':') => self.is_key = false,
-            _ if b"0123456789+-.Etruefalsn".contains(&byte) => {}
-            _ => return Err(format!("the JSON is malformed at byte {at}")),
-        }
-        Ok(())
-    }
-}
-
 impl Found {
-    fn string(&mut self, quoted: &[u8]) -> Result<(), String> {
-        if quoted.len() > MAX_ENTRY_BYTES || memchr::memchr2(b'.', b':', quoted).is_none() {
+    /// Any string that reads as an address or a range is an entry, wherever it stands.
+    fn token(&mut self, Token { kind, value, .. }: Token<'_>) -> Result<(), String> {
+        if kind != TokenKind::String || value.is_cut() || memchr::memchr2(b'.', b':', &value.bytes).is_none() {
             return Ok(());
         }
-        let text: String = serde_json::from_slice(quoted).unwrap_or_default();
-        Networks::parse_entry(text.trim()).map_or(Ok(()), |network| self.add(AddressRange::of(network), &text))
+        let text = str::from_utf8(&value.bytes).unwrap_or_default();
+        Networks::parse_entry(text.trim()).map_or(Ok(()), |network| self.add(AddressRange::of(network), text))
     }
 
     fn line(&mut self, line: &[u8]) -> Result<(), String> {
@@ -192,8 +171,8 @@ impl Found {
         if text.is_empty() || ["ExitNode ", "Published ", "LastStatus "].iter().any(|word| text.starts_with(word)) {
             return Ok(());
         }
-        if let Some(span) = first_column(text.strip_prefix("ExitAddress ").unwrap_or(text)) {
-            return self.add(span, text);
+        if let Some(range) = first_column(text.strip_prefix("ExitAddress ").unwrap_or(text)) {
+            return self.add(range, text);
         }
         self.bad_lines += 1;
         let number = self.line_ends;
@@ -202,13 +181,13 @@ impl Found {
         Ok(())
     }
 
-    fn add(&mut self, span: AddressRange, text: &str) -> Result<(), String> {
+    fn add(&mut self, range: AddressRange, text: &str) -> Result<(), String> {
         match self.trust {
-            Trust::Grants if span.is_vast() => {
+            Trust::Grants if range.is_vast() => {
                 Err(format!("{} is too wide to trust: the limit is /8 for IPv4 and /16 for IPv6", quote(text)))
             }
             // Bogon lists hold these, and would shut out the site's own proxies and staff.
-            Trust::Restricts if span.covers_a_private_block() => {
+            Trust::Restricts if range.covers_a_private_block() => {
                 self.first_private
                     .get_or_insert_with(|| format!("{} and any other entry that covers a private block", quote(text)));
                 Ok(())
@@ -216,7 +195,7 @@ impl Found {
             _ if self.entries == MAX_ENTRIES => Err(format!("the list has over {MAX_ENTRIES} entries")),
             _ => {
                 self.entries += 1;
-                self.builder.add_span(span);
+                self.builder.add_range(range);
                 Ok(())
             }
         }

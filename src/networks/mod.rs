@@ -43,8 +43,8 @@ impl Networks {
     pub fn union(sets: &[&Self]) -> Self {
         let mut builder = Builder::default();
         for set in sets {
-            set.v4.iter().for_each(|&[first, last]| builder.add_span(builder::AddressRange::V4(first, last)));
-            set.v6.iter().for_each(|&[first, last]| builder.add_span(builder::AddressRange::V6(first, last)));
+            set.v4.iter().for_each(|&[first, last]| builder.add_range(builder::AddressRange::V4(first, last)));
+            set.v6.iter().for_each(|&[first, last]| builder.add_range(builder::AddressRange::V6(first, last)));
         }
         while !builder.merge(&mut WorkBudget::step()) {}
         builder.finish()

@@ -3,15 +3,16 @@
 //! Names and values are raw bytes in the form's own charset. How the chunks are cut changes nothing.
 //! The async multipart crates and whole-value JSON parsers do not give bounded memory, hence these.
 
-mod json;
 mod multipart;
 #[cfg(test)]
 mod tests;
 mod urlencoded;
 
-use json::Json;
 use multipart::Multipart;
 use urlencoded::UrlEncoded;
+
+use crate::capped::Capped;
+use crate::json::{JsonTokenizer, Token, TokenKind};
 
 const MAX_NAME_BYTES: usize = 256;
 
@@ -51,10 +52,10 @@ pub struct Reader {
 #[cfg_attr(test, derive(Debug))]
 enum Parser {
     /// Both read the leading space, of which there may be too much to hold back.
-    Sniffing(UrlEncoded, Json),
+    Sniffing(UrlEncoded, JsonTokenizer),
     UrlEncoded(UrlEncoded),
     Multipart(Box<Multipart>),
-    Json(Json),
+    Json(JsonTokenizer),
     Malformed,
 }
 
@@ -63,10 +64,10 @@ impl Reader {
         let declared = format_of(content_type);
         let parser = match declared {
             Some(Format::UrlEncoded) => Parser::UrlEncoded(UrlEncoded::new(max_value_bytes)),
-            Some(Format::Json) => Parser::Json(Json::new(max_value_bytes)),
+            Some(Format::Json) => Parser::Json(JsonTokenizer::new(max_value_bytes)),
             Some(Format::Multipart) => Multipart::new(content_type, max_value_bytes)
                 .map_or(Parser::Malformed, |multipart| Parser::Multipart(Box::new(multipart))),
-            None => Parser::Sniffing(UrlEncoded::new(max_value_bytes), Json::new(max_value_bytes)),
+            None => Parser::Sniffing(UrlEncoded::new(max_value_bytes), JsonTokenizer::new(max_value_bytes)),
         };
         Self { declared, parser, is_empty: true }
     }
@@ -77,7 +78,7 @@ impl Reader {
         match &mut self.parser {
             Parser::UrlEncoded(parser) => parser.feed(chunk, sink),
             Parser::Multipart(parser) => parser.feed(chunk, sink),
-            Parser::Json(parser) => parser.feed(chunk, sink),
+            Parser::Json(parser) => parser.feed(chunk, &mut |token| report_scalar(token, sink)),
             Parser::Sniffing(..) | Parser::Malformed => {}
         }
     }
@@ -92,7 +93,7 @@ impl Reader {
                 true
             }
             Parser::Multipart(parser) => parser.finish(sink),
-            Parser::Json(parser) => parser.finish(sink),
+            Parser::Json(parser) => parser.finish(&mut |token| report_scalar(token, sink)),
             Parser::Malformed => false,
         }
     }
@@ -127,43 +128,15 @@ fn format_of(content_type: &[u8]) -> Option<Format> {
     }
 }
 
-/// A name or a value, of which only the start is kept.
-#[cfg_attr(test, derive(Debug))]
-struct Capped {
-    bytes: Vec<u8>,
-    limit: usize,
-    /// With what was dropped.
-    length: u64,
-}
-
-impl Capped {
-    fn new(limit: usize) -> Self {
-        Self { bytes: Vec::new(), limit, length: 0 }
-    }
-
-    fn push(&mut self, bytes: &[u8]) {
-        let room = self.limit - self.bytes.len();
-        self.bytes.extend_from_slice(bytes.get(..room).unwrap_or(bytes));
-        self.length += bytes.len() as u64;
-    }
-
-    /// Takes back the last bytes pushed.
-    fn pop(&mut self, count: u64) {
-        self.length = self.length.saturating_sub(count);
-        self.bytes.truncate(usize::try_from(self.length).unwrap_or(usize::MAX));
-    }
-
-    fn clear(&mut self) {
-        self.pop(self.length);
-    }
-
-    fn is_cut(&self) -> bool {
-        self.length > self.limit as u64
-    }
-}
-
 fn report(name: &Capped, value: &Capped, part: Part, sink: Sink<'_>) {
     sink(Field { name: &name.bytes, value: &value.bytes, is_cut: name.is_cut() || value.is_cut(), part });
+}
+
+/// In JSON each scalar is a field, named by the nearest object key. `false` and `null` read as empty.
+fn report_scalar(token: Token<'_>, sink: Sink<'_>) {
+    if !matches!(token.kind, TokenKind::ObjectStart | TokenKind::ArrayStart | TokenKind::End) {
+        report(token.key, token.value, Part::Text, sink);
+    }
 }
 
 fn hex_digit(byte: u8) -> Option<u8> {

@@ -1,14 +1,44 @@
-//! JSON, read as a form: each scalar is a field named by the nearest object key.
+//! A JSON tokenizer that is fed chunks, in bounded memory. Forms, lists and CrowdSec's replies all use it.
+//!
+//! The streaming crates do not fit. Those that read from a source cannot stop at the end of a chunk and
+//! go on in a later callback, and those that are fed hold each string whole, whose length a client chooses.
 
-use super::{Capped, MAX_NAME_BYTES, Part, Sink, hex_digit, report};
+use crate::capped::Capped;
 
 const MAX_DEPTH: usize = 64;
+const MAX_KEY_BYTES: usize = 256;
 
 const BOM: &[u8] = b"\xef\xbb\xbf";
 
+pub struct Token<'a> {
+    pub kind: TokenKind,
+    /// How many objects and arrays are open around it.
+    pub depth: usize,
+    /// The current key of the nearest object around it, or empty.
+    pub key: &'a Capped,
+    /// The text of a string, of a number or of `true`, and otherwise empty.
+    pub value: &'a Capped,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TokenKind {
+    ObjectStart,
+    ArrayStart,
+    /// The end of an object or an array.
+    End,
+    String,
+    Number,
+    Boolean,
+    Null,
+}
+
+type Sink<'a> = &'a mut dyn FnMut(Token<'_>);
+
 #[cfg_attr(test, derive(Debug))]
-pub struct Json {
+pub struct JsonTokenizer {
     state: State,
+    is_lenient: bool,
+    position: usize,
     /// The closing bracket of everything that is open.
     closers: Vec<u8>,
     /// The current key of each open object.
@@ -52,10 +82,34 @@ enum Number {
     Exponent,
 }
 
-impl Json {
+impl JsonTokenizer {
     pub fn new(max_value_bytes: usize) -> Self {
         let value = Capped::new(max_value_bytes);
-        Self { state: State::Start(0), closers: Vec::new(), keys: Vec::new(), value, is_in_key: false, surrogate: None }
+        Self {
+            state: State::Start(0),
+            is_lenient: false,
+            position: 0,
+            closers: Vec::new(),
+            keys: Vec::new(),
+            value,
+            is_in_key: false,
+            surrogate: None,
+        }
+    }
+
+    /// Also takes trailing commas, and one object or array after another, as published lists have them.
+    pub fn lenient(self) -> Self {
+        Self { is_lenient: true, ..self }
+    }
+
+    /// How many bytes it took to meet a fault, if there was one.
+    pub fn fault(&self) -> Option<usize> {
+        (self.state == State::Malformed).then_some(self.position)
+    }
+
+    /// Whether every object and array has been closed.
+    pub fn is_at_top_level(&self) -> bool {
+        self.closers.is_empty()
     }
 
     /// Before the first value: reads the byte if it is space or belongs to a BOM.
@@ -72,17 +126,18 @@ impl Json {
         while self.state != State::Malformed {
             let Some((&byte, rest)) = chunk.split_first() else { return };
             self.state = self.step(byte, sink).unwrap_or(State::Malformed);
-            chunk = rest;
+            (chunk, self.position) = (rest, self.position.saturating_add(1));
             if self.state == State::String {
                 let run = rest.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count();
                 if let Some((plain @ [_, ..], rest)) = rest.split_at_checked(run) {
                     self.push(plain);
-                    chunk = rest;
+                    (chunk, self.position) = (rest, self.position.saturating_add(run));
                 }
             }
         }
     }
 
+    /// Ends the stream, and returns whether it was whole and well formed.
     pub fn finish(&mut self, sink: Sink<'_>) -> bool {
         // Only the byte after a number ends it.
         self.feed(b"\n", sink);
@@ -95,41 +150,39 @@ impl Json {
         Some(match (self.state, byte) {
             (Start(_), _) if self.skip_lead(byte) => self.state,
             (Opened | Key | Colon | Value | AfterValue, _) if is_space(byte) => self.state,
-            (Opened | AfterValue, _) if closer == Some(byte) => {
-                if self.closers.pop() == Some(b'}') {
-                    self.keys.pop();
-                }
-                AfterValue
-            }
+            (Opened | AfterValue, _) if closer == Some(byte) => self.close(sink),
+            (Key | Value, _) if self.is_lenient && closer == Some(byte) => self.close(sink),
+            (AfterValue, b'{' | b'[') if self.is_lenient && closer.is_none() => self.begin_value(byte, sink)?,
             (Opened | Key, b'"') if closer == Some(b'}') => {
                 self.keys.last_mut()?.clear();
                 self.is_in_key = true;
                 String
             }
-            (Opened, _) if closer == Some(b']') => self.begin_value(byte)?,
-            (Start(0 | 3) | Value, _) => self.begin_value(byte)?,
+            (Opened, _) if closer == Some(b']') => self.begin_value(byte, sink)?,
+            (Start(0 | 3) | Value, _) => self.begin_value(byte, sink)?,
             (Colon, b':') => Value,
             (AfterValue, b',') if closer? == b'}' => Key,
             (AfterValue, b',') => Value,
             (String, b'"') => {
                 self.push(b"");
-                if std::mem::take(&mut self.is_in_key) { Colon } else { self.end_value(sink) }
+                if std::mem::take(&mut self.is_in_key) { Colon } else { self.emit(TokenKind::String, sink) }
             }
             (String, b'\\') => Escape,
             (String, 0x20..) => self.keep(byte, String),
             (Escape, b'u') => Unicode(0, 0),
             (Escape, _) => self.keep(unescape(byte)?, String),
             (Unicode(3, unit), _) => {
-                self.push_unit(unit << 4 | u16::from(hex_digit(byte)?));
+                self.push_unit(unit << 4 | hex_digit(byte)?);
                 String
             }
-            (Unicode(seen, unit), _) => Unicode(seen + 1, unit << 4 | u16::from(hex_digit(byte)?)),
-            (Literal([last]), _) if byte == *last => self.end_value(sink),
+            (Unicode(seen, unit), _) => Unicode(seen + 1, unit << 4 | hex_digit(byte)?),
+            (Literal(b"l"), b'l') => self.emit(TokenKind::Null, sink),
+            (Literal(b"e"), b'e') => self.emit(TokenKind::Boolean, sink),
             (Literal([next, rest @ ..]), _) if byte == *next => Literal(rest),
             (Number(number), _) => match number.then(byte) {
                 Some(number) => self.keep(byte, Number(number)),
                 None if number.is_whole() => {
-                    self.state = self.end_value(sink);
+                    self.state = self.emit(TokenKind::Number, sink);
                     self.step(byte, sink)?
                 }
                 None => return None,
@@ -138,15 +191,17 @@ impl Json {
         })
     }
 
-    fn begin_value(&mut self, byte: u8) -> Option<State> {
+    fn begin_value(&mut self, byte: u8, sink: Sink<'_>) -> Option<State> {
         Some(match byte {
             b'{' | b'[' if self.closers.len() == MAX_DEPTH => return None,
             b'{' => {
+                self.emit(TokenKind::ObjectStart, sink);
                 self.closers.push(b'}');
-                self.keys.push(Capped::new(MAX_NAME_BYTES));
+                self.keys.push(Capped::new(MAX_KEY_BYTES));
                 State::Opened
             }
             b'[' => {
+                self.emit(TokenKind::ArrayStart, sink);
                 self.closers.push(b']');
                 State::Opened
             }
@@ -162,8 +217,20 @@ impl Json {
         })
     }
 
-    fn end_value(&mut self, sink: Sink<'_>) -> State {
-        report(self.keys.last().unwrap_or(&Capped::new(0)), &self.value, Part::Text, sink);
+    fn close(&mut self, sink: Sink<'_>) -> State {
+        if self.closers.pop() == Some(b'}') {
+            self.keys.pop();
+        }
+        self.emit(TokenKind::End, sink)
+    }
+
+    fn emit(&mut self, kind: TokenKind, sink: Sink<'_>) -> State {
+        sink(Token {
+            kind,
+            depth: self.closers.len(),
+            key: self.keys.last().unwrap_or(&Capped::new(0)),
+            value: &self.value,
+        });
         self.value.clear();
         State::AfterValue
     }
@@ -217,6 +284,10 @@ impl Number {
     fn is_whole(self) -> bool {
         matches!(self, Self::Zero | Self::Integer | Self::Fraction | Self::Exponent)
     }
+}
+
+fn hex_digit(byte: u8) -> Option<u16> {
+    char::from(byte).to_digit(16).map(|digit| digit as u16)
 }
 
 fn is_space(byte: u8) -> bool {

@@ -1,13 +1,13 @@
 //! The poller's own copy of CrowdSec's decisions, kept up from the bouncer stream in steps.
 
-use std::borrow::Cow;
+mod reply;
+
 use std::collections::{BTreeMap, VecDeque};
 
 use ipnet::IpNet;
-use serde::Deserialize;
-use serde::de::IgnoredAny;
 
 use crate::networks::{Builder, Networks, WorkBudget};
+use reply::StreamReply;
 
 const MAX_DECISIONS: usize = 200_000;
 const EXPIRY_PAUSE_SECONDS: u32 = 10;
@@ -20,8 +20,8 @@ pub struct DecisionSets {
 #[derive(Default)]
 pub struct Decisions {
     /// When each decision expires.
-    held: BTreeMap<Key, u32>,
-    replies: VecDeque<Reply>,
+    held: BTreeMap<DecisionKey, u32>,
+    replies: VecDeque<StreamReply>,
     rebuild: Option<Rebuild>,
     has_changed: bool,
     next_expiry: Option<u32>,
@@ -30,7 +30,7 @@ pub struct Decisions {
 
 /// The id keeps two decisions on one address apart.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Key {
+pub struct DecisionKey {
     id: i64,
     network: IpNet,
     is_ban: bool,
@@ -38,7 +38,7 @@ struct Key {
 
 #[derive(Default)]
 struct Rebuild {
-    resume_at: Option<Key>,
+    resume_at: Option<DecisionKey>,
     is_gathered: bool,
     bans: Builder,
     captchas: Builder,
@@ -47,7 +47,7 @@ struct Rebuild {
 impl Decisions {
     /// Starts on a 200 reply's body; a startup reply replaces all, but only once it has been read whole.
     pub fn receive(&mut self, body: Vec<u8>, is_startup: bool, now: u32) {
-        self.replies.push_back(Reply { body, is_startup, now, ..Reply::default() });
+        self.replies.push_back(StreamReply::new(body, is_startup, now));
     }
 
     pub fn is_busy(&self) -> bool {
@@ -60,9 +60,7 @@ impl Decisions {
         if self.rebuild.is_none() {
             if let Some(mut reply) = self.replies.pop_front() {
                 match reply.read(budget) {
-                    Err(problem) => {
-                        return Some(Err(format!("the reply is malformed at byte {}: {problem}", reply.at)));
-                    }
+                    Err(problem) => return Some(Err(problem)),
                     Ok(true) if self.apply(&mut reply, budget).is_some() => {}
                     Ok(_) => {
                         self.replies.push_front(reply);
@@ -80,14 +78,14 @@ impl Decisions {
     }
 
     /// `None` if the budget ran out.
-    fn apply(&mut self, reply: &mut Reply, budget: &mut WorkBudget) -> Option<()> {
+    fn apply(&mut self, reply: &mut StreamReply, budget: &mut WorkBudget) -> Option<()> {
         while reply.is_startup && self.held.pop_first().is_some() {
             budget.spend(1).then_some(())?;
         }
         self.has_changed |= std::mem::take(&mut reply.is_startup);
         // Deletions go first to make room, and again last in case a decision is in both lists.
-        let deletions = reply.deleted.iter().map(|key| (*key, None));
-        let additions = reply.new.iter().map(|(key, expiry)| (*key, Some(*expiry)));
+        let deletions = reply.lists.deleted.iter().map(|key| (*key, None));
+        let additions = reply.lists.new.iter().map(|(key, expiry)| (*key, Some(*expiry)));
         for (key, expiry) in deletions.clone().chain(additions).chain(deletions).skip(reply.applied) {
             budget.spend(4).then_some(())?;
             reply.applied += 1;
@@ -131,130 +129,6 @@ impl Decisions {
     }
 }
 
-/// The outer object and its lists are walked by hand, so that reading can pause between decisions.
-#[derive(Default)]
-struct Reply {
-    body: Vec<u8>,
-    is_startup: bool,
-    now: u32,
-    at: usize,
-    place: Place,
-    has_a_list: bool,
-    new: Vec<(Key, u32)>,
-    deleted: Vec<Key>,
-    applied: usize,
-}
-
-#[derive(Clone, Copy, Default)]
-enum Place {
-    #[default]
-    Start,
-    Field,
-    Decision {
-        is_new: bool,
-    },
-    AfterField,
-    End,
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct Decision<'a> {
-    id: i64,
-    #[serde(borrow)]
-    scope: Cow<'a, str>,
-    #[serde(borrow, rename = "type")]
-    kind: Cow<'a, str>,
-    #[serde(borrow)]
-    value: Cow<'a, str>,
-    #[serde(borrow)]
-    duration: Cow<'a, str>,
-}
-
-impl Reply {
-    /// True once it has been read whole.
-    fn read(&mut self, budget: &mut WorkBudget) -> Result<bool, &'static str> {
-        while budget.spend(2) {
-            let (start, place) = (self.at, self.place);
-            self.place = match place {
-                Place::Start => self.eat(b"{").then_some(Place::Field).ok_or("it is not a JSON object")?,
-                Place::Field => self.field().ok_or("expected a field")?,
-                Place::Decision { is_new } => self.decision(is_new).ok_or("expected a decision")?,
-                Place::AfterField if self.eat(b",") => Place::Field,
-                Place::AfterField => (self.eat(b"}") && self.at == self.body.trim_ascii_end().len())
-                    .then_some(Place::End)
-                    .ok_or("expected the end")?,
-                Place::End => return self.has_a_list.then_some(true).ok_or("it has no list of decisions"),
-            };
-            budget.spend((self.at - start) / 24);
-        }
-        Ok(false)
-    }
-
-    fn field(&mut self) -> Option<Place> {
-        let name: String = value(&self.body, &mut self.at)?;
-        self.eat(b":").then_some(())?;
-        if name != "new" && name != "deleted" {
-            return value(&self.body, &mut self.at).map(|IgnoredAny| Place::AfterField);
-        }
-        self.has_a_list = true;
-        if !self.eat(b"[") {
-            return self.eat(b"null").then_some(Place::AfterField);
-        }
-        Some(if self.eat(b"]") { Place::AfterField } else { Place::Decision { is_new: name == "new" } })
-    }
-
-    fn decision(&mut self, is_new: bool) -> Option<Place> {
-        let decision: Decision = value(&self.body, &mut self.at)?;
-        if ["ip", "range"].iter().any(|scope| decision.scope.eq_ignore_ascii_case(scope))
-            && let Some(network) = Networks::parse_entry(&decision.value)
-        {
-            let key = Key { id: decision.id, network, is_ban: decision.kind.eq_ignore_ascii_case("ban") };
-            match seconds(&decision.duration) {
-                Some(left @ 1..) if is_new => self.new.push((key, self.now.saturating_add(left))),
-                None if is_new => {}
-                _ => self.deleted.push(key),
-            }
-        }
-        if self.eat(b",") { Some(self.place) } else { self.eat(b"]").then_some(Place::AfterField) }
-    }
-
-    fn eat(&mut self, token: &[u8]) -> bool {
-        let rest = self.body.get(self.at..).and_then(|rest| rest.trim_ascii_start().strip_prefix(token));
-        rest.inspect(|rest| self.at = self.body.len() - rest.len()).is_some()
-    }
-}
-
-fn value<'a, T: Deserialize<'a>>(body: &'a [u8], at: &mut usize) -> Option<T> {
-    let mut values = serde_json::Deserializer::from_slice(body.get(*at..)?).into_iter();
-    let value = values.next()?.ok()?;
-    *at += values.byte_offset();
-    Some(value)
-}
-
-/// A Go duration such as `3h59m10.5s`, rounded up. A negative one is zero.
-fn seconds(text: &str) -> Option<u32> {
-    if text == "0" || text.starts_with('-') {
-        return Some(0);
-    }
-    let numbers = text.split(char::is_alphabetic).filter(|number| !number.is_empty());
-    let mut units = text.split(|letter: char| !letter.is_alphabetic()).filter(|unit| !unit.is_empty());
-    let mut total = 0.0;
-    for number in numbers {
-        let scale = match units.next()? {
-            "h" => 3600.0,
-            "m" => 60.0,
-            "s" => 1.0,
-            "ms" => 1e-3,
-            "us" | "µs" | "μs" => 1e-6,
-            "ns" => 1e-9,
-            _ => return None,
-        };
-        total += number.parse::<f64>().ok()? * scale;
-    }
-    Some(total.ceil() as u32)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -275,12 +149,6 @@ mod tests {
 
     fn bans(outcome: Option<Result<DecisionSets, String>>) -> Vec<String> {
         outcome.unwrap().unwrap().bans.to_cidrs()
-    }
-
-    #[test]
-    fn reads_go_durations() {
-        let read = ["3h59m10.5s", "-1h2s", "12µs", "0", "4d", "5"].map(seconds);
-        assert_eq!(read, [Some(14_351), Some(0), Some(1), Some(0), None, None]);
     }
 
     #[test]
