@@ -1,11 +1,12 @@
-//! What `init` and `run` share: a proxy's configuration, made from the shipped one.
+//! What `init` and `run` share: a proxy's configuration, made from a template.
 
 pub mod envoy;
 pub mod nginx;
 pub mod pieces;
 mod upstream;
 
-use std::net::{IpAddr, SocketAddr};
+use std::fmt::Display;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -51,7 +52,7 @@ enum HostHeader {
 #[derive(Clone, Copy)]
 pub struct Listen(Option<IpAddr>, u16);
 
-/// Everything that differs from a shipped configuration. Paths are absolute.
+/// What the templates need to know of a site. Paths are absolute.
 pub struct Site {
     pub listen: SocketAddr,
     pub upstream: Upstream,
@@ -81,6 +82,26 @@ impl SiteFlags {
     }
 }
 
+impl Site {
+    /// Whether the listener takes IPv4 as well as IPv6.
+    fn is_dual_stack(&self) -> bool {
+        self.listen.is_ipv6() && self.listen.ip().is_unspecified()
+    }
+
+    /// The site of the files in envoy/ and nginx/.
+    #[cfg(test)]
+    fn shipped() -> Self {
+        Self {
+            listen: ([0, 0, 0, 0], 8080).into(),
+            upstream: Upstream { is_tls: false, host: "127.0.0.1".into(), port: 3000 },
+            rewrites_host: false,
+            wasm: "dist/stile.wasm".into(),
+            system_authorities: SHIPPED_AUTHORITIES.into(),
+            upstream_authorities: SHIPPED_AUTHORITIES.into(),
+        }
+    }
+}
+
 impl Listen {
     pub fn parse(text: &str) -> Result<Self, &'static str> {
         let whole =
@@ -95,17 +116,16 @@ impl Listen {
     }
 }
 
-/// Makes each change once, and puts `heading` in place of the opening comment.
-fn rewrite(shipped: &str, heading: &str, changes: &[(&str, String)]) -> Result<String, String> {
-    let body = shipped.lines().skip_while(|line| line.starts_with('#'));
-    let mut text = body.fold(String::new(), |text, line| text + line + "\n");
-    for (old, new) in changes {
-        if !text.contains(old) {
-            return Err(format!("this build is faulty: its proxy configuration has no `{old}`"));
-        }
-        text = text.replacen(old, new, 1);
-    }
-    Ok(heading.lines().map(|line| format!("# {line}\n")).collect::<String>() + &text)
+/// Askama leaves out a template's last line feed.
+fn render(template: &impl askama::Template) -> Result<String, String> {
+    template.render().map(|text| text + "\n").map_err(|error| format!("cannot make the proxy's configuration: {error}"))
+}
+
+/// A value for YAML or nginx. It is quoted, unless it is an IPv4 address or a path that cannot be misread.
+fn scalar(value: impl Display) -> String {
+    let text = value.to_string();
+    let is_plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"/._-".contains(&byte));
+    if is_plain && (text.contains('/') || text.parse::<Ipv4Addr>().is_ok()) { text } else { quote(&text) }
 }
 
 /// YAML and nginx both read a JSON string.

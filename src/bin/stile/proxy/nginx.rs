@@ -1,50 +1,58 @@
-//! nginx/nginx.conf, for one site. The policy is in STILE_POLICY, since a parameter holds only 4 kB.
+//! nginx's configuration for one site. The policy is in STILE_POLICY, since a parameter holds only 4 kB.
 
 use std::net::{IpAddr, SocketAddr};
 
-use super::{DOCUMENTED_VARIABLES, SHIPPED_AUTHORITIES, Site, quote, rewrite};
+use askama::Template;
 
-const SHIPPED: &str = include_str!("../../../../nginx/nginx.conf");
-const NEXT_LINE: &str = "\n            ";
+use super::{DOCUMENTED_VARIABLES, Site, render, scalar};
+
+/// The stub of systemd-resolved.
+const DEFAULT_RESOLVER: &str = "127.0.0.53";
+
+#[derive(Template)]
+#[template(path = "nginx.conf", escape = "none", whitespace = "preserve")]
+struct NginxTemplate<'a> {
+    heading: &'a str,
+    site: &'a Site,
+    listen: String,
+    pid_file: &'a str,
+    resolver: String,
+    variables: &'a [&'a str],
+    policy: &'a str,
+}
 
 pub fn configuration(site: &Site, heading: &str) -> Result<String, String> {
-    let Site { listen, upstream, .. } = site;
-    let dual = if listen.is_ipv6() && listen.ip().is_unspecified() { " ipv6only=off" } else { "" };
-    let mut changes = vec![
-        ("server 127.0.0.1:3000;", format!("server {};", upstream.host_and_port())),
-        ("listen 8080;", format!("listen {listen}{dual};")),
-        ("env STILE_POLICY;", format!("env STILE_POLICY;\nenv {};", DOCUMENTED_VARIABLES.join(";\nenv "))),
-        ("/tmp/stile-nginx.pid", "nginx.pid".into()),
-        (SHIPPED_AUTHORITIES, quote(&site.system_authorities)),
-        ("dist/stile.wasm", quote(&site.wasm)),
-        (r#"{"secret": {"env": "STILE_SECRET"}}"#, r#"{"env": "STILE_POLICY"}"#.into()),
-    ];
-    changes.extend(name_server().map(|address| ("resolver 127.0.0.53", format!("resolver {address}"))));
-    if site.rewrites_host {
-        let host = upstream.authority();
-        let lines =
-            format!("proxy_set_header X-Forwarded-Host $host$asked_port;{NEXT_LINE}proxy_set_header Host {host};");
-        changes.push(("proxy_set_header Host $host$asked_port;", lines));
+    if site.upstream.is_tls && site.upstream.ip().is_some() {
+        return Err("nginx can hold a certificate only to a name; give the https upstream by its name".into());
     }
-    if upstream.is_tls {
-        if upstream.ip().is_some() {
-            return Err("nginx can hold a certificate only to a name; give the https upstream by its name".into());
-        }
-        let lines = [
-            "proxy_pass https://site;",
-            "proxy_ssl_server_name on;",
-            &format!("proxy_ssl_name {};", upstream.host),
-            "proxy_ssl_verify on;",
-            "proxy_ssl_verify_depth 5;",
-            &format!("proxy_ssl_trusted_certificate {};", quote(&site.upstream_authorities)),
-        ];
-        changes.push(("proxy_pass http://site;", lines.join(NEXT_LINE)));
-    }
-    rewrite(SHIPPED, heading, &changes)
+    render(&NginxTemplate {
+        heading,
+        site,
+        listen: site.listen.to_string(),
+        pid_file: "nginx.pid",
+        resolver: name_server().map_or_else(|| DEFAULT_RESOLVER.into(), |address| address.to_string()),
+        variables: &DOCUMENTED_VARIABLES,
+        policy: r#"{"env": "STILE_POLICY"}"#,
+    })
 }
 
 fn name_server() -> Option<SocketAddr> {
     let text = std::fs::read_to_string("/etc/resolv.conf").ok()?;
     let ip: IpAddr = text.lines().find_map(|line| line.strip_prefix("nameserver")?.trim().parse().ok())?;
     Some(SocketAddr::new(ip, 53))
+}
+
+#[test]
+fn the_shipped_file_is_what_the_template_gives() {
+    let shipped = NginxTemplate {
+        heading: "Stile in front of one upstream. Needs an nginx with ngx_wasm_module.\n\
+                  Run: STILE_SECRET=... nginx -p \"$PWD\" -c nginx/nginx.conf -e stderr",
+        site: &Site::shipped(),
+        listen: "8080".into(),
+        pid_file: "/tmp/stile-nginx.pid",
+        resolver: DEFAULT_RESOLVER.into(),
+        variables: &[],
+        policy: r#"{"secret": {"env": "STILE_SECRET"}}"#,
+    };
+    assert_eq!(render(&shipped).unwrap(), include_str!("../../../../nginx/nginx.conf"));
 }
