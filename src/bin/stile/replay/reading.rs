@@ -1,6 +1,6 @@
 //! From files to batches of entries, with an account of the lines that could not be read.
 
-use std::io::{self, ErrorKind, IsTerminal};
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::mpsc::SyncSender;
 
@@ -44,7 +44,7 @@ pub fn read(flags: &Replay, batches: &SyncSender<Batch>) -> Result<Reading, Stri
         Err(error) => Err(format!("{}: {error}", path.display())),
     });
     let total = sizes.collect::<Result<Vec<_>, _>>()?.into_iter().sum();
-    let progress = Progress::new(flags.progress || io::stderr().is_terminal(), total);
+    let progress = Progress::new(flags.progress, total);
     let (mut reading, mut times, mut batch) = (Reading::default(), Times::new()?, Batch::default());
     let send = |batch| batches.send(batch).map_err(|_| "the replay ended early");
     for path in &flags.logs {
