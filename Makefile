@@ -1,4 +1,5 @@
 DATA ?= ../shared/data
+VECTORS := $(wildcard $(DATA)/web-bot-auth/*.jsonl)
 PREFIX ?= /usr/local
 # Where `make dist` writes.
 OUT := dist
@@ -44,7 +45,8 @@ demo-fleet: envoy fleet wasm
 check: lint unit
 
 unit: node
-	cargo test --locked --features cli --quiet
+	DATA="$(DATA)" cargo test --locked --features cli --quiet --lib --bins -- $(if $(VECTORS),--include-ignored)
+	@$(if $(VECTORS),,echo "skipped: published_vectors, since $(DATA) has no Web Bot Auth vectors")
 
 test: envoy browsers promtool fleet wasm test-cli unit
 	STILE="$(TEST_CLI)" node tests/run.mjs

@@ -1,5 +1,3 @@
-use std::io::Write;
-
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use ed25519_dalek::{Signer, SigningKey};
@@ -160,14 +158,11 @@ fn a_directory_yields_only_usable_public_keys() {
 }
 
 #[test]
+#[ignore = "it needs the public data, so `make unit` runs it only where that is present"]
 fn published_vectors() {
     let data = std::env::var("DATA").unwrap_or("../shared/data".into());
     let path = format!("{data}/web-bot-auth/ed25519-vectors.jsonl");
-    let Ok(file) = std::fs::read_to_string(&path) else {
-        // The harness would swallow `eprintln!`.
-        writeln!(std::io::stderr(), "skipped: published_vectors, since {path} is absent").unwrap();
-        return;
-    };
+    let file = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("{path}: {error}"));
     let outcomes = file.lines().map(|line| {
         let vector: Value = serde_json::from_str(line).unwrap();
         let lines = serde_json::from_value(vector["headers"].clone()).unwrap();
