@@ -2,6 +2,7 @@
 
 mod admin;
 mod browser;
+mod layout;
 mod site;
 mod submission;
 mod visitor;
