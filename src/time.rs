@@ -1,6 +1,6 @@
 //! Time, as the engine is handed it.
 
-/// A moment since 1970, or a span. Good until 2106.
+/// Seconds since 1970, or a length of time. The type lasts until 2106.
 pub type Seconds = u32;
 
 pub const MINUTE: Seconds = 60;

@@ -133,7 +133,7 @@ impl TokenRequirementSpec {
 impl TokenRequirement {
     fn new(at: &str, threshold: f64, action: &str) -> Result<Self, ConfigError> {
         within(&format!("{at}.threshold"), threshold, 0.0..=1.0)?;
-        // What reCAPTCHA and Turnstile both take.
+        // Both reCAPTCHA and Turnstile accept an action of this form.
         if !(1..=32).contains(&action.len()) || !action.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
         {
             return Err(ConfigError::new(format!("{at}.action"), "expected 1 to 32 letters, digits or underscores"));

@@ -10,7 +10,7 @@ use crate::tokens::{Kind, work};
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ChallengeSettings {
-    /// For a suspect.
+    /// The challenge that a suspect gets.
     pub kind: Kind,
     /// The invisible check costs 2^difficulty hashes on average.
     pub difficulty: u8,

@@ -11,7 +11,7 @@ pub struct Cookie {
     pub name: String,
     /// Shares one pass among this domain and its subdomains.
     pub domain: Option<String>,
-    /// Unset, it follows the visitor's scheme.
+    /// Whether the cookie is `Secure`. If this is unset, it follows the visitor's scheme.
     pub secure: Option<bool>,
 }
 

@@ -8,7 +8,7 @@ pub struct Endpoint {
     pub is_tls: bool,
     /// The host, with its port if one was given.
     pub authority: String,
-    /// With its query.
+    /// The path, with its query.
     pub path: String,
     /// The Envoy cluster, if not the shipped one for the scheme.
     pub cluster: Option<String>,

@@ -28,7 +28,7 @@ impl ConfigError {
         known: impl IntoIterator<Item = &'a str>,
     ) -> Self {
         let name = name.to_ascii_lowercase();
-        // What these mean is not what they are spelt like.
+        // The key that people mean by these is not the one with the nearest spelling.
         let name = match name.as_str() {
             "path" => "path_prefix",
             "dashboard" | "metrics" => "admin",

@@ -28,7 +28,7 @@ pub struct FormSettings {
     pub max_seconds: Seconds,
     pub flag_at: u8,
     pub refuse_at: u8,
-    /// Where there is no captcha provider.
+    /// How a submission is refused where there is no captcha provider.
     pub refusal: Refusal,
     pub per_hour: u32,
     /// How much of a body is held back whole.
@@ -52,7 +52,7 @@ pub struct FormSpec {
 }
 
 pub struct Form {
-    /// The application's own.
+    /// The name of a honeypot field that the application has already.
     pub honeypot: Option<String>,
     roles: BTreeMap<String, Role>,
     /// Whether Stile's fields go into the page, or only into what its script sends.

@@ -62,7 +62,7 @@ numbers! {
     SurgeSettings "surge" {
         /// Page views in one window that no proof followed; 0 turns detection off.
         pages = 600, 0..=MAX_COUNT;
-        /// Their least share of all page views without a pass.
+        /// The least share, among all page views without a pass, of those that no proof followed.
         percent = 80, 1..=100;
         window_seconds = 60, 1..=3600;
         hold_seconds = 300, 1..=DAY;
@@ -73,16 +73,16 @@ numbers! {
     /// Lifetimes and budgets of passes.
     PassSettings "pass" {
         limited_seconds = 1800, 1..=365 * DAY;
-        /// In the pass's whole life.
+        /// The pages that a limited pass gets in its whole life.
         limited_pages = 30, 1..=MAX_COUNT;
         browser_seconds = DAY, 1..=365 * DAY;
-        /// In the pass's whole life.
+        /// The pages that a browser pass gets in its whole life.
         browser_pages = 40, 1..=MAX_COUNT;
         human_seconds = 7 * DAY, 1..=365 * DAY;
-        /// In ten minutes.
+        /// The pages that a human pass gets in ten minutes.
         human_pages = 300, 1..=MAX_COUNT;
         requests_per_minute = 2400, 1..=MAX_COUNT;
-        /// In ten minutes.
+        /// A pass that is used from more networks than this in ten minutes is revoked.
         networks = 8, 1..=32;
         /// Passes that one address may earn in ten minutes.
         per_address = 600, 1..=MAX_COUNT;
@@ -93,11 +93,11 @@ numbers! {
 numbers! {
     /// How offences come to bans, and how bans grow.
     BanSettings "bans" {
-        /// In ten minutes; 0 leaves only the rate limit.
+        /// This many offences in ten minutes bring a ban. With 0, only the rate limit bans.
         strikes = 10, 0..=1000;
         growth = 4, 1..=100;
         max_seconds = 7 * DAY, 1..=365 * DAY;
-        /// After a ban ends.
+        /// For this long after a ban ends, another offence counts as a repeat.
         memory_seconds = 7 * DAY, 0..=365 * DAY;
     }
 }

@@ -9,7 +9,7 @@ use super::error::within;
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Links {
-    /// Protects what it matches, as the attribute does.
+    /// A CSS selector. The links that it matches are protected, as if they had the attribute.
     pub selector: Option<String>,
     pub trust: u32,
     pub seconds: u32,

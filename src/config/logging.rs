@@ -36,9 +36,9 @@ pub enum LogFormat {
 #[serde(rename_all = "lowercase")]
 pub enum LoggedAddresses {
     Full,
-    /// To a /24 or a /48.
+    /// Addresses are cut to a /24 or a /48.
     Truncated,
-    /// Under the secret.
+    /// Addresses are replaced by a hash that is keyed with the secret.
     Hashed,
 }
 

@@ -86,7 +86,7 @@ impl ReputationProviderSpec {
             kind,
             user,
             threshold: within(&format!("{at}.threshold"), self.threshold.unwrap_or(threshold), 1..=100)?,
-            // What proxycheck.io gives for nothing, with a key and without.
+            // These are the free allowances of proxycheck.io, with a key and without one.
             per_day: self.per_day.unwrap_or(if key.is_some() { 1000 } else { 100 }),
             key: key.unwrap_or_default(),
             endpoint: Endpoint::parse(

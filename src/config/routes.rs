@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::captcha::TokenRequirementSpec;
 use super::forms::FormSpec;
 
-/// In order of strictness.
+/// The modes are in order of strictness.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]

@@ -14,7 +14,7 @@ pub struct Batch {
     /// For each burst of scrolling, the time since the last one began, and its distance.
     pub scrolls: Vec<(u32, i32)>,
     pub clicks: Vec<Click>,
-    /// The pages that were left.
+    /// The pages that the visitor has left since the last report.
     pub views: Vec<View>,
     /// Deletions, undos, and presses that did not end in a click.
     pub corrections: u16,
@@ -35,7 +35,7 @@ pub struct Batch {
 pub struct Click {
     pub trusted: bool,
     pub device: Device,
-    /// Since the last click, or since the page opened.
+    /// The time since the last click, or since the page opened.
     pub gap_ms: u32,
     pub held_ms: u32,
     /// Whether the pointer was seen to move to that spot. A screen reader's click has no move.
@@ -68,9 +68,9 @@ pub enum Device {
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct View {
-    /// A 16-bit hash.
+    /// A 16-bit hash of the page's path.
     pub path: u16,
-    /// In characters.
+    /// The length of the page's text, in characters.
     pub length: u32,
     pub ms: u32,
 }
@@ -88,7 +88,7 @@ pub struct Page {
 pub struct Link {
     /// Empty for a button, or a link to another site.
     pub path: String,
-    /// The link's own numbers.
+    /// The threshold that the link's own attributes set.
     pub trust: Option<u32>,
     pub seconds: Option<u32>,
 }

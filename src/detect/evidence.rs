@@ -29,7 +29,7 @@ impl Evidence {
         self.note(signal, if fired { 1.0 } else { 0.0 });
     }
 
-    /// `None` abstains.
+    /// With `None` the signal abstains: it counts as neither fired nor clear.
     pub fn check_some(&mut self, signal: Signal, fired: Option<bool>) {
         fired.into_iter().for_each(|fired| self.check(signal, fired));
     }

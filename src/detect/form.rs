@@ -12,7 +12,7 @@ pub enum Stamped {
         /// `None` if it comes from a proxy whose clock is ahead.
         age: Option<Seconds>,
         cache_lifetime: Seconds,
-        /// This one included.
+        /// How often the stamp has been used, including this time.
         uses: u32,
     },
 }
@@ -26,7 +26,7 @@ pub struct Submission {
     pub has_pass: bool,
     pub is_human: bool,
     pub has_odd_agent: bool,
-    /// From its address, this one included.
+    /// The submissions from this address in the last hour, including this one.
     pub in_last_hour: u32,
 }
 

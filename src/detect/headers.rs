@@ -54,7 +54,7 @@ fn fetch_metadata(request: &Request<'_>, browser: Browser, evidence: &mut Eviden
     let headers = request.headers;
     let sends_it = matches!(browser.family, Family::Chromium(80..) | Family::Firefox(90..) | Family::WebKit(17..));
     if headers.has("sec-fetch-mode") {
-        // Node's fetch sends a mode alone.
+        // Node's fetch sends `Sec-Fetch-Mode` without the other two headers.
         evidence.check(Signal::FetchMetadata, !headers.has("sec-fetch-site") && !request.is_preflight());
     } else if sends_it && request.secure && !browser.embedded {
         evidence.check(Signal::FetchMetadata, true);

@@ -87,7 +87,7 @@ pub struct Screen {
     pub pointerless: bool,
 }
 
-/// Two accounts of the permission to notify.
+/// The permission to notify, as two different APIs report it.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default)]
 pub struct Permissions {

@@ -21,7 +21,7 @@ pub struct Forward {
     pub headers: Vec<(&'static str, Cow<'static, str>)>,
     /// Asks the upstream not to compress, so that the script can go in.
     pub wants_plain_body: bool,
-    /// Withholds `Range`.
+    /// Asks the host to remove `Range`, so that the whole page comes back.
     pub wants_whole_body: bool,
     /// Present when the engine must see the response.
     pub follow_up: Option<FollowUp>,

@@ -55,7 +55,7 @@ impl BanSync {
                 .filter(|ban| now < ban.kept_until() && known.get(&ban.address) != Some(&start_and_end(ban)))
                 .collect();
             *settled = if changed_bans.len() <= room { version } else { *settled };
-            // Should the exchange fail, all of this is forgotten.
+            // These are noted as known already. If the exchange fails, the sync starts from scratch.
             for ban in changed_bans.into_iter().take(room) {
                 known.insert(ban.address, start_and_end(ban));
                 unsent.extend(serde_json::to_string(ban));

@@ -14,7 +14,7 @@ const MAX_DECISIONS: usize = 25;
 #[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Outbox {
     pub changes: Vec<Change>,
-    /// Each with its class.
+    /// Each decision comes with the number of its class.
     pub decisions: Vec<(usize, String)>,
 }
 

@@ -167,8 +167,9 @@ call('ZREMRANGEBYSCORE', nodes, 0, now - 600)
 call('EXPIRE', nodes, 3600)
 
 -- The rest is only for a proxy whose dashboard is open.
-for lane, from in ipairs(ask.lanes) do
-  add('lanes', follow('recent:' .. lane - 1, from, function(line) add('decisions', {lane - 1, line}) end))
+-- `lanes` holds a cursor for each class of decision.
+for class, from in ipairs(ask.lanes) do
+  add('lanes', follow('recent:' .. class - 1, from, function(line) add('decisions', {class - 1, line}) end))
 end
 if #ask.lanes > 0 then
   local seen = call('ZREVRANGE', nodes, 0, PAGE - 1, 'WITHSCORES')

@@ -12,7 +12,7 @@ use crate::time::Seconds;
 const SCRIPT: &str = include_str!("sync.lua");
 const TIMEOUT_MS: u32 = 2000;
 
-/// Part of every key.
+/// The version of the Redis format, which is part of every key.
 const VERSION: &str = "v1";
 
 /// A position in one of Redis's feeds.
@@ -25,7 +25,7 @@ pub struct SyncRequest<'a> {
     pub batch: u64,
     pub changes: &'a [Change],
     pub decisions: &'a [(usize, String)],
-    /// Each as JSON. Sending one twice does no harm.
+    /// Each ban is JSON. Sending one twice does no harm.
     pub bans: Vec<String>,
     /// Redis moves every time by the difference from its own clock.
     pub now: Seconds,

@@ -51,10 +51,10 @@ pub fn headers(input: &[u8]) {
     security_policy::allows_style_attributes(headers);
     assert!(headers.cookies("stile").all(|value| !value.contains(&b';')));
 
-    let [proxy, stranger] = ["192.0.2.1", "198.51.100.1"].map(|text| Address::parse(text.as_bytes()).unwrap());
+    let [proxy, outsider] = ["192.0.2.1", "198.51.100.1"].map(|text| Address::parse(text.as_bytes()).unwrap());
     let trusted = Networks::of(Networks::parse_entry("192.0.2.0/24"));
     let proxies = Proxies { trusted, header: Some("x-real-ip".into()) };
-    assert_eq!(proxies.client(stranger, headers), stranger);
+    assert_eq!(proxies.client(outsider, headers), outsider);
     let client = proxies.client(proxy, headers);
     proxies.client_forwards(proxy, client, headers);
     assert_eq!(Address::parse(client.to_string().as_bytes()), Some(client));

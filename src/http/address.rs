@@ -49,7 +49,7 @@ impl From<Subscriber> for String {
 /// The proxies in front of the host, and how they name the client.
 pub struct Proxies {
     pub trusted: Networks,
-    /// Read in preference to `X-Forwarded-For`.
+    /// A header that names the client, and is read in preference to `X-Forwarded-For`.
     pub header: Option<String>,
 }
 

@@ -149,7 +149,7 @@ impl<'a> Request<'a> {
     }
 }
 
-/// Checking is several times quicker than converting.
+/// Checking for valid UTF-8 first is several times quicker than always converting.
 fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }

@@ -17,7 +17,7 @@ pub struct Call {
     pub timeout_ms: u32,
 }
 
-/// What came back. With no headers, nothing did.
+/// What came back from a call. Empty headers mean that there was no answer.
 #[derive(Clone, Copy)]
 pub struct Answer<'a> {
     pub headers: Headers<'a>,

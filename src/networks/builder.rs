@@ -98,7 +98,7 @@ impl Builder {
         }
     }
 
-    /// True when done.
+    /// Works until the budget runs out, and returns true once all is merged.
     pub fn merge(&mut self, budget: &mut WorkBudget) -> bool {
         drain(&mut self.v4, &mut self.merged.v4, budget) && drain(&mut self.v6, &mut self.merged.v6, budget)
     }

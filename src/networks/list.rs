@@ -72,7 +72,7 @@ impl ListReader {
         Self { body, at, stage, found }
     }
 
-    /// `None` until done.
+    /// Does one step's worth of work. Returns `None` until the list has been read.
     pub fn step(&mut self) -> Option<Result<Loaded, String>> {
         self.advance(&mut WorkBudget::step()).transpose()
     }

@@ -32,7 +32,7 @@ impl Networks {
         IpNet::new(address.parse().ok()?, length).ok().map(canonical)
     }
 
-    /// All at once, so for small sets only.
+    /// Builds the set in one go, so it suits only small sets.
     pub fn of(networks: impl IntoIterator<Item = IpNet>) -> Self {
         let mut builder = Builder::default();
         networks.into_iter().for_each(|network| builder.add(network));

@@ -24,7 +24,7 @@ pub struct Question {
 
 #[derive(Default, Serialize)]
 pub struct Explanation {
-    /// The client, once `trusted_proxies` has had its say.
+    /// The client's address, after `trusted_proxies` has been applied.
     pub address: String,
     pub mode: String,
     /// What happens to the request; `serve` if Stile answers it without judging it.
@@ -32,7 +32,7 @@ pub struct Explanation {
     /// What `observe` let through would have met.
     pub would: Option<&'static str>,
     pub challenge: Option<String>,
-    /// Of Stile's own reply.
+    /// The HTTP status, if Stile answers the request itself.
     pub status: Option<u16>,
     pub verdict: Option<&'static str>,
     pub reason: Option<String>,
@@ -47,7 +47,7 @@ pub struct Explanation {
 #[derive(Serialize)]
 pub struct Fired {
     pub id: String,
-    /// Before its group's cap and weight.
+    /// The points before the group's cap and weight.
     pub points: f32,
     pub meaning: &'static str,
     pub lookalike: Option<&'static str>,

@@ -68,7 +68,7 @@ pub enum Content {
 
 pub struct SumForm {
     packed_query: String,
-    /// After a wrong answer.
+    /// Present after a wrong answer.
     attempts_left: Option<u32>,
 }
 

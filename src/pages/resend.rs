@@ -5,11 +5,11 @@ use std::fmt::Write;
 pub enum Resend {
     /// The request was no submission, and a reload is all that it needs.
     Nothing,
-    /// From hidden fields.
+    /// The challenge page sends the submission itself, from hidden fields.
     Form(Echo),
-    /// The browser still has the body, files and all.
+    /// A reload sends it, since the browser still has the body, files and all.
     Reload,
-    /// From the page that sent it.
+    /// The visitor must go back, and send it from the page that first did.
     Back,
 }
 

@@ -42,7 +42,7 @@ pub struct Signer {
 
 pub struct Crawlers {
     pub all: Vec<Crawler>,
-    /// Spares a browser's user agent a search for each name.
+    /// All the names in one pattern, so that a browser's user agent is ruled out in one search.
     any: Option<Regex>,
 }
 

@@ -11,7 +11,7 @@ use crate::http::Request;
 use crate::http::path::without_ending;
 use crate::networks::Networks;
 
-/// Fewer are as quickly tried one by one.
+/// A smaller group gets no filter, since its rules are as quickly tried one by one.
 const LEAST_RULES: usize = 2;
 const MAX_FILTERS: usize = 16;
 
@@ -61,7 +61,7 @@ impl Prefilter {
         all
     }
 
-    /// In their order.
+    /// The rules that may match, in the policy's order.
     pub fn candidates<'a>(
         &'a self,
         rules: &'a [Rule],

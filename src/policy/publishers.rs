@@ -4,7 +4,7 @@ use crate::config::Treatment;
 
 pub struct Publisher {
     pub name: &'static str,
-    /// Genuine from inside the ranges.
+    /// The user agents that are genuine when they come from inside the ranges.
     pub agents: &'static str,
     /// Those of them that never come from anywhere else, if not all.
     pub only_here: Option<&'static str>,

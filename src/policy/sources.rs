@@ -38,7 +38,7 @@ pub struct Ranges {
 }
 
 impl Sources {
-    /// Returns its index.
+    /// Adds a source, and returns its index.
     pub fn add(
         &mut self,
         name: &str,

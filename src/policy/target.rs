@@ -16,7 +16,7 @@ pub struct Target {
     host: Option<String>,
     methods: Vec<String>,
     prefix: Option<Vec<u8>>,
-    /// As written, and ignoring case.
+    /// The pattern as it was written, and the same pattern ignoring case.
     regex: Option<(Regex, Regex)>,
 }
 

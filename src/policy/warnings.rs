@@ -15,7 +15,7 @@ impl Policy {
         self.search_warning().into_iter().chain(self.routes.warnings.clone()).chain(rules).chain(settings).collect()
     }
 
-    /// Each starts with the key that it is about.
+    /// Each warning comes with whether it applies, and starts with the key that it is about.
     fn risks(&self) -> Vec<(bool, &'static str)> {
         vec![
             (

@@ -27,7 +27,7 @@ pub struct Received {
 pub struct Pending {
     pub token: u32,
     call: Call,
-    /// Whether a bodiless call is going ahead of it.
+    /// Whether this call waits behind one without a body, which makes Envoy look the host up.
     is_deferred: bool,
 }
 

@@ -14,7 +14,7 @@ use crate::telemetry::Notice;
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
 const NGINX_HEADER_LIMIT: usize = 100;
 
-/// nginx hands over a body in one piece.
+/// nginx hands over a body in one piece, so one chunk can be this large.
 const MAX_CHUNK_BYTES: usize = 64 << 20;
 
 /// A revision that a key has not got, which Envoy accepts only when the key is absent.

@@ -98,7 +98,7 @@ impl RootContext for Root {
         let configuration = if size > 0 { self.get_plugin_configuration() } else { None };
         match Filter::load(&configuration.unwrap_or_default()) {
             Ok(filter) => {
-                // Their answers would mean something else to another policy.
+                // Calls in flight are forgotten, since their answers would mean something else to the new policy.
                 self.calls.clear();
                 // nginx traps if the period is set twice.
                 if self.filter.replace(Rc::new(filter)).is_none() {

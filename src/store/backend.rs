@@ -47,7 +47,7 @@ pub fn read_json<D: DeserializeOwned + Default>(store: &dyn Store, key: &str) ->
     store.get(key).map_or(Some(D::default()), |(bytes, _)| serde_json::from_slice(&bytes).ok())
 }
 
-/// Whether the document changed.
+/// Rewrites a JSON document, and returns whether it changed.
 pub fn modify_json<D: Serialize + DeserializeOwned + Default>(
     store: &dyn Store,
     key: &str,

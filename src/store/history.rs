@@ -36,7 +36,7 @@ pub struct History {
     pub unhesitating: Tally,
     pub direct: Tally,
     pub same_spot: Tally,
-    /// Keys, and clicks at four keys each.
+    /// How much the visitor has entered: 1 for each key, and 4 for each click.
     pub effort: u16,
     pub corrections: u16,
     pub decorative: u16,
@@ -64,7 +64,7 @@ impl History {
 #[repr(C)]
 pub struct Viewed {
     pub path: u16,
-    /// In hundreds of characters, from 1.
+    /// The length of the page's text in hundreds of characters, and at least 1.
     pub length: u16,
     pub tenths_of_seconds: u16,
 }

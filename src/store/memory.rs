@@ -16,7 +16,7 @@ impl Store for MemoryStore {
     fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
         let mut entries = self.0.borrow_mut();
         match entries.get_mut(key) {
-            // In place, since a replay writes for nearly every line.
+            // The value is overwritten in place, since a replay writes for nearly every line.
             Some((kept, revision)) if Some(*revision) == read => {
                 value.clone_into(kept);
                 *revision = revision.wrapping_add(1);

@@ -38,7 +38,7 @@ impl PageCount {
     }
 }
 
-/// An IPv4 address or an IPv6 /64.
+/// The counts of an IPv4 address or an IPv6 /64.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct AddressRecord {

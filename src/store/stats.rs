@@ -13,7 +13,7 @@ pub const COUNTERS: usize = 192;
 
 const TOTALS: &str = "stile/totals1";
 
-/// One minute, or one hour.
+/// The counters of one minute or one hour.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct StatsRecord(pub [[Window; 32]; COUNTERS / 32]);

@@ -44,7 +44,7 @@ pub struct Row<'t, R> {
 /// Where one record lives. It can be kept from a request until its response.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Key<R> {
-    /// The same on every proxy.
+    /// The record's name, which is the same on every proxy.
     name: [u8; 16],
     bucket: u32,
     tag: [u8; TAG_BYTES],

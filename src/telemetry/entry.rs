@@ -75,7 +75,7 @@ pub struct Entry<'a> {
     country: Option<String>,
     method: Cow<'a, str>,
     host: Cow<'a, str>,
-    /// Without the query, which may hold someone's token.
+    /// The query is left out, since it may hold someone's token.
     path: Cow<'a, str>,
     user_agent: Cow<'a, str>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -6,7 +6,7 @@ use super::{CLASSES, Class};
 use crate::store::{Ring, Tables};
 use crate::time::Seconds;
 
-/// For each class and worker.
+/// A worker keeps this many decisions of each class in a second.
 const PER_SECOND: u32 = 500;
 /// Plain passes are most of the traffic, and the least asked about.
 const PLAIN_PER_SECOND: u32 = 50;

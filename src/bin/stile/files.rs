@@ -35,7 +35,7 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<(), String> {
     write(path, bytes, fs::metadata(path).ok().map(|old| old.permissions()))
 }
 
-/// The same, with these permissions whatever the old file had.
+/// Replaces the file and gives it these permissions, whatever the old file had.
 pub fn replace_with_mode(path: &Path, bytes: &[u8], mode: u32) -> Result<(), String> {
     write(path, bytes, Some(Permissions::from_mode(mode)))
 }

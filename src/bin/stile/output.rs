@@ -20,7 +20,7 @@ pub fn print(text: &str) -> Result<(), String> {
     })
 }
 
-/// For lines that may hold anyone's text.
+/// Prints lines that may hold anyone's text, without their control characters.
 pub fn print_lines(lines: &[String]) -> Result<(), String> {
     lines.iter().try_for_each(|line| print(&harmless(line.trim_end_matches(' '))))
 }

@@ -17,7 +17,7 @@ pub fn judge(request: &Request<'_>, declared: Option<Declared>, evidence: &mut E
         Some(_) => 1.0,
     };
     evidence.note(Signal::DeclaredBot, confidence);
-    // One odd string is one piece of evidence.
+    // A user agent that declares a bot is not also counted for being short.
     let is_short = request.user_agent.trim().len() < SHORTEST_BROWSER_STRING;
     evidence.check(Signal::ShortAgent, is_short && declared.is_none());
 }

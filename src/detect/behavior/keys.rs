@@ -15,7 +15,7 @@ pub enum Typing {
     Scripted,
 }
 
-/// Bounds the work. Pages send far fewer.
+/// This limit bounds the work. Real pages send far fewer strokes.
 const MOST_STROKES: usize = 2000;
 /// With more down at once, a key is repeating or its release went to another window.
 const MOST_HELD: usize = 3;
@@ -66,7 +66,7 @@ impl Durations {
 struct Rhythm {
     count: usize,
     holds: Durations,
-    /// From one press to the next.
+    /// The times from one press to the next.
     gaps: Durations,
     mean_gap: f64,
     /// Every time is on the tick of a coarsened clock, which can make a person look even.

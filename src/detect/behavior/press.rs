@@ -9,7 +9,7 @@ const JUMP_PIXELS: u32 = 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Press {
-    /// A hand brought a mouse to it.
+    /// The mouse moved to the control as a hand moves it.
     ByHand,
     /// A key, a touch, assistive software, or too little movement to tell. It proves nothing.
     Plausible,
@@ -28,7 +28,7 @@ pub fn shows_a_driver(probe: &Evidence) -> bool {
 }
 
 impl Observation<'_> {
-    /// The batch's last click.
+    /// Judges the last click in the batch.
     pub fn press(&self, is_replayed: bool) -> Press {
         let Some(click) = self.batch.clicks.last().filter(|click| click.trusted) else {
             return Press::Scripted;

@@ -71,7 +71,7 @@ fn globals(names: &[String], evidence: &mut Evidence) {
         stems.any(|stem| ["_Promise", "_Symbol"].iter().all(|end| names.contains(&format!("{stem}{end}"))));
     evidence.check(Signal::Selenium, has_copies);
     evidence.check(Signal::ToolGlobals, has_copies || has(&["__nightmare"]));
-    // A wallet's names begin the same way.
+    // The Phantom wallet's globals begin the same way as PhantomJS's.
     let has_phantom = names.iter().any(|name| name == "_phantom");
     evidence.check(Signal::Phantomjs, has_phantom);
     evidence.check(Signal::ToolGlobals, has_phantom);

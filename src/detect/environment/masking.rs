@@ -44,7 +44,7 @@ fn difference(subject: Subject<'_>, page: &Identity, other: &Identity) -> f32 {
     }
 }
 
-/// Only an edge filter has both accounts.
+/// Compares what the page says with the headers that arrived. Only a filter at the edge sees both.
 fn difference_from_headers(subject: Subject<'_>, request: &Request<'_>) -> f32 {
     let (report, headers) = (subject.report, request.headers);
     let hints_differ = report.hints.as_ref().filter(|_| headers.has("sec-ch-ua")).is_some_and(|hints| {

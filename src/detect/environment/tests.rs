@@ -80,7 +80,7 @@ fn each_signal_fires_on_its_own_evidence() {
 }
 
 #[test]
-fn lesson_7_a_web_view_is_not_flagged() {
+fn a_web_view_is_not_flagged() {
     let agent = ANDROID.replace("K)", "K; wv)").replace("Chrome/", "Version/4.0 Chrome/");
     let mut changes = phone();
     changes["navigator"]["hasChromeObject"] = false.into();
@@ -90,7 +90,7 @@ fn lesson_7_a_web_view_is_not_flagged() {
 }
 
 #[test]
-fn lesson_7_an_ipad_in_desktop_mode_is_not_flagged() {
+fn an_ipad_in_desktop_mode_is_not_flagged() {
     let agent = "Mozilla/5.0 (Macintosh; Intel Mac OS X 10_15_7) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/18.0 Safari/605.1.15";
     let changes = json!({
         "navigator": {"identity": {"platform": "MacIntel"}, "vendor": "Apple Computer, Inc.", "evalLength": 37, "plugins": 0,
@@ -102,7 +102,7 @@ fn lesson_7_an_ipad_in_desktop_mode_is_not_flagged() {
 }
 
 #[test]
-fn lesson_7_chrome_with_its_pdf_viewer_off_or_no_gpu_is_not_flagged() {
+fn chrome_with_its_pdf_viewer_off_or_no_gpu_is_not_flagged() {
     assert_eq!(signals(&chrome(), json!({"navigator": {"plugins": 0, "mimeTypes": 0, "pdfViewer": false}})), "");
     assert_eq!(signals(&chrome(), json!({"worker": {"renderer": null}})), "");
 }

@@ -30,7 +30,7 @@ impl Domains {
             std::iter::successors(Some(domain.as_slice()), |name| name.splitn(2, |&byte| byte == b'.').nth(1));
         let mut is_listed = false;
         for name in parents {
-            // The operator's word outranks the built-in list at any depth.
+            // The operator's exceptions outrank the built-in list, for a domain and all its subdomains.
             if holds(&self.allowed, name) {
                 return false;
             }

@@ -6,7 +6,7 @@ use super::{Fault, Message};
 use crate::http::Headers;
 
 const MAX_HEADER_BYTES: usize = 4096;
-/// Each one costs a pass over the headers.
+/// A signature may cover only this many components, since each costs a pass over the headers.
 const MAX_COMPONENTS: usize = 32;
 
 pub fn build(message: &Message<'_>, input: &InnerList) -> Result<Vec<u8>, Fault> {

@@ -23,9 +23,9 @@ pub struct Message<'a> {
     pub scheme: &'a str,
     /// The `Host` header as sent.
     pub authority: &'a str,
-    /// Undecoded.
+    /// The path, not decoded.
     pub path: &'a [u8],
-    /// Undecoded, and without its `?`.
+    /// The query, not decoded and without its `?`.
     pub query: &'a [u8],
     pub headers: Headers<'a>,
 }
@@ -45,7 +45,7 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// The further a signature got, the more its fault tells.
+    /// Of several faults, the one from the signature that passed the most checks is reported.
     fn weight(self) -> u8 {
         match self {
             Self::UnknownKey => 0,

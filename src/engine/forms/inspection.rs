@@ -22,7 +22,7 @@ const MAX_ECHOED_FIELDS: usize = 1000;
 
 pub struct Inspection {
     pub(super) form: Rc<Form>,
-    /// What the headers alone came to.
+    /// The decision that was made from the headers alone.
     pub(super) prior: OwnedDecision,
     pub(super) clearance: Option<Clearance>,
     pub(super) seen: SeenFields,

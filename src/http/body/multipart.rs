@@ -8,7 +8,7 @@ use super::{Capped, MAX_NAME_BYTES, Part, Sink, report};
 
 const MAX_HEAD_BYTES: usize = 8 << 10;
 
-/// The standard allows 70.
+/// The standard allows a boundary of 70 bytes, but clients send longer ones.
 const MAX_BOUNDARY_BYTES: usize = 256;
 
 /// How much of a chunk is copied at a time.

@@ -65,7 +65,7 @@ pub fn read(kind: ReputationProviderKind, address: Address, answer: Answer<'_>) 
 }
 
 fn proxycheck(body: &Value, address: Address) -> Option<Opinion> {
-    // It may spell an IPv6 address otherwise.
+    // The provider may spell an IPv6 address differently, so the keys are parsed.
     let (_, result) = body.as_object()?.iter().find(|(key, _)| Address::parse(key.as_bytes()) == Some(address))?;
     let text = |name| result.get(name).and_then(Value::as_str);
     Some(Opinion {

@@ -32,7 +32,7 @@ pub struct Judge {
     proxies: Proxies,
     url_prefix: String,
     challenge_at: u8,
-    strangers: u32,
+    unknown_clients: u32,
     pub names_hosts: bool,
     pub notes: Vec<String>,
 }
@@ -50,7 +50,7 @@ impl Judge {
             proxies: whole.proxies,
             url_prefix: whole.url_prefix,
             challenge_at: whole.scoring.challenge_at,
-            strangers: 0,
+            unknown_clients: 0,
             names_hosts: blind::names_hosts(&file.document),
             notes,
         })
@@ -81,7 +81,7 @@ impl Judge {
         .map(|(name, value)| (name.as_bytes(), value.as_bytes()));
         let unused = if entry.method == "OPTIONS" { 0 } else { 2 };
         let headers = headers.get(..headers.len() - unused).unwrap_or_default();
-        let peer = entry.peer.unwrap_or_else(|| self.stranger());
+        let peer = entry.peer.unwrap_or_else(|| self.unknown_client());
         let host = entry.host.unwrap_or("unknown.invalid");
         let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), headers), now);
         // Any other answer changes no count.
@@ -136,9 +136,9 @@ impl Judge {
     }
 
     /// A fresh /64 from the range for documentation, so that unknown clients share no budget.
-    fn stranger(&mut self) -> Address {
-        self.strangers = self.strangers.wrapping_add(1);
-        let ip = Ipv6Addr::from_bits(0x2001_0db8 << 96 | u128::from(self.strangers) << 64);
+    fn unknown_client(&mut self) -> Address {
+        self.unknown_clients = self.unknown_clients.wrapping_add(1);
+        let ip = Ipv6Addr::from_bits(0x2001_0db8 << 96 | u128::from(self.unknown_clients) << 64);
         Address::parse(ip.to_string().as_bytes()).unwrap_or(Address::LOCAL)
     }
 }

@@ -50,7 +50,7 @@ pub struct Summary {
     /// Refusals that `observe` would only have logged.
     pub observed: u64,
     pub signals: Ranking,
-    /// Of the requests that were challenged, throttled or blocked.
+    /// This and the next two rank the requests that were challenged, throttled or blocked.
     pub stopped_agents: Ranking,
     pub stopped_addresses: Ranking,
     pub stopped_paths: Ranking,

@@ -90,7 +90,7 @@ enum State {
     RawDashes,
     /// With how much of the element's name has been seen after `<`.
     RawStartName(usize),
-    /// The same after `</`.
+    /// With how much of the element's name has been seen after `</`.
     RawEndName(usize),
     Plaintext,
 }
@@ -104,7 +104,7 @@ enum Escape {
 }
 
 enum Step {
-    /// Past the byte.
+    /// The byte is consumed, and the next one is read in this state.
     On(State),
     /// The byte belongs to the new state.
     Again(State),

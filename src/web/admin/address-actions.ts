@@ -19,28 +19,28 @@ function networkOf(address: string): string {
 }
 
 export function addressActions(address: string): HTMLElement[] {
-  const standing = box("buttons standing");
+  const banStatus = box("buttons ban-status");
   const term = termMenu();
   const outcome = outcomeLine();
   const network = networkOf(address);
 
-  async function showStanding(): Promise<void> {
+  async function showBanStatus(): Promise<void> {
     const ban = (await fetchBans()).find((entry) => networkOf(entry.address) === network);
-    if (!ban) return redraw(standing, element("span", { class: "muted" }, "Not on the ban list."));
+    if (!ban) return redraw(banStatus, element("span", { class: "muted" }, "Not on the ban list."));
     const why = element("span", {}, `${termOf(ban)} · ${reasonInWords(ban.reason)}`);
     const undo = button(liftLabel(ban), () => change(() => lift(ban)));
-    redraw(standing, banBadge(ban), why, undo);
+    redraw(banStatus, banBadge(ban), why, undo);
   }
 
   const change = (work: () => Promise<string>) =>
     outcome.attempt(async () => {
       const message = await work();
-      await showStanding();
+      await showBanStatus();
       return message;
     });
 
   change(async () => "");
   const set = (action: string) => () => change(() => setBan(address, action, term.value));
   const buttons = box("buttons", button("Ban", set("ban"), { class: "danger" }), button("Allow", set("allow")));
-  return [standing, box("fields", field("Duration", term), buttons), outcome.node];
+  return [banStatus, box("fields", field("Duration", term), buttons), outcome.node];
 }

@@ -71,7 +71,7 @@ impl Finding {
         Self { level: "error", path: path.into(), message, place }
     }
 
-    /// In the form that editors jump to.
+    /// The problem as `file:line:column`, which editors can jump to.
     pub fn headline(&self, file: &Path) -> String {
         let place = self.place.as_ref().map(|place| format!(":{}:{}", place.line, place.column));
         format!("{}{}: {}", file.display(), place.unwrap_or_default(), self.message)

@@ -21,7 +21,7 @@ const CONTEXT: usize = 60;
 pub struct Place {
     pub line: usize,
     pub column: usize,
-    /// The line before the column, and from it on.
+    /// The line in two parts, split at the column.
     #[serde(skip)]
     halves: Option<(String, String)>,
 }

@@ -27,7 +27,7 @@ pub fn parse(line: &str) -> Result<Record<'_>, &'static str> {
     // Where all the headers are logged, one that is not there was not sent.
     let unsent = found.has_headers.then_some(Cow::Borrowed(""));
     let (referer, user_agent) = (referer.or(unsent.clone()), user_agent.or(unsent));
-    // Some call the path alone the request.
+    // Some logs use the name `request` for the path alone.
     let is_path = request.as_ref().is_some_and(|request| request.starts_with('/'));
     let (request, target) = if is_path { (None, request) } else { (request, target) };
     Ok(Record { time, peer, forwarded_for, request, method, target, host, status, referer, user_agent })

@@ -6,7 +6,7 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-/// More than either proxy accepts in headers.
+/// This is more than either proxy accepts in headers, so no real line is cut.
 const MAX_LINE_BYTES: usize = 256 << 10;
 
 const PACKERS: [(&[u8], &str); 4] =

@@ -21,7 +21,7 @@ const OWN_LOG: &str =
 
 #[derive(Default, Serialize)]
 pub struct Reading {
-    /// Without the empty ones.
+    /// The number of lines that were not empty.
     lines: u64,
     pub unreadable: u64,
     pub unreadable_causes: Vec<Cause>,
@@ -87,7 +87,7 @@ fn parse(line: &str, times: &mut Times, host: Option<&str>, batch: &mut Batch) -
     pushed.map_err(|cause| if holds_a_decision(line) { OWN_LOG } else { cause })
 }
 
-/// After a proxy's prefix, or in the text format.
+/// Whether the line has one of Stile's decisions, after a proxy's prefix or in the text format.
 fn holds_a_decision(line: &str) -> bool {
     line.contains(DECISION) || line.rsplit_once(" ref=").is_some_and(|(_, last)| is_reference(last))
 }

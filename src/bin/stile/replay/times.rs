@@ -9,7 +9,7 @@ const COMMON: &str = "[day]/[month repr:short case_sensitive:false]/[year]:[hour
 
 pub struct Times {
     common: OwnedFormatItem,
-    /// Neighbouring lines mostly share their second.
+    /// The last time that was parsed. Neighbouring lines mostly share their second.
     last: (String, Option<u32>),
 }
 

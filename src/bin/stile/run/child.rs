@@ -16,10 +16,10 @@ use super::log::show;
 use crate::output::Format;
 
 const POLL: Duration = Duration::from_millis(50);
-/// Ten seconds.
+/// Envoy is given this many polls to stop, which is ten seconds.
 const POLLS_TO_STOP: u32 = 200;
 
-/// Of Envoy's own log only the errors; all of Stile's.
+/// These flags show all of Stile's log, but only the errors of Envoy's own.
 const QUIET: [&str; 6] = ["--log-level", "error", "--component-log-level", "wasm:info", "--log-format", "%v"];
 
 /// However `supervise` ends, Envoy ends too.
@@ -53,7 +53,7 @@ pub fn supervise(
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => {
                 let status = envoy.0.wait().map_err(|error| error.to_string())?;
-                // Ctrl-C reaches Envoy as well, which may be the quicker.
+                // Ctrl-C reaches Envoy as well, so it may exit before this process sees the signal.
                 if !stop.load(Ordering::Relaxed) {
                     let what = if on_ready.is_some() { "did not start" } else { "stopped" };
                     return Err(format!("Envoy ({program}) {what} ({status})"));

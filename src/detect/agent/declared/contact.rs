@@ -14,7 +14,7 @@ pub enum Contact {
     Signed,
 }
 
-/// Few, because short endings collide with locales and file names.
+/// The list is short, because short endings collide with locales and file names.
 const ENDINGS: [&[u8]; 6] = [b"com", b"org", b"net", b"io", b"ai", b"co"];
 
 /// The strongest contact in lower-case `ua`.

@@ -44,7 +44,7 @@ pub struct Outline {
     pub renders: bool,
     /// It says "compatible" as crawlers do, without naming a browser that did so.
     pub poses: bool,
-    /// It has something where browsers of its form have nothing.
+    /// It has text in a place where browsers of its kind have none.
     pub odd: bool,
 }
 

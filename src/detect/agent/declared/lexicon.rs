@@ -14,7 +14,7 @@ const LOOKALIKES: [(&[u8], usize); 3] = [(b"cubot", 2), (b"idbot", 2), (b"feedba
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Strength {
-    /// Never in a person's string.
+    /// The word never occurs in the user agent of a person's browser.
     Name,
     /// A program's word, though a device or an app could be called so.
     Word,
@@ -52,7 +52,7 @@ impl Lexicon {
             while end <= hit.start {
                 (end, contact) = stretches.next().unwrap_or((usize::MAX, Contact::None));
             }
-            // An address is one clue, whatever it spells.
+            // A contact address counts as one clue, so the words inside it are not counted again.
             let separate = contact < Contact::Address;
             found.name |= strength == Strength::Name && separate && !in_model;
             found.word |= strength != Strength::Hint && separate;

@@ -97,7 +97,7 @@ fn lean(progress: &[Progress], speeds: &[f64], from: usize, to: usize) -> Option
     let (step, peak) = (last.travel - before.travel, speeds.iter().copied().reduce(f64::max)?);
     let last_speed = step * WINDOW as f64 * TICK_MS / (last.ms - before.ms);
     let is_cut = last.is_release || (step >= 10.0 && last_speed >= 0.5 * peak);
-    // A steadier guide than the single fastest tick.
+    // A weighted mean is steadier than the single fastest tick.
     let weights = || speeds.iter().map(|speed| speed.powi(4));
     let centre = weights().enumerate().map(|(at, weight)| at as f64 * weight).sum::<f64>() / weights().sum::<f64>();
     // A few frames say little about shape, and no one burst should decide.

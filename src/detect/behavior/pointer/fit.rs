@@ -54,7 +54,7 @@ impl Sorted {
         self.0.len()
     }
 
-    /// Between two values, the greater.
+    /// Where the share falls between two values, this gives the greater.
     pub fn at(&self, share: f64) -> Option<f64> {
         self.0.get((share * self.0.len().checked_sub(1)? as f64).round() as usize).copied()
     }

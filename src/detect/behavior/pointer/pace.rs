@@ -84,7 +84,7 @@ pub fn spline_pieces(path: &Path) -> Option<f64> {
     let pieces = path.strokes.iter().flat_map(|stroke| stroke.points.windows(PIECE).step_by(STRIDE));
     let errors = Sorted::new(pieces.filter_map(|piece| {
         let chord = *piece.last()? - *piece.first()?;
-        // Slow movement is within rounding of anything.
+        // Slow movement is left out, since rounding to pixels lets it fit any curve.
         numbered_error::<4>(piece).filter(|_| chord.length() >= 60.0 && !chord.is_compass_bearing())
     }));
     (errors.count() >= 10).then_some(errors.at(0.5)? / 0.36)

@@ -4,10 +4,10 @@ use std::ops::Sub;
 
 use super::{Motion, Sample};
 
-/// Bounds the work. Pages send far fewer.
+/// This limit bounds the work. Real pages send far fewer samples.
 const MOST_SAMPLES: usize = 2000;
 const FARTHEST: f32 = 1e6;
-/// Longer than the gaps of a remote desktop.
+/// A pause this long counts as a rest. It is longer than the gaps that a remote desktop causes.
 pub const REST_MS: f64 = 250.0;
 
 /// A place and a time, or the difference between two.

@@ -13,7 +13,7 @@ fn beside_chord(stroke: &Stroke, fewest: usize) -> Option<Vec<(f64, f64)>> {
     }
     let place = |offset: Point| (2.0 * chord.dot(offset) / length.powi(2) - 1.0, chord.cross(offset) / length);
     let places: Vec<_> = stroke.points.iter().map(|point| place(*point - start)).collect();
-    // A few leaps between huddles of points fit anything.
+    // A path of a few jumps between clusters of points would fit any shape.
     let mut visited = Vec::new();
     for step in places.iter().map(|(along, _)| (along * fewest as f64) as i32) {
         visited.extend((!visited.contains(&step)).then_some(step));

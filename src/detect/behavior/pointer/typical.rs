@@ -3,7 +3,7 @@
 use super::fit::Sorted;
 use super::path::{Path, Stroke};
 
-/// In pixels. Anyone can be exact over less.
+/// A stroke of fewer pixels than this is not judged, since anyone can be exact over it.
 pub const SHORTEST: f64 = 150.0;
 
 /// The margin of the typical stroke, if the strokes that can be judged are much of the path.
