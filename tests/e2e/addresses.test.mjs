@@ -1,4 +1,4 @@
-/** Whose request it is. */
+/** Which client address a request is attributed to. */
 import assert from "node:assert/strict";
 import { networkInterfaces } from "node:os";
 import { it } from "node:test";
@@ -35,7 +35,7 @@ onEachHost("behind a proxy", PROXIED, (test, stack) => {
     assert.equal(await loggedAddress(stack, PROXY, { "cf-connecting-ip": "2001:db8::7" }), "2001:db8::7");
   });
 
-  test("lesson 21: a client's own forwarding headers count for nothing, and warn once", async () => {
+  test("a client's own forwarding headers count for nothing, and warn once", async () => {
     for (let round = 0; round < 8; round++) {
       const forged = { "x-forwarded-for": `192.0.2.${round}, ${PROXY}`, "cf-connecting-ip": "192.0.2.2" };
       assert.equal(await loggedAddress(stack, "127.6.0.1", forged), "127.6.0.1");
@@ -50,7 +50,7 @@ onEachHost("behind a proxy", PROXIED, (test, stack) => {
     assert.equal(await via("2001:db8:1:2::1").served("/", 1), 1);
   });
 
-  test("lesson 9: a challenge in progress and a pass both survive a change of address", async () => {
+  test("a challenge in progress and a pass both survive a change of address", async () => {
     const phone = via("198.51.100.1");
     await phone.served("/", 10);
     await phone.answer(await phone.offer("/"), { "x-forwarded-for": "203.0.113.1" });

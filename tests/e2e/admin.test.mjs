@@ -1,4 +1,4 @@
-/** The dashboard's door, the metrics and the log's form, on real proxies. */
+/** Access to the dashboard, the metrics and the log's format, on real proxies. */
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
@@ -39,7 +39,7 @@ const withStats = ({ config }) => {
 };
 
 onEachHost(
-  "the dashboard's door, and metrics",
+  "access to the dashboard, and metrics",
   { admin: ADMIN },
   (test, stack) => {
     const metrics = async () => (await new Client(stack, BEARER).send("/.stile/metrics")).text;

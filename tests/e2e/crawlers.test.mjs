@@ -110,7 +110,7 @@ onEachHost(
       assert.equal(await google.served("/", 70), 70);
     });
 
-    test("lesson 23: Googlebot from an address that is not Google's is a bot", async () => {
+    test("Googlebot from an address that is not Google's is a bot", async () => {
       const forwarded = () => ({ "x-forwarded-for": "127.200.0.1", "x-real-ip": "127.200.0.1" });
       const tries = [
         await ask(program(stack, GOOGLEBOT)),
@@ -218,7 +218,7 @@ onEachHost(
       assert.equal((await new Client(stack).send("/")).status, 200);
     });
 
-    test("lesson 5: a translation proxy is let through once verified, and never loops", async () => {
+    test("a translation proxy is let through once verified, and never loops", async () => {
       const relayed = { ...BROWSER, "user-agent": `${CHROME},gzip(gfe)` };
       // It keeps no cookie, and comes from another address each time.
       for (let page = 1; page <= 12; page++) {
@@ -288,7 +288,7 @@ onEachHost(
     });
 
     for (const path of Object.keys(ARTICLES)) {
-      test(`lesson 4: behind a gate a previewer gets the head and no body (${path.split("/").pop()})`, async () => {
+      test(`behind a gate a previewer gets the head and no body (${path.split("/").pop()})`, async () => {
         const asked = { "accept-encoding": "gzip", range: "bytes=0-32768" };
         const { status, headers, text } = await program(stack, SLACKBOT).send(path, asked);
         assert.deepEqual([status, headers["cache-control"]], [200, "no-store"]);

@@ -7,7 +7,7 @@ import { onEachHost } from "../support/stack.mjs";
 const ADDRESSES = 20_000;
 
 onEachHost("a flood of addresses", { trusted_proxies: ["127.0.0.1"], surge: { pages: 0 } }, (test, stack) => {
-  test("lesson 19: every request is answered, and a spent allowance is remembered", async () => {
+  test("every request is answered, and a spent allowance is remembered", async () => {
     const spender = new Client(stack);
     await spender.served("/", 10);
     const agent = new Agent({ keepAlive: true });

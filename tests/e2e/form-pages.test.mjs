@@ -133,7 +133,7 @@ function bodyCases(test, stack) {
       })());
   }
 
-  test("lesson 14: a form, or a 20 MB upload, that is posted after the pass ran out is not lost", () =>
+  test("a form, or a 20 MB upload, that is posted after the pass ran out is not lost", () =>
     inBrowser({}, async (page, context) => {
       for (const path of ["/gated/form", "/gated/plain", "/gated/upload"]) {
         const id = await open(page, stack.url, path);
@@ -156,7 +156,7 @@ function bodyCases(test, stack) {
     })());
 }
 
-/** On a busy machine haste is a matter of chance. A second stamp is suspect for sure, and the page script leaves it be. */
+/** Makes a form suspect without relying on speed, which a busy machine lacks. The page script ignores a second stamp. */
 function forgeStamp(page) {
   return page.locator('[name="stile-stamp"]').evaluate((field) => {
     const forged = Object.assign(field.cloneNode(), { value: "forged" });

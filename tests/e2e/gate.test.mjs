@@ -40,7 +40,7 @@ onEachHost("the shipped configuration", undefined, (test, stack) => {
     assert.equal((await new Client(stack, SUSPECT).offer("/")).kind, "click");
   });
 
-  test("lesson 24: a browser's exact headers earn ten pages and no more", async () => {
+  test("a browser's exact headers earn ten pages and no more", async () => {
     const scraper = new Client(stack);
     assert.equal((await scraper.told("/"))["x-stile-verdict"], "unverified");
     assert.equal(await scraper.served("/", 15), 9);
@@ -134,7 +134,7 @@ onEachHost("routes", ROUTED, (test, stack) => {
     assert.equal((await client.send("/a.png")).action, "block");
   });
 
-  test("lesson 1: a feed reader that starts with Mozilla gets the feed, even behind a gate", async () => {
+  test("a feed reader that starts with Mozilla gets the feed, even behind a gate", async () => {
     const reader = new Client(stack, {
       "user-agent": "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)",
       host: "gated.test",
@@ -151,18 +151,18 @@ onEachHost("routes", ROUTED, (test, stack) => {
     }
   });
 
-  test("lesson 2: git works on an opened route, with no Accept and no forged tags", async () => {
+  test("git works on an opened route, with no Accept and no forged tags", async () => {
     const git = new Client(stack, { "user-agent": "git/2.47.0" });
     assert.equal((await git.told("/git/info/refs", { "x-stile-verdict": "human" }))["x-stile-verdict"], undefined);
     assert.equal((await git.send("/git/git-upload-pack", {}, "POST", "0000")).status, 200);
   });
 
-  test("lesson 3: a download tool that is challenged sees a failing status", async () => {
+  test("a download tool that is challenged sees a failing status", async () => {
     const { status, action } = await new Client(stack).send("/private/release.tar.gz", { accept: "*/*" });
     assert.deepEqual([status, action], [403, "challenge"]);
   });
 
-  test("lesson 23: Googlebot from another address is a bot", async () => {
+  test("Googlebot from another address is a bot", async () => {
     const headers = { "user-agent": GOOGLEBOT };
     assert.equal((await new Client(stack, headers, "127.8.1.1").told("/private/a"))["x-stile-verdict"], "good-bot");
     assert.equal((await new Client(stack, headers).send("/")).action, "block");

@@ -13,7 +13,7 @@ const PAGE = `<!doctype html><html lang="en"><title>Links</title><link rel="icon
 <script>presses = 0; dataLayer = []; document.onclick = ({ target }) => menu.contains(target) || (menu.textContent = "")</script>`;
 const routes = { "/links": (_, response) => response.writeHead(200, { "content-type": "text/html" }).end(PAGE) };
 
-/** The driver is not what is on trial. */
+/** Signals and the press are not judged, or the driven browser would be blocked. */
 const POLICY = {
   scoring: { defaults: false },
   challenge: { judge_press: false, difficulty: 10 },

@@ -1,4 +1,4 @@
-/** Rules by country, network and TLS fingerprint, and whose word is taken for each. */
+/** Rules by country, network and TLS fingerprint, and which source is trusted for each. */
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { existsSync } from "node:fs";

@@ -22,7 +22,7 @@ const routes = {
   "/first.js": (...args) => setTimeout(serve("text/javascript", 'order.push("first")'), 200, ...args),
 };
 
-/** Only the page's own signal counts: the driver is not what is on trial. */
+/** Only the page's own signal counts, or the driven browser would be blocked. */
 const POLICY = {
   scoring: { defaults: false, custom: { trap: 20 } },
   allowance: { pages: 1000 },
@@ -235,7 +235,7 @@ function cases(test, stack) {
 
 onEachHost("the page API", POLICY, cases, { routes });
 
-onEachHost("the page API, with scores kept back", { scoring: { defaults: false } }, (test, stack) => {
+onEachHost("the page API, with scores hidden", { scoring: { defaults: false } }, (test, stack) => {
   test(
     "there is no score and no panel",
     inBrowser({}, async (page) => {

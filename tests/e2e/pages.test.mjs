@@ -4,7 +4,7 @@ import { total } from "../support/client.mjs";
 import { arrived, assertAccessible, inBrowser } from "../support/driven.mjs";
 import { onEachHost } from "../support/stack.mjs";
 
-/** These cases are about the pages, so neither signals nor the press are judged: the driver is not what is on trial. */
+/** These cases test the pages. Signals and the press are not judged, or the driven browser would be blocked. */
 const PAGES = {
   mode: "gate",
   scoring: { defaults: false },
@@ -19,7 +19,7 @@ const PAGES = {
 
 onEachHost("pages", PAGES, (test, stack) => {
   test(
-    "lessons 16 and 18: query and fragment survive, and every own URL honours the prefix",
+    "query and fragment survive the challenge, and every own URL honours the prefix",
     inBrowser({}, async (page) => {
       const asked = [];
       page.on("request", (request) => asked.push(request.url()));
@@ -35,7 +35,7 @@ onEachHost("pages", PAGES, (test, stack) => {
   );
 
   test(
-    "lesson 16: they survive the form too, with no JavaScript",
+    "query and fragment survive the sum's form, with no JavaScript",
     inBrowser({ javaScriptEnabled: false }, async (page) => {
       const url = `${stack.url}/shop/a?x=%E9&x=+#part`;
       await page.goto(url);
@@ -59,7 +59,7 @@ onEachHost("pages", PAGES, (test, stack) => {
 
   for (const cores of [1, 3, undefined]) {
     test(
-      `lesson 6: the solver works when hardwareConcurrency is ${cores}`,
+      `the solver works when hardwareConcurrency is ${cores}`,
       inBrowser({}, async (page) => {
         await page.addInitScript(
           (value) => Object.defineProperty(Navigator.prototype, "hardwareConcurrency", { value }),
@@ -72,7 +72,7 @@ onEachHost("pages", PAGES, (test, stack) => {
   }
 
   test(
-    "lesson 26: a slow device on plain http with no worker finishes, showing progress",
+    "a slow device on plain http with no worker finishes, showing progress",
     inBrowser({}, async (page, context) => {
       const progress = [];
       await page.exposeFunction("report", (value) => progress.push(value));
@@ -95,7 +95,7 @@ onEachHost("pages", PAGES, (test, stack) => {
   );
 
   test(
-    "lesson 8: one labelled control that stays in place, and status is announced",
+    "a screen reader finds one labelled control that stays in place, and hears its status",
     inBrowser({}, async (page) => {
       let release;
       const held = new Promise((resolve) => (release = resolve));
@@ -116,7 +116,7 @@ onEachHost("pages", PAGES, (test, stack) => {
   );
 
   test(
-    "lesson 10: ten tabs at once all finish",
+    "ten tabs at once all finish",
     inBrowser({}, async (_, context) => {
       const tabs = await Promise.all(Array.from({ length: 10 }, () => context.newPage()));
       await Promise.all(tabs.map((tab, index) => tab.goto(`${stack.url}/shop/tab${index}`).then(() => arrived(tab))));

@@ -51,7 +51,7 @@ function cases(test, stack) {
     assert.equal((await answerForm(neighbour, "/")).status, 303);
   });
 
-  test("lesson 10: a late reply does not lower another tab's pass", async () => {
+  test("a late reply does not lower another tab's pass", async () => {
     const client = new Client(stack);
     const slowTab = await client.offer("/");
     await client.earn("/pay");
@@ -59,7 +59,7 @@ function cases(test, stack) {
     assert.deepEqual([status, headers["set-cookie"]], [200, undefined]);
   });
 
-  test("lesson 12: among cookies of one name and several headers, the valid one counts", async () => {
+  test("among cookies of one name and several headers, the valid one counts", async () => {
     const { cookie } = await holder();
     const head = Object.entries(BROWSER)
       .map(([name, value]) => `${name}: ${value}\r\n`)
@@ -71,7 +71,7 @@ function cases(test, stack) {
     assert.match(Buffer.concat(await socket.toArray()).toString(), /^HTTP\/1.1 200/);
   });
 
-  test("lesson 13: a CDN can keep no challenge, no cookie and no gated page", async () => {
+  test("a CDN can keep no challenge, no cookie and no gated page", async () => {
     const client = new Client(stack);
     const replies = [await client.send("/"), await client.earn("/"), await client.send("/.stile/session", AS_SCRIPT)];
     assert.deepEqual(
@@ -81,7 +81,7 @@ function cases(test, stack) {
     assert.equal((await client.send("/cached")).headers["cache-control"], "private");
   });
 
-  test("lesson 15: only a navigation gets a challenge page", async () => {
+  test("only a navigation gets a challenge page", async () => {
     const plainHttp = { "sec-fetch-site": undefined, "sec-fetch-mode": undefined, "sec-fetch-dest": undefined };
     for (const headers of [
       { accept: "text/css,*/*;q=0.1", "sec-fetch-mode": "no-cors", "sec-fetch-dest": "style" },
@@ -96,7 +96,7 @@ function cases(test, stack) {
     assert.equal(JSON.parse(text).status, "challenge");
   });
 
-  test("lesson 15: a gRPC call is refused in words, not with a page", async () => {
+  test("a gRPC call is refused in words, not with a page", async () => {
     const session = connectHttp2(stack.url);
     const call = session.request({
       ":method": "POST",
@@ -111,13 +111,13 @@ function cases(test, stack) {
     assert.doesNotMatch(`${headers["content-type"]} ${headers["grpc-message"]}`, /html/);
   });
 
-  test("lesson 15: a preflight passes, but carries no page out", async () => {
+  test("a preflight passes, but carries no page out", async () => {
     const preflight = { ...AS_SCRIPT, origin: "http://app.test", "access-control-request-method": "PUT" };
     const { status, text } = await new Client(stack).send("/preflighted", preflight, "OPTIONS");
     assert.deepEqual([status, text.trim(), stack.origin.find("/preflighted").method], [200, "", "OPTIONS"]);
   });
 
-  test("lesson 15: a pass holder's WebSocket opens, and an event stream is not buffered", async () => {
+  test("a pass holder's WebSocket opens, and an event stream is not buffered", async () => {
     const client = await holder();
     const upgrade = { connection: "upgrade", upgrade: "websocket", "sec-websocket-version": "13" };
     assert.equal((await client.open("/socket", upgrade)).statusCode, 101);
@@ -126,7 +126,7 @@ function cases(test, stack) {
     endStream();
   });
 
-  test("lesson 20: no path leads the form off the site", async () => {
+  test("no path leads the form off the site", async () => {
     for (const path of [
       "//other.example/",
       "/\\other.example",
@@ -141,7 +141,7 @@ function cases(test, stack) {
     }
   });
 
-  test("lesson 22: a chosen difficulty, a splice or a missing signature is refused", async () => {
+  test("a chosen difficulty, a splice or a missing signature is refused", async () => {
     const client = new Client(stack);
     const [offer, other] = [await client.offer("/"), await client.offer("/")];
     const [bytes, otherBytes] = [offer, other].map(({ token }) => Buffer.from(token, "base64url"));
@@ -157,7 +157,7 @@ function cases(test, stack) {
     }
   });
 
-  test("lesson 22: a replay shares one budget, and an easy proof meets no harder demand", async () => {
+  test("a replay shares one budget, and an easy proof meets no harder demand", async () => {
     const [first, second] = [new Client(stack), new Client(stack)];
     const offer = await first.offer("/");
     await Promise.all([first.answer(offer), second.answer(offer)]);
@@ -167,7 +167,7 @@ function cases(test, stack) {
     assert.equal(JSON.parse((await suspect.answer(await new Client(stack).offer("/"))).text).challenge.kind, "click");
   });
 
-  test("lesson 25: a crawler that does the work is still held to its budget, and loses a shared pass", async () => {
+  test("a crawler that does the work is still held to its budget, and loses a shared pass", async () => {
     const crawler = await holder();
     assert.equal(await crawler.served("/", 50), 40);
     const { cookie } = await holder();

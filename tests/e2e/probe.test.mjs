@@ -75,7 +75,7 @@ forEachHost("the probe", (test, host) => {
   });
 
   for (const [name, open] of Object.entries({ Chromium: openChromium, Firefox: openFirefox })) {
-    test(`lesson 17: under a strict CSP the probe runs in ${name}, and only what has the nonce is released`, async (t) => {
+    test(`under a strict CSP the probe runs in ${name}, and only what has the nonce is released`, async (t) => {
       const { stack, told } = await visit(t, (url) => open(display, url), "/strict");
       assert.equal(told.verdict, "browser");
       await until(() => stack.origin.find("/ad.js"), "the ad");

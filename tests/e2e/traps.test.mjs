@@ -1,4 +1,4 @@
-/** The hidden link, its line in robots.txt, and the bans that offences come to. */
+/** The hidden link, its line in robots.txt, and the bans that follow offences. */
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { BROWSER, CHROME, Client, CURL, GOOGLEBOT } from "../support/client.mjs";

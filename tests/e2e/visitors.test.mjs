@@ -36,7 +36,7 @@ onEachHost("unaided visitors", { mode: "gate", log: { decisions: "all" } }, (tes
     });
   }
 
-  test("lesson 11: with cookies off there is one message and no loop", async (t) => {
+  test("with cookies off there is one message and no loop", async (t) => {
     const withoutCookies = (profile) => {
       mkdirSync(join(profile, "Default"));
       writeFileSync(
