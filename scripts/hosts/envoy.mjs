@@ -19,7 +19,7 @@ export function startEnvoy(options) {
   /** @type {{ name: string, typed_config: any }[]} */
   const filters = listener.filter_chains[0].filters[0].typed_config.http_filters;
   const plugin = filters.find(({ name }) => name === "envoy.filters.http.wasm")?.typed_config.config;
-  plugin.vm_config.code.local.filename = join(ROOT, plugin.vm_config.code.local.filename);
+  plugin.vm_config.code.local.filename = options.wasm ?? join(ROOT, plugin.vm_config.code.local.filename);
   plugin.vm_config.environment_variables.host_env_keys = variablesFor(options);
   if (typeof policy === "string") plugin.configuration["@type"] = "type.googleapis.com/google.protobuf.StringValue";
   plugin.configuration.value = policy ?? plugin.configuration.value;

@@ -22,7 +22,7 @@ export function startNginx(options) {
   const changes = [
     ["worker_processes auto;", `worker_processes ${options.workers ?? WORKERS};`],
     ["/tmp/stile-nginx.pid", join(folder, "nginx.pid")],
-    ["dist/stile.wasm", `"${join(ROOT, "dist/stile.wasm")}"`],
+    ["dist/stile.wasm", `"${options.wasm ?? join(ROOT, "dist/stile.wasm")}"`],
     ["127.0.0.1:3000", `127.0.0.1:${upstreamPort}`],
     [
       "env STILE_SECRET;",

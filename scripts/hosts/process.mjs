@@ -1,5 +1,7 @@
 /** Starting a proxy as a child process, for the demo and the tests. */
 import { spawn } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { get } from "node:http";
@@ -16,6 +18,7 @@ import { fileURLToPath } from "node:url";
  * @property {number} upstreamPort
  * @property {Record<string, string>} env Added to the proxy's environment; holds STILE_SECRET.
  * @property {object | string} [policy] Replaces the shipped policy. A string is passed as it is.
+ * @property {string} [wasm] The absolute path of a module to run in place of dist/stile.wasm.
  * @property {number} [workers]
  * @property {string} [address] A loopback address to listen on.
  * @property {string} [authority] A file of certificates to trust in place of the system's.
@@ -35,16 +38,38 @@ export const SYSTEM_AUTHORITIES = "/etc/ssl/certs/ca-certificates.crt";
 
 const START_MS = 60_000;
 
+/** Below the range from which Linux picks a port for a connection, or for a server that asks for any. */
+const [FIRST_PORT, LAST_PORT] = [20_000, 32_000];
+
 /**
- * @param {number} [wanted] Any free port if left out.
+ * @param {number} [wanted] If left out, a free port that no other caller gets while this process lives.
  * @returns {Promise<number>} Rejects if the wanted port is taken.
  */
 export async function freePort(wanted = 0) {
+  if (!wanted) return reservePort();
   const server = createServer().listen(wanted, "127.0.0.1");
   await once(server, "listening");
-  const { port } = /** @type {import("node:net").AddressInfo} */ (server.address());
   await once(server.close(), "close");
-  return port;
+  return wanted;
+}
+
+/**
+ * A proxy binds its port seconds after it is chosen, and two proxies can bind the same one with no
+ * error. So the UDP port of that number is held, as a lock between processes that run side by side.
+ * @returns {Promise<number>}
+ */
+async function reservePort() {
+  for (let tries = 1; ; tries++) {
+    const port = randomInt(FIRST_PORT, LAST_PORT);
+    const lock = createSocket("udp4").unref();
+    try {
+      await once(lock.bind(port, "127.0.0.1"), "listening");
+      return await freePort(port);
+    } catch (error) {
+      lock.close();
+      if (tries === 100) throw error;
+    }
+  }
 }
 
 /**

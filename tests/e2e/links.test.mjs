@@ -23,10 +23,13 @@ const POLICY = {
 };
 
 function cases(test, stack) {
+  async function open(page) {
+    await page.goto(`${stack.url}/links`);
+    await page.waitForFunction(() => window.Stile?.getResult());
+  }
   const onPage = (run, options = {}) =>
     inBrowser(options, async (page, context) => {
-      await page.goto(`${stack.url}/links`);
-      await page.waitForFunction(() => window.Stile?.getResult());
+      await open(page);
       await run(page, context);
     });
   const confirm = (page) => page.getByRole("button", { name: "I am a person" }).click();
@@ -106,7 +109,11 @@ function cases(test, stack) {
 
   test(
     "a batch holds times and counts, route changes among them, but nothing that was typed",
-    onPage(async (page) => {
+    inBrowser({}, async (page) => {
+      await page.clock.install();
+      await open(page);
+      // With the page's clock stopped, no batch leaves before all the input is in it.
+      await page.clock.pauseAt(Date.now() + 60_000);
       const batches = [];
       page.on(
         "request",
@@ -116,8 +123,8 @@ function cases(test, stack) {
       await page.locator("#name").pressSequentially("Zebedee");
       await page.keyboard.press("Backspace");
       await page.evaluate(() => history.pushState(null, "", "/private-route"));
-      await page.waitForTimeout(1200);
       for (let click = 0; click < 10; click++) await page.getByRole("heading").click();
+      await page.clock.runFor(1000);
       const text = await until(() => batches[0], "a batch");
       const { keys, corrections, views, clicks } = JSON.parse(text);
       assert.deepEqual([keys.length, corrections, views.length, clicks.length], [16, 1, 1, 6]);

@@ -1,39 +1,15 @@
 /** Address lists from a URL, and CrowdSec's stream of decisions, against stand-ins. */
 import assert from "node:assert/strict";
-import { after, before } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { BROWSER, Client, CURL } from "../support/client.mjs";
-import { forEachHost, startStack, until } from "../support/stack.mjs";
+import { withStandIns } from "../support/outside.mjs";
+import { nextTick, onEveryWorker, until } from "../support/stack.mjs";
 import { startStandIn } from "../support/stand-in.mjs";
 
 const KEY = "list-key-1";
 
-/** These cases poll with page views, which must not earn a challenge of their own. */
-const BASE = {
-  trusted_proxies: ["127.0.0.0/8"],
-  allowance: { pages: 50_000, requests: 50_000 },
-  rate_limit: { requests: 50_000 },
-  surge: { pages: 0 },
-};
-
-/** Enough connections to reach both workers, each of which has its own copy of a list. */
-const SPREAD = 16;
-
-/** `prepare` starts the stand-ins, and returns them with the policy that names them. */
-function withStandIns(title, prepare, cases) {
-  forEachHost(title, (test, host, skip) => {
-    const stack = {};
-    if (!skip) {
-      before(async () => {
-        Object.assign(stack, await prepare());
-        const settings = { ...BASE, ...stack.policy };
-        Object.assign(stack, await startStack(host, settings, { env: { CROWDSEC_KEY: KEY } }));
-      });
-      after(async () => {
-        await stack.stop?.();
-        for (const { stop } of stack.standIns) stop();
-      });
-    }
+/** Ends `cases` with a look at all that they made the proxy log. */
+function withLists(title, prepare, cases) {
+  withStandIns(title, prepare, (test, stack) => {
     cases(test, stack);
     test("the key is not in the log", () => {
       assert.ok(stack.events().some(({ event }) => event === "list-failed"));
@@ -49,7 +25,7 @@ const from = (stack, address, headers = BROWSER) => new Client(stack, { ...heade
 
 /** What the workers do with an address: Stile's action, or the status. Two values if they disagree. */
 async function outcome(stack, address, headers) {
-  const replies = await Promise.all(Array.from({ length: SPREAD }, () => from(stack, address, headers).send("/")));
+  const replies = await onEveryWorker(() => from(stack, address, headers).send("/"));
   return [...new Set(replies.map(({ action, status }) => action ?? status))].join();
 }
 
@@ -92,7 +68,7 @@ function latch() {
 }
 
 async function prepareLists() {
-  const [slow, mended, large] = [latch(), latch(), latch()];
+  const [slow, recovery, large] = [latch(), latch(), latch()];
   const ok = (body) => () => [200, body];
   const held =
     ({ promise }, body) =>
@@ -108,7 +84,7 @@ async function prepareLists() {
   };
   for (const [n, [name, spell]] of Object.entries(SPELLINGS).entries()) scripts[name] = [ok(spell(n))];
   for (const [n, [name, [fail]]] of Object.entries(FAULTS).entries())
-    scripts[name] = [ok(`47.${n}.1.0/24`), () => fail(`47.${n}.2.0/24`), held(mended, `47.${n}.3.0/24`)];
+    scripts[name] = [ok(`47.${n}.1.0/24`), () => fail(`47.${n}.2.0/24`), held(recovery, `47.${n}.3.0/24`)];
 
   const server = await startStandIn(({ url }) => {
     const script = scripts[url.slice(1).split("?")[0]] ?? [ok("48.3.0.0/16")];
@@ -128,12 +104,12 @@ async function prepareLists() {
     policy: { lists },
     standIns: [server, vanishing],
     downloads: (name) => server.calls.filter(({ url }) => url.startsWith(`/${name}?`)).length,
-    release: { slow: slow.resolve, mended: mended.resolve, large: large.resolve },
+    release: { slow: slow.resolve, recovery: recovery.resolve, large: large.resolve },
     vanish: vanishing.stop,
   };
 }
 
-withStandIns("lists", prepareLists, (test, stack) => {
+withLists("lists", prepareLists, (test, stack) => {
   test("requests finish while a download is unanswered, and the list counts once it comes", async () => {
     await until(() => stack.downloads("slow"), "the download");
     assert.equal(await outcome(stack, "48.1.0.1"), "200");
@@ -178,7 +154,7 @@ withStandIns("lists", prepareLists, (test, stack) => {
   }
 
   test("after a failure, the next good download replaces the list", async () => {
-    stack.release.mended();
+    stack.release.recovery();
     for (const n of Object.keys(FAULTS).keys()) {
       await becomes(stack, `47.${n}.3.1`, "block");
       assert.equal(await outcome(stack, `47.${n}.1.2`), "200");
@@ -207,7 +183,7 @@ const decision = (id, value, type = "ban", duration = "3h59m10.5s") => {
   const scope = value.includes("/") ? "Range" : "Ip";
   return { id, origin: "cscli", scenario: "manual", scope, type, value, duration };
 };
-const STANDING = [decision(1, "49.1.0.0/16"), decision(2, "49.2.0.1"), decision(3, "49.3.0.0/16", "captcha")];
+const ACTIVE = [decision(1, "49.1.0.0/16"), decision(2, "49.2.0.1"), decision(3, "49.3.0.0/16", "captcha")];
 
 /** Every poll is held until a case answers it, so each request here is made with a call unanswered or due. */
 async function prepareCrowdsec() {
@@ -216,6 +192,7 @@ async function prepareCrowdsec() {
   const poll = () => until(() => waiting[0], "a poll");
   return {
     policy: { crowdsec: { url: server.url, key: { env: "CROWDSEC_KEY" }, refresh_seconds: 1 } },
+    env: { CROWDSEC_KEY: KEY },
     standIns: [server],
     server,
     poll,
@@ -223,14 +200,14 @@ async function prepareCrowdsec() {
   };
 }
 
-withStandIns("CrowdSec", prepareCrowdsec, (test, stack) => {
+withLists("CrowdSec", prepareCrowdsec, (test, stack) => {
   const failures = () => stack.events().filter(({ event, list }) => event === "list-failed" && list === "crowdsec");
 
   test("requests finish while the first poll is unanswered, and then its bans and captchas count", async () => {
     const { url, headers } = await stack.poll();
     assert.deepEqual([url, headers["x-api-key"]], [STARTUP, KEY]);
     assert.equal(await outcome(stack, "49.1.0.1"), "200");
-    await stack.answer(200, { new: STANDING, deleted: null });
+    await stack.answer(200, { new: ACTIVE, deleted: null });
     await becomes(stack, "49.1.0.2", "block");
     await becomes(stack, "49.3.0.1", "challenge");
     assert.deepEqual([await outcome(stack, "49.2.0.1"), await outcome(stack, "49.2.0.2")], ["block", "200"]);
@@ -247,8 +224,9 @@ withStandIns("CrowdSec", prepareCrowdsec, (test, stack) => {
   test("a reply with no changes changes nothing, and only one worker polls", async () => {
     await stack.answer(200, { new: null, deleted: null });
     await stack.poll();
-    // Longer than the period, for a second poller to show itself.
-    await sleep(1500);
+    // A whole period lies between two heartbeats, so a second poller would have been due.
+    await stack.heartbeats(2);
+    await nextTick(stack);
     assert.deepEqual(
       stack.server.calls.map(({ url }) => url),
       [STARTUP, STREAM, STREAM, STREAM, STREAM],
@@ -260,7 +238,7 @@ withStandIns("CrowdSec", prepareCrowdsec, (test, stack) => {
     ["an empty", [200, ""], /empty/],
     ["a denied", [403, { message: `${KEY} is forbidden` }], /status 403/],
     ["a rate-limited", [429, ""], /status 429/],
-    ["a malformed", [200, JSON.stringify({ deleted: STANDING, new: STANDING }).slice(0, -9)], /malformed/],
+    ["a malformed", [200, JSON.stringify({ deleted: ACTIVE, new: ACTIVE }).slice(0, -9)], /malformed/],
   ].entries()) {
     test(`${kind} reply keeps the decisions, and the next poll asks for everything`, async () => {
       const known = failures().length;
@@ -268,7 +246,7 @@ withStandIns("CrowdSec", prepareCrowdsec, (test, stack) => {
       assert.match((await until(() => failures()[known], "a failure")).cause, cause);
       assert.equal((await stack.poll()).url, STARTUP);
       assert.deepEqual([await outcome(stack, `49.1.1.${n}`), await outcome(stack, `50.${n}.0.1`)], ["block", "200"]);
-      await stack.answer(200, { new: [...STANDING, decision(10 + n, `50.${n}.0.0/16`)], deleted: [] });
+      await stack.answer(200, { new: [...ACTIVE, decision(10 + n, `50.${n}.0.0/16`)], deleted: [] });
       await becomes(stack, `50.${n}.0.2`, "block");
       // What the last full reply had and this one lacks is gone.
       assert.equal(await outcome(stack, `50.${Math.abs(n - 1)}.0.3`), "200");

@@ -76,7 +76,12 @@ function cases(test, stack) {
       await page.goto(`${stack.url}/own-tag`);
       assert.equal((await settled(page)).verdict, "browser");
       page.on("request", (request) => request.url().endsWith("/session") && sessions.push(request));
-      await page.goto(`${stack.url}/both`, { waitUntil: "networkidle" });
+      await page.addInitScript(() => {
+        window.verdict = new Promise((resolve) => addEventListener("stile:verdict", () => resolve()));
+      });
+      await page.goto(`${stack.url}/both`);
+      // Both tags have run by now. The verdict takes a round trip, so a second call would have begun too.
+      await page.evaluate(() => verdict);
       assert.equal(sessions.length, 1);
     }),
   );
@@ -153,6 +158,7 @@ function cases(test, stack) {
       await page.goto(stack.url);
       assert.equal((await settled(page)).verdict, "browser");
       await page.evaluate(() => Stile.detectInstant());
+      // A page's timers fire in order, so on any machine the script's short ones are over before this one.
       assert.equal(await page.evaluate(() => new Promise((resolve) => setTimeout(() => resolve(timers.size), 500))), 0);
       assert.equal(await page.evaluate(() => new Set(frameIds).size), 2);
     }),

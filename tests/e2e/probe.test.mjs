@@ -1,9 +1,9 @@
 /** The probe under the default scores: a quick part of `make zoo`, with an ad on the page. */
 import assert from "node:assert/strict";
 import { after, before } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { drivenChromium, openChromium, openFirefox, ordinaryAgent, startDisplay } from "../support/browsers.mjs";
-import { forEachHost, startStack, until } from "../support/stack.mjs";
+import { urlFromFreshAddress } from "../support/relay.mjs";
+import { onEachHost, until } from "../support/stack.mjs";
 
 let display;
 before(async () => {
@@ -11,22 +11,30 @@ before(async () => {
 });
 after(() => display.stop());
 
-const POLICY = "default-src 'none'; script-src 'nonce-n0nce' 'strict-dynamic'; connect-src 'self'; worker-src 'none'";
+const CSP = "default-src 'none'; script-src 'nonce-n0nce' 'strict-dynamic'; connect-src 'self'; worker-src 'none'";
 
-/** An article among the globals that frameworks add. It tells the upstream its verdict. */
+/**
+ * An article among the globals that frameworks add. It tells the upstream its verdict, and then which
+ * scripts are still held. Stile releases scripts before it announces a verdict, so by the second
+ * report the browser has had a whole round trip in which to ask for them.
+ */
 const ARTICLE = `<!doctype html><title>Article</title><form name="__selenium_form"></form><img name="callPhantom">
 <script nonce="n0nce">
   for (const name of ["__zone_symbol__Promise", "__REACT_DEVTOOLS_GLOBAL_HOOK__", "webpackChunk", "__vite__", "__NUXT__", "__NEXT_DATA__"]) window[name] = {};
   const log = console.debug;
   console.debug = (...values) => log(values.map((value) => value?.stack));
-  addEventListener("stile:verdict", ({ detail }) => fetch("/told.txt?" + new URLSearchParams({ ...detail, runtime: typeof window.chrome?.runtime })));
+  addEventListener("stile:verdict", async ({ detail }) => {
+    const tell = (path, facts) => fetch(path + "?" + new URLSearchParams(facts));
+    await tell("/told-verdict.txt", { ...detail, runtime: typeof window.chrome?.runtime });
+    tell("/told-held.txt", { held: Array.from(document.querySelectorAll('script[type="text/plain"]'), (script) => script.getAttribute("src")) });
+  });
 </script>
 <script nonce="n0nce" type="text/plain" data-stile-hold async src="/ad.js"></script>
 <script type="text/plain" data-stile-hold src="/planted.js"></script>`;
 
 const page = (headers) => (_, response) =>
   response.writeHead(200, { "content-type": "text/html", ...headers }).end(ARTICLE);
-const routes = { "/article": page({}), "/strict": page({ "content-security-policy": POLICY }) };
+const routes = { "/article": page({}), "/strict": page({ "content-security-policy": CSP }) };
 
 async function playwright(url, headless) {
   const browser = await drivenChromium({
@@ -45,51 +53,50 @@ const BOTS = {
     openChromium(display, url, ["--headless", `--user-agent=${ordinaryAgent()}`]),
 };
 
-forEachHost("the probe", (test, host) => {
-  /** A stack each, since a bot is remembered by its address and user agent. */
+const POLICY = {
+  probe: { expose: true },
+  routes: [
+    { path_prefix: "/told", mode: "off" },
+    { path_prefix: "/ad.js", mode: "off" },
+  ],
+};
+
+function cases(test, stack) {
+  /** Resolves once the page has made both reports. `requested` sees this visit's requests only. */
   async function visit(t, open, path) {
-    const stack = await startStack(
-      host,
-      {
-        probe: { expose: true },
-        routes: [
-          { path_prefix: "/told", mode: "off" },
-          { path_prefix: "/ad.js", mode: "off" },
-        ],
-      },
-      { routes },
-    );
-    const close = await open(stack.url + path);
-    t.after(() => close().then(stack.stop));
-    const { url } = await until(
-      () => stack.origin.requests.find((request) => request.url.startsWith("/told")),
-      "a verdict",
-    );
-    return { stack, told: Object.fromEntries(new URL(url, stack.url).searchParams) };
+    const base = await urlFromFreshAddress(t, stack);
+    t.after(await open(base + path));
+    const requested = (start) =>
+      stack.origin.requests.find(({ url, headers }) => url.startsWith(start) && `http://${headers.host}` === base);
+    const report = async (start) => {
+      const { url } = await until(() => requested(start), start);
+      return Object.fromEntries(new URL(url, base).searchParams);
+    };
+    return { requested, told: { ...(await report("/told-verdict")), ...(await report("/told-held")) } };
   }
 
   test("an ordinary Chromium, with no chrome.runtime and among frameworks, raises nothing and gets the ad", async (t) => {
-    const { stack, told } = await visit(t, (url) => openChromium(display, url), "/article");
+    const { requested, told } = await visit(t, (url) => openChromium(display, url), "/article");
     assert.deepEqual([told.verdict, told.triggeredSignals, told.runtime], ["browser", "", "undefined"]);
-    await until(() => stack.origin.find("/ad.js"), "the ad");
+    await until(() => requested("/ad.js"), "the ad");
   });
 
   for (const [name, open] of Object.entries({ Chromium: openChromium, Firefox: openFirefox })) {
     test(`under a strict CSP the probe runs in ${name}, and only what has the nonce is released`, async (t) => {
-      const { stack, told } = await visit(t, (url) => open(display, url), "/strict");
-      assert.equal(told.verdict, "browser");
-      await until(() => stack.origin.find("/ad.js"), "the ad");
-      await sleep(300);
-      assert.equal(stack.origin.find("/planted.js"), undefined);
+      const { requested, told } = await visit(t, (url) => open(display, url), "/strict");
+      assert.deepEqual([told.verdict, told.held], ["browser", "/planted.js"]);
+      await until(() => requested("/ad.js"), "the ad");
+      assert.equal(requested("/planted.js"), undefined);
     });
   }
 
   for (const [name, open] of Object.entries(BOTS)) {
-    test(`${name} is found out, and the ad is never requested`, async (t) => {
-      const { stack, told } = await visit(t, open, "/article");
+    test(`${name} is detected, and the ad is never requested`, async (t) => {
+      const { requested, told } = await visit(t, open, "/article");
       assert.equal(told.verdict, "bot", told.triggeredSignals);
-      await sleep(500);
-      assert.equal(stack.origin.find("/ad.js"), undefined);
+      assert.deepEqual([told.held, requested("/ad.js")], ["/ad.js,/planted.js", undefined]);
     });
   }
-});
+}
+
+onEachHost("the probe", POLICY, cases, { routes });

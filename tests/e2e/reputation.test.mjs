@@ -1,27 +1,13 @@
 /** proxycheck.io and Neutrino, against stand-ins that follow their documented contracts. */
 import assert from "node:assert/strict";
-import { after, before } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { BROWSER, Client, SUSPECT } from "../support/client.mjs";
-import { forEachHost, startStack, until } from "../support/stack.mjs";
+import { withStandIns } from "../support/outside.mjs";
+import { onEveryWorker, until } from "../support/stack.mjs";
 import { startStandIn } from "../support/stand-in.mjs";
 
 const SERVICES = ["proxycheck", "neutrino"];
 const env = { PROXYCHECK_KEY: "proxycheck-key-1", NEUTRINO_KEY: "neutrino-key-2" };
-
-/** These cases poll with page views, which must not earn a challenge of their own. */
-const BASE = {
-  trusted_proxies: ["127.0.0.0/8"],
-  allowance: { pages: 50_000, requests: 50_000 },
-  rate_limit: { requests: 50_000 },
-  surge: { pages: 0 },
-};
-
-/** Enough connections to reach both workers. */
-const SPREAD = 16;
-
-/** Several ticks, for a call that must not come. A slow machine can hide a fault here, but not invent one. */
-const settle = () => sleep(600);
 
 let serial = 0;
 const publicAddress = () => `45.${++serial >> 8}.${serial & 255}.1`;
@@ -49,24 +35,16 @@ async function startService({ about, good }) {
 
 /** One stack with both services. Each backs off by itself, so a case can fail both at once. */
 function withServices(title, { each, cache_seconds, ...policy }, cases) {
-  forEachHost(title, (test, host, skip) => {
-    const stack = { host };
-    if (!skip) {
-      before(async () => {
-        for (const name of SERVICES) stack[name] = await startService(CONTRACTS[name]);
-        const reputation = {
-          proxycheck: { url: stack.proxycheck.url, key: { env: "PROXYCHECK_KEY" }, ...each },
-          neutrino: { url: stack.neutrino.url, user: "ada", key: { env: "NEUTRINO_KEY" }, ...each },
-          cache_seconds,
-        };
-        const settings = { ...BASE, reputation, ...policy };
-        Object.assign(stack, await startStack(host, settings, { env }));
-      });
-      after(async () => {
-        await stack.stop?.();
-        for (const name of SERVICES) stack[name].stop();
-      });
-    }
+  async function prepare() {
+    const [proxycheck, neutrino] = await Promise.all(SERVICES.map((name) => startService(CONTRACTS[name])));
+    const reputation = {
+      proxycheck: { url: proxycheck.url, key: { env: "PROXYCHECK_KEY" }, ...each },
+      neutrino: { url: neutrino.url, user: "ada", key: { env: "NEUTRINO_KEY" }, ...each },
+      cache_seconds,
+    };
+    return { policy: { reputation, ...policy }, env, standIns: [proxycheck, neutrino], proxycheck, neutrino };
+  }
+  withStandIns(title, prepare, (test, stack) => {
     cases(test, stack);
     test("no key is in the log", () => {
       assert.ok(stack.events().some(({ event }) => event.startsWith("reputation-")));
@@ -98,46 +76,45 @@ function visitor(stack, says = {}, address = publicAddress()) {
 }
 
 const both = (said) => ({ proxycheck: said, neutrino: said });
-const crowd = (visit) => Promise.all(Array.from({ length: SPREAD }, visit));
 const failures = (stack) => stack.events().filter(({ event }) => event === "reputation-failed");
 
 /** Visits until both services have failed, and returns what the log says of each. */
-async function provoke(stack, says) {
+async function untilBothFail(stack, says) {
   const known = failures(stack).length;
-  let guest;
+  let client;
   const found = await until(async () => {
     // An address met during a pause may be put off for minutes, so another takes its place.
-    if (!guest || guest.asked().includes(0)) guest = visitor(stack, says);
-    assert.equal(await guest.outcome(), 200);
+    if (!client || client.asked().includes(0)) client = visitor(stack, says);
+    assert.equal(await client.outcome(), 200);
     await sleep(300);
     const fresh = failures(stack).slice(known);
     const each = SERVICES.map((name) => fresh.find(({ service }) => service === name));
     return each.every(Boolean) && each;
   }, "both services to fail");
-  assert.deepEqual([await guest.outcome(), await guest.signals()], [200, ""]);
+  assert.deepEqual([await client.outcome(), await client.signals()], [200, ""]);
   return { causes: found.map(({ cause }) => cause), pauses: found.map(({ pause_seconds }) => pause_seconds) };
 }
 
 const BAD = { proxycheck: { risk: 75 }, neutrino: { "is-listed": true, "list-count": 2 } };
 
-const marked = (guest, signals) => until(async () => (await guest.signals()) === signals, signals);
+const untilSignals = (client, signals) => until(async () => (await client.signals()) === signals, signals);
 
 /** A success also ends the doubling of pauses. */
-function recover(stack) {
-  let guest;
+function untilRecovered(stack) {
+  let client;
   return until(async () => {
-    if (!guest || guest.asked().includes(0)) guest = visitor(stack, BAD);
-    await guest.outcome();
+    if (!client || client.asked().includes(0)) client = visitor(stack, BAD);
+    await client.outcome();
     await sleep(300);
-    return (await guest.signals()) === "high-risk,blocklisted";
+    return (await client.signals()) === "high-risk,blocklisted";
   }, "look-ups to resume");
 }
 
 async function assertNoMoreCalls(stack) {
   const count = () => SERVICES.map((name) => stack[name].calls.length);
   const before = count();
-  assert.deepEqual(new Set(await crowd(() => visitor(stack, BAD).outcome())), new Set([200]));
-  await settle();
+  assert.deepEqual(new Set(await onEveryWorker(() => visitor(stack, BAD).outcome())), new Set([200]));
+  await stack.heartbeats(1);
   assert.deepEqual(count(), before);
 }
 
@@ -164,17 +141,17 @@ withServices("reputation", { each: { timeout_ms: 60_000 }, rules: BY_PLACE }, (t
       ["neutrino", "blocklisted"],
       ["proxycheck", "high-risk", "2a00:1:2::3"],
     ]) {
-      const guest = visitor(stack, { [name]: BAD[name] }, address);
-      await marked(guest, signal);
-      assert.equal(await guest.outcome(), "challenge");
+      const client = visitor(stack, { [name]: BAD[name] }, address);
+      await untilSignals(client, signal);
+      assert.equal(await client.outcome(), "challenge");
     }
     assert.deepEqual([await under.outcome(), await under.signals()], [200, ""]);
   });
 
   test("the answer's country and network feed the rules", async () => {
-    const guest = visitor(stack, { proxycheck: { isocode: "BT", asn: "AS64500" } });
-    await until(async () => (await guest.outcome("/country")) === "block", "the country");
-    assert.deepEqual([await guest.outcome("/network"), await guest.outcome("/")], ["block", 200]);
+    const client = visitor(stack, { proxycheck: { isocode: "BT", asn: "AS64500" } });
+    await until(async () => (await client.outcome("/country")) === "block", "the country");
+    assert.deepEqual([await client.outcome("/network"), await client.outcome("/")], ["block", 200]);
   });
 
   test("requests finish while the look-up is unanswered, and both workers share one call and its answer", async () => {
@@ -182,15 +159,15 @@ withServices("reputation", { each: { timeout_ms: 60_000 }, rules: BY_PLACE }, (t
     const promise = new Promise((given) => {
       resolve = given;
     });
-    const guest = visitor(stack, Object.fromEntries(SERVICES.map((name) => [name, promise.then(() => BAD[name])])));
-    assert.deepEqual(new Set(await crowd(() => guest.outcome())), new Set([200]));
-    await guest.lookedUp();
-    assert.deepEqual(new Set(await crowd(() => guest.outcome())), new Set([200]));
+    const client = visitor(stack, Object.fromEntries(SERVICES.map((name) => [name, promise.then(() => BAD[name])])));
+    assert.deepEqual(new Set(await onEveryWorker(() => client.outcome())), new Set([200]));
+    await client.lookedUp();
+    assert.deepEqual(new Set(await onEveryWorker(() => client.outcome())), new Set([200]));
     resolve();
-    await marked(guest, "high-risk,blocklisted");
-    assert.deepEqual(new Set(await crowd(guest.signals)), new Set(["high-risk,blocklisted"]));
-    await settle();
-    assert.deepEqual(guest.asked(), [1, 1]);
+    await untilSignals(client, "high-risk,blocklisted");
+    assert.deepEqual(new Set(await onEveryWorker(client.signals)), new Set(["high-risk,blocklisted"]));
+    await stack.heartbeats(1);
+    assert.deepEqual(client.asked(), [1, 1]);
   });
 
   test("a private address is never looked up", async () => {
@@ -199,7 +176,7 @@ withServices("reputation", { each: { timeout_ms: 60_000 }, rules: BY_PLACE }, (t
     const before = count();
     for (const address of addresses) assert.equal(await visitor(stack, BAD, address).outcome(), 200);
     await visitor(stack).lookedUp();
-    await settle();
+    await stack.heartbeats(1);
     assert.deepEqual(
       count(),
       before.map((calls) => calls + 1),
@@ -213,23 +190,23 @@ withServices("reputation", { each: { timeout_ms: 60_000 }, rules: BY_PLACE }, (t
   ]) {
     test(`${kind} reply costs the visitor nothing, and look-ups resume after a short pause`, async () => {
       assert.deepEqual(
-        await provoke(
+        await untilBothFail(
           stack,
           both(() => reply),
         ),
         { causes: [cause, cause], pauses: [2, 2] },
       );
-      await recover(stack);
+      await untilRecovered(stack);
     });
   }
 
   test("with the services gone, visitors get through and what was learnt is kept", async () => {
     const known = visitor(stack, BAD);
-    await marked(known, "high-risk,blocklisted");
+    await untilSignals(known, "high-risk,blocklisted");
     for (const name of SERVICES) stack[name].stop();
     // Envoy makes up a 503 for a refused connection.
     const cause = stack.host === "envoy" ? "server-error" : "no-answer";
-    assert.deepEqual((await provoke(stack)).causes, [cause, cause]);
+    assert.deepEqual((await untilBothFail(stack)).causes, [cause, cause]);
     assert.equal(await known.signals(), "high-risk,blocklisted");
   });
 });
@@ -238,7 +215,7 @@ withServices("reputation, denied", { each: { timeout_ms: 1500 } }, (test, stack)
   test("a call that is never answered is given up", async () => {
     assert.deepEqual(
       (
-        await provoke(
+        await untilBothFail(
           stack,
           both(() => undefined),
         )
@@ -249,7 +226,7 @@ withServices("reputation, denied", { each: { timeout_ms: 1500 } }, (test, stack)
 
   test("a refused key stops the calls for a minute or more", async () => {
     // An error may quote the key, so its text must stay out of the log.
-    const { causes, pauses } = await provoke(stack, {
+    const { causes, pauses } = await untilBothFail(stack, {
       proxycheck: () => [401, { status: "denied", message: `${env.PROXYCHECK_KEY} is disabled` }],
       neutrino: () => [403, { "api-error": 43, "api-error-msg": `${env.NEUTRINO_KEY} is wrong` }],
     });
@@ -261,15 +238,15 @@ withServices("reputation, denied", { each: { timeout_ms: 1500 } }, (test, stack)
 
 withServices("reputation, rate-limited", { cache_seconds: 1 }, (test, stack) => {
   test("an answer expires, and is asked for again", async () => {
-    const guest = visitor(stack);
-    await until(async () => (await guest.outcome()) && Math.min(...guest.asked()) > 1, "a second look-up");
+    const client = visitor(stack);
+    await until(async () => (await client.outcome()) && Math.min(...client.asked()) > 1, "a second look-up");
     assert.deepEqual(failures(stack), []);
     // A call still queued would count against the next case's pause.
-    await settle();
+    await stack.heartbeats(1);
   });
 
   test("a service's own limit stops the calls for a minute", async () => {
-    const said = await provoke(stack, {
+    const said = await untilBothFail(stack, {
       proxycheck: () => [429, { status: "denied", message: "Queries exhausted" }],
       neutrino: () => [400, { "api-error": 2, "api-error-msg": "DAILY API LIMIT EXCEEDED" }],
     });
@@ -286,14 +263,14 @@ withServices("reputation, on a budget", { each: { per_day: 5 }, scoring: HARSH }
       { proxycheck: { proxy: "yes", type: "VPN", risk: 66 } },
       { neutrino: { "is-listed": true, "is-tor": true, "is-vpn": true, "list-count": 2 } },
     ]) {
-      const guest = visitor(stack, says);
-      await marked(guest, "anonymiser");
-      assert.deepEqual([await guest.outcome(), await guest.outcome("/", SUSPECT)], ["challenge", "challenge"]);
+      const client = visitor(stack, says);
+      await untilSignals(client, "anonymiser");
+      assert.deepEqual([await client.outcome(), await client.outcome("/", SUSPECT)], ["challenge", "challenge"]);
     }
   });
 
   test("both workers together make per_day calls and no more", async () => {
-    await crowd(() => visitor(stack).outcome());
+    await onEveryWorker(() => visitor(stack).outcome());
     for (const name of SERVICES) {
       await stack.event(({ event, service }) => event === "reputation-budget-spent" && service === name);
       await until(() => stack[name].calls.length >= 5, "the last call");

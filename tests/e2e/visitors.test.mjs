@@ -4,7 +4,6 @@ import { spawn } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import {
   openChromium,
   openFirefox,
@@ -14,7 +13,7 @@ import {
   which,
 } from "../support/browsers.mjs";
 import { total } from "../support/client.mjs";
-import { onEachHost, until } from "../support/stack.mjs";
+import { nextTick, onEachHost, until } from "../support/stack.mjs";
 
 let display;
 before(async () => {
@@ -37,17 +36,23 @@ onEachHost("unaided visitors", { mode: "gate", log: { decisions: "all" } }, (tes
   }
 
   test("with cookies off there is one message and no loop", async (t) => {
+    let command;
     const withoutCookies = (profile) => {
       mkdirSync(join(profile, "Default"));
       writeFileSync(
         join(profile, "Default/Preferences"),
         JSON.stringify({ profile: { default_content_setting_values: { cookies: 2 } } }),
       );
-      return [which("chromium"), ...QUIET_CHROMIUM, `--user-data-dir=${profile}`, `${stack.url}/no-cookies`];
+      command = [which("chromium"), ...QUIET_CHROMIUM, `--user-data-dir=${profile}`];
+      return [...command, `${stack.url}/no-cookies`];
     };
     t.after(startWithProfile(display.env, withoutCookies));
-    await until(() => display.hasWindow("Cookies are turned off"), "the message");
-    await sleep(1500);
+    const messages = (count) => until(() => display.countWindows("Cookies are turned off") >= count, "the message");
+    await messages(1);
+    // While a second window goes through the whole challenge, the first has time for another round.
+    t.after(startWithProfile(display.env, () => [...command, "--new-window", `${stack.url}/second-window`]));
+    await messages(2);
+    await nextTick(stack);
     assert.equal(stack.events().filter(({ path }) => path === "/no-cookies").length, 1);
   });
 

@@ -64,7 +64,8 @@ export async function startDisplay() {
   return {
     env,
     xdotool: (...args) => execFileSync("xdotool", args.map(String), { env, encoding: "utf8" }),
-    hasWindow: (title) => spawnSync("xdotool", ["search", "--name", title], { env }).status === 0,
+    countWindows: (title) =>
+      spawnSync("xdotool", ["search", "--name", title], { env, encoding: "utf8" }).stdout.match(/^\d+$/gm)?.length ?? 0,
     async stop() {
       server.kill();
       await once(server, "exit");

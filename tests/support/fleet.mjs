@@ -5,18 +5,19 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { withWebdisAt } from "../../scripts/hosts/envoy.mjs";
 import { startFleet } from "../../scripts/hosts/fleet.mjs";
-import { findNginx } from "../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../scripts/hosts/process.mjs";
 import { ADMIN, api, BEARER } from "./admin.mjs";
 import { AS_SCRIPT, BROWSER, CHROME, Client } from "./client.mjs";
 import { formPage, openForm } from "./forms.mjs";
-import { startStack, until } from "./stack.mjs";
+import { startStack, until, whySkipped } from "./stack.mjs";
 import { startStandIn } from "./stand-in.mjs";
 
 export const PREFIX = "{stile}:v1:";
-export const FOR_GOOD = 2 ** 32 - 1;
+export const PERMANENT = 2 ** 32 - 1;
 export const BATCH = 50;
-export const HAS_NGINX = Boolean(findNginx()) && (process.env.HOSTS ?? "nginx").includes("nginx");
+
+/** The second proxy is an nginx where there is one. */
+export const WEST_HOST = whySkipped("nginx") ? "envoy" : "nginx";
 
 /** Positions in a record, from src/state/fleet/layouts.rs. */
 export const [PAGES, REQUESTS] = [0, 4];
@@ -103,15 +104,15 @@ export async function askRedis(port, ...commands) {
   return commands.map(read).pop();
 }
 
-/** A proxycheck.io to which every address is a bad one. */
-export async function startBureau() {
+/** A proxycheck.io that gives every address a high risk. */
+export async function startProvider() {
   const about = ({ url }) => url.match(/^\/v2\/([^?]*)/)?.[1];
   const standIn = await startStandIn((call) => [200, { status: "ok", [about(call)]: { proxy: "no", risk: 99 } }]);
   return { ...standIn, asked: (address) => standIn.calls.filter((call) => about(call) === address).length };
 }
 
 /** Two proxies, `east` and `west`. `relay` is a stand-in that ends TLS in front of Webdis. */
-export async function startNodes({ store, bureau, secret, relay, authority, settings }) {
+export async function startNodes({ store, provider, secret, relay, authority, settings }) {
   const hopPort = await freePort();
   const hop = readFileSync(new URL("../../fleet/nginx.conf", import.meta.url), "utf8")
     .replace("server 127.0.0.1:7379", `server 127.0.0.1:${store.webdis.port}`)
@@ -123,7 +124,7 @@ export async function startNodes({ store, bureau, secret, relay, authority, sett
     const fleet = { ...link, node, password: { env: "WEBDIS_PASSWORD" }, batch: BATCH };
     return startStack(
       host,
-      { ...POLICY, fleet, reputation: { proxycheck: { url: bureau.url } }, ...settings },
+      { ...POLICY, fleet, reputation: { proxycheck: { url: provider.url } }, ...settings },
       {
         env: { STILE_SECRET: secret, WEBDIS_PASSWORD: store.password },
         routes: { "/form": formPage("/book") },
@@ -132,7 +133,7 @@ export async function startNodes({ store, bureau, secret, relay, authority, sett
       },
     );
   };
-  const started = await Promise.allSettled([start("envoy", "east"), start(HAS_NGINX ? "nginx" : "envoy", "west")]);
+  const started = await Promise.allSettled([start("envoy", "east"), start(WEST_HOST, "west")]);
   const failure = started.find(({ reason }) => reason);
   if (!failure) return started.map(({ value }) => value);
   await Promise.all(started.map(({ value }) => value?.stop()));
@@ -153,8 +154,8 @@ export const listed = async (node, address) =>
 
 let markers = 0;
 
-/** Resolves once `to` has heard the news that Redis holds now: a later entry in the list has reached it. */
-export async function heard(from, to) {
+/** Resolves once `to` has all that Redis holds now, since a later entry in the ban list has reached it. */
+export async function synced(from, to) {
   const address = `192.0.2.${++markers}`;
   await api(from, "PUT", `bans?address=${address}&action=allow&seconds=600`);
   await until(() => listed(to, address), "the marker");
@@ -213,7 +214,7 @@ export async function dump({ command }) {
 /** Loads a version 1 fixture as if it had just been dumped, and returns its passes, as fresh. */
 export async function loadFixture({ command }, { dumped_at, secret, keys, passes }) {
   const shift = seconds() - dumped_at;
-  const later = (time) => (time && time < FOR_GOOD ? time + shift : time);
+  const later = (time) => (time && time < PERMANENT ? time + shift : time);
   const laterAt = (bytes, offsets) => {
     for (const offset of offsets) bytes.writeUInt32LE(later(bytes.readUInt32LE(offset)), offset);
     return bytes;

@@ -6,12 +6,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startEnvoy } from "../../scripts/hosts/envoy.mjs";
 import { findNginx, startNginx } from "../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../scripts/hosts/process.mjs";
+import { Client, CURL } from "./client.mjs";
 import { startOrigin } from "./origin.mjs";
 
 const STARTERS = { envoy: startEnvoy, nginx: startNginx };
 
+export const CASE_MS = Number(process.env.CASE_MS ?? 180_000);
+
 /** HOSTS=envoy or HOSTS=nginx narrows a run. */
-function whySkipped(host) {
+export function whySkipped(host) {
   if (process.env.HOSTS && !process.env.HOSTS.includes(host)) return "not in HOSTS";
   return host === "nginx" && !findNginx() && "set NGINX to an nginx built with ngx_wasm_module";
 }
@@ -59,12 +62,17 @@ export async function startStack(host, settings, { env = {}, address, routes, au
   };
 }
 
-/** Declares `cases` once for each host. A case on a host that is absent is skipped, by name. */
+/** Declares `cases` once for each host. An absent host gets one skipped line with a count, which tests/run.mjs adds up. */
 export function forEachHost(title, cases, only = undefined) {
   for (const host of only ? [only] : Object.keys(STARTERS)) {
     const skip = whySkipped(host);
-    describe(`${host}: ${title}`, () =>
-      cases((name, run) => it(name, { skip, timeout: Number(process.env.CASE_MS ?? 180_000) }, run), host, skip));
+    if (skip) {
+      let count = 0;
+      cases(() => count++, host, skip);
+      it(`${host}: ${title} (cases not run: ${count})`, { skip });
+    } else {
+      describe(`${host}: ${title}`, () => cases((name, run) => it(name, { timeout: CASE_MS }, run), host));
+    }
   }
 }
 
@@ -91,4 +99,19 @@ export async function until(look, what, limit = 60_000) {
     if (found) return found;
   }
   throw new Error(`gave up waiting for ${what}`);
+}
+
+/** Runs `send` often enough to reach both workers, since each request has its own connection. */
+export const onEveryWorker = (send) => Promise.all(Array.from({ length: 16 }, send));
+
+/**
+ * Resolves once every worker has had a tick. A worker writes its log and starts its background calls
+ * on the tick, so the log lines of these requests show that it has done so for all earlier ones.
+ */
+export function nextTick(stack) {
+  return onEveryWorker(async () => {
+    const reference = (await new Client(stack, CURL).send("/tick")).headers["x-stile-reference"];
+    assert.ok(reference, "the policy must refuse curl");
+    await stack.event((event) => event.reference === reference);
+  });
 }

@@ -6,7 +6,7 @@ import { createServer } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
-import { scratchFolder } from "../../scripts/hosts/process.mjs";
+import { freePort, scratchFolder } from "../../scripts/hosts/process.mjs";
 
 /** `answer` gets `{ url, method, headers, body }`, and returns `[status, body, headers]`, or nothing to hang. */
 export async function startStandIn(answer, certificate) {
@@ -26,9 +26,10 @@ export async function startStandIn(answer, certificate) {
         .end(typeof body === "string" || Buffer.isBuffer(body) ? body : JSON.stringify(body));
   };
   const server = certificate ? createTlsServer(certificate, handle) : createServer(handle);
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  // A reserved port stays closed after `stop`, whatever other test files start meanwhile.
+  const port = await freePort();
+  await once(server.listen(port, "127.0.0.1"), "listening");
   server.unref();
-  const { port } = server.address();
   return {
     calls,
     port,
