@@ -1,11 +1,16 @@
-/** What Stile costs the proxy, beside what it could be replaced with. ONLY=regex narrows the cases. */
+/**
+ * What Stile costs the proxy, beside what it could be replaced with. ONLY=regex narrows the cases, and ROUNDS
+ * sets their number of rounds. BASELINE=/path/to/stile.wasm measures that build too, in the same rounds.
+ */
 import { statSync } from "node:fs";
+import { resolve } from "node:path";
 import { findNginx } from "../../scripts/hosts/nginx.mjs";
 import { CURL } from "../support/client.mjs";
 import { compare, load } from "./proxy/load.mjs";
 import { IMAGE, PAGE, POLICY, passHolders, start, startUpstream, stopAll } from "./proxy/rig.mjs";
 import { EXT_AUTHZ, emptyModule, jwt, NATIVE } from "./proxy/rivals.mjs";
 
+const BASELINE = process.env.BASELINE && resolve(process.env.BASELINE);
 const HOLDERS = 50;
 const SEEN_BEFORE = 500_000;
 
@@ -22,13 +27,16 @@ const rules = (count) =>
 
 async function stileCases(host, upstream) {
   const [bare, stile] = [await start(host, upstream, { filters: [] }), await start(host, upstream)];
+  const baseline = BASELINE && (await start(host, upstream, { wasm: BASELINE }));
+  // Both builds have the same secret, so these passes are good on either.
   const holders = await passHolders(stile, HOLDERS);
   const holding = (headers) => holders.map((holder) => ({ ...headers, ...holder }));
   const base = "no filter, a 100 kB page";
   console.log(
     `\n${host} starts in ${bare.startSeconds.toFixed(1)} s bare, and in ${stile.startSeconds.toFixed(1)} s with Stile.`,
   );
-  return [
+  if (baseline) console.log(`With the baseline it starts in ${baseline.startSeconds.toFixed(1)} s.`);
+  const cases = [
     { name: "no filter", proxy: bare, traffic: { visitors: holding(PAGE) } },
     { name: "a pass holder's image", proxy: stile, traffic: { visitors: holding(IMAGE) } },
     { name: "a pass holder's navigation", proxy: stile, traffic: { visitors: holding(PAGE) } },
@@ -40,6 +48,7 @@ async function stileCases(host, upstream) {
     { name: base, base, proxy: bare, traffic: { visitors: holding(PAGE), path: "/large" } },
     { name: "script added to it", base, proxy: stile, traffic: { visitors: holding(PAGE), path: "/large" } },
   ];
+  return cases.map((own) => ({ ...own, baseline: baseline && own.proxy === stile && { ...own, proxy: baseline } }));
 }
 
 const withJwt = Array.from({ length: HOLDERS }, (_, index) => ({
@@ -61,6 +70,7 @@ const OTHERS_ON_ENVOY = [
 
 const isWanted = (name) => name === "no filter" || new RegExp(process.env.ONLY ?? "").test(name);
 console.log(`The module is ${statSync("dist/stile.wasm").size.toLocaleString("en")} bytes.`);
+if (BASELINE) console.log(`The baseline is ${statSync(BASELINE).size.toLocaleString("en")} bytes.`);
 for (const host of (process.env.HOSTS ?? "envoy,nginx").split(",")) {
   if (host === "nginx" && !findNginx()) {
     console.log("\nskipped: nginx; set NGINX to an nginx built with ngx_wasm_module");
@@ -71,9 +81,13 @@ for (const host of (process.env.HOSTS ?? "envoy,nginx").split(",")) {
   for (const [name, settings, visitors, seenBefore = 0] of host === "envoy"
     ? OTHERS_ON_ENVOY.filter(([name]) => isWanted(name))
     : []) {
-    const proxy = await start(host, upstream, settings);
-    for (let seen = 0; seen < seenBefore; ) seen += (await load(proxy, { visitors }, 5)).requests;
-    cases.push({ name, proxy, traffic: { visitors } });
+    const prepare = async (wasm) => {
+      const proxy = await start(host, upstream, { ...settings, wasm });
+      for (let seen = 0; seen < seenBefore; ) seen += (await load(proxy, { visitors }, 5)).requests;
+      return { proxy, traffic: { visitors } };
+    };
+    const runsStile = !settings.module && !settings.filters;
+    cases.push({ name, ...(await prepare()), baseline: BASELINE && runsStile && (await prepare(BASELINE)) });
   }
   await compare(host, cases);
   await stopAll();

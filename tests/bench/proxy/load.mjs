@@ -88,16 +88,26 @@ export async function load(proxy, { visitors, path = "/", status = 200 }, second
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
-/** Runs each case once a round. A ratio is the median of the rounds' own ratios to the case's `base`. */
+/**
+ * Runs each case once a round. A ratio is the median of the rounds' own ratios to the case's `base`.
+ * A case may have a `baseline`, the same `{ proxy, traffic }` for another build, which runs right beside it.
+ */
 export async function compare(title, cases, rounds = Number(process.env.ROUNDS ?? 9)) {
   const results = new Map(cases.map(({ name }) => [name, []]));
   // The first round is for the compilers.
   for (let round = -1; round < rounds; round++) {
-    for (const { name, proxy, traffic, before, after } of cases) {
+    for (const { name, before, after, baseline, ...own } of cases) {
+      const measure = async ({ proxy, traffic }) => {
+        const result = await load(proxy, traffic, round < 0 ? 2 : 1);
+        if (result.wrong + result.broken > 0) throw new Error(`${name}: ${JSON.stringify(result)}`);
+        return result;
+      };
       await before?.();
-      const result = await load(proxy, traffic, round < 0 ? 2 : 1);
+      // The builds take turns to go first, so that neither gains from its place.
+      const earlier = baseline && round % 2 ? await measure(baseline) : undefined;
+      const result = await measure(own);
+      result.baseline = baseline && (earlier ?? (await measure(baseline)));
       await after?.();
-      if (result.wrong + result.broken > 0) throw new Error(`${name}: ${JSON.stringify(result)}`);
       if (round >= 0) results.get(name).push(result);
     }
   }
@@ -109,5 +119,20 @@ export async function compare(title, cases, rounds = Number(process.env.ROUNDS ?
     console.log(
       `| ${name} | ${ratio.toFixed(2)} | ${cpu.toFixed(1)} | ${Math.round(rate)} | ${(p99 / 1000).toFixed(1)} |`,
     );
+  }
+  const paired = [...results].filter(([, [first]]) => first.baseline);
+  if (paired.length) printAgainstBaseline(title, paired);
+}
+
+/** The quartiles of the rounds' ratios show whether a difference is more than noise. */
+function printAgainstBaseline(title, results) {
+  console.log(`\n| ${title} | CPU, new ÷ baseline | Quartiles | New, µs | Baseline, µs |\n|---|---|---|---|---|`);
+  for (const [name, rounds] of results) {
+    const ratios = rounds.map(({ cpu, baseline }) => cpu / baseline.cpu).sort((a, b) => a - b);
+    const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => ratios[Math.floor(ratios.length * share)].toFixed(2));
+    const [own, other] = [rounds, rounds.map(({ baseline }) => baseline)].map((all) =>
+      median(all.map(({ cpu }) => cpu)).toFixed(1),
+    );
+    console.log(`| ${name} | ${middle} | ${low}–${high} | ${own} | ${other} |`);
   }
 }

@@ -60,13 +60,16 @@ export async function startUpstream() {
   return upstream;
 }
 
-/** `filters` takes Stile's place on Envoy, and any value removes it on nginx. Compression is off for all alike. */
-export async function start(host, upstream, { policy = POLICY, filters, module, adjust, workers = 1, env } = {}) {
+/**
+ * `filters` takes Stile's place on Envoy, and any value removes it on nginx. `wasm` is the path of another
+ * build of Stile. Compression is off for all alike.
+ */
+export async function start(host, upstream, { policy = POLICY, filters, module, wasm, adjust, workers = 1, env } = {}) {
   const adjusters = {
     envoy(parts) {
-      const wasm = parts.filters.find(({ name }) => name.endsWith("wasm"));
+      const stile = parts.filters.find(({ name }) => name.endsWith("wasm"));
       if (module) parts.plugin.vm_config.code.local = { inline_bytes: module.toString("base64") };
-      parts.filters.splice(0, parts.filters.length - 1, ...(filters ?? [wasm]));
+      parts.filters.splice(0, parts.filters.length - 1, ...(filters ?? [stile]));
       adjust?.(parts);
     },
     nginx(text) {
@@ -82,6 +85,7 @@ export async function start(host, upstream, { policy = POLICY, filters, module, 
     port: await freePort(),
     upstreamPort: upstream.port,
     policy,
+    wasm,
     workers,
     env: { STILE_SECRET: SECRET, ...env },
     onLog,
