@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { parse } from "yaml";
 import { launch, ROOT, SYSTEM_AUTHORITIES, scratchFolder, variablesFor, WORKERS } from "./process.mjs";
 
+export const ENVOY = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
+
 /**
  * @param {import("./process.mjs").Options} options
  * @returns {Promise<import("./process.mjs").Running>}
@@ -29,9 +31,8 @@ export function startEnvoy(options) {
   const folder = scratchFolder();
   const file = join(folder, "envoy.json");
   writeFileSync(file, JSON.stringify(config));
-  const program = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
   return launch(
-    program,
+    ENVOY,
     ["-c", file, "--concurrency", `${options.workers ?? WORKERS}`, "--disable-hot-restart"],
     folder,
     options,

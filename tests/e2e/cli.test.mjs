@@ -17,18 +17,25 @@ import https from "node:https";
 import { join } from "node:path";
 import { after, describe, it } from "node:test";
 import { gzipSync } from "node:zlib";
+import { ENVOY } from "../../scripts/hosts/envoy.mjs";
 import { freePort, ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
 import { BROWSER, CHROME, Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
+import { STILE as BUILT } from "../support/paths.mjs";
 import { forEachHost, until } from "../support/stack.mjs";
 
-const STILE = join(ROOT, "dist/stile");
 const LOGS = join(ROOT, "tests/fixtures/logs");
 const SECRET = "a-secret-that-must-never-be-shown";
-const { STILE_SECRET: _, ...ENV } = process.env;
+const { STILE_SECRET: _, ...ENV } = { ...process.env, ENVOY };
 
 const folder = scratchFolder();
 after(() => rmSync(folder, { recursive: true, force: true }));
+
+// The program looks for its module beside itself, as in dist/, and a debug build has none there.
+const STILE = join(folder, "dist/stile");
+mkdirSync(join(folder, "dist"));
+copyFileSync(BUILT, STILE);
+copyFileSync(join(ROOT, "dist/stile.wasm"), join(folder, "dist/stile.wasm"));
 
 const stile = (args, input = "") => spawnSync(STILE, args, { input, cwd: folder, env: ENV, encoding: "utf8" });
 const json = (args, input) => JSON.parse(stile([...args, "--json"], input).stdout);
@@ -158,7 +165,7 @@ describe("stile run", () => {
       "--policy",
       policy("own.json", { brand: { name: 'Café "%s" \\' } }),
     ];
-    const env = { UNSET: SECRET, TMPDIR, ENVOY: ENV.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy") };
+    const env = { UNSET: SECRET, TMPDIR };
     await assert.rejects(run(t, args, env, join(bin, "stile")), /stile\.wasm is neither/);
 
     copyFileSync(join(ROOT, "dist/stile.wasm"), join(share, "stile.wasm"));

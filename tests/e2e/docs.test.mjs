@@ -1,9 +1,10 @@
-/** The manual, held to the code. It needs dist/stile, and no proxy. */
+/** The manual, held to the code. It needs the command line, and no proxy. */
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { it } from "node:test";
+import { STILE } from "../support/paths.mjs";
 
 const SECRET = "secret".repeat(6);
 const FENCED = /^```(\w*)\n(.*?)^```$/gms;
@@ -17,8 +18,7 @@ const PAGES = [...markdownIn("."), ...MANUAL];
 
 const read = (page) => readFileSync(page, "utf8");
 const prose = (page) => read(page).replace(FENCED, "");
-const stile = (args, input) =>
-  spawnSync("dist/stile", args, { input, encoding: "utf8", env: { STILE_SECRET: SECRET } });
+const stile = (args, input) => spawnSync(STILE, args, { input, encoding: "utf8", env: { STILE_SECRET: SECRET } });
 
 function output(command) {
   const { status, stdout, stderr, error } = stile([command]);

@@ -9,12 +9,12 @@ import { after, before, describe, it } from "node:test";
 import { promisify } from "node:util";
 import { gunzipSync } from "node:zlib";
 import { parse, parseAllDocuments } from "yaml";
+import { ENVOY } from "../../scripts/hosts/envoy.mjs";
 import { ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
 import { Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
+import { STILE } from "../support/paths.mjs";
 import { until } from "../support/stack.mjs";
-
-const ENVOY = process.env.ENVOY || join(ROOT, ".tools/envoy/envoy/_bin/envoy");
 
 const folder = scratchFolder();
 after(() => rmSync(folder, { recursive: true, force: true }));
@@ -22,7 +22,7 @@ after(() => rmSync(folder, { recursive: true, force: true }));
 const run = (program, args, cwd, input) => execFileSync(program, args, { cwd, input, maxBuffer: 64 << 20 });
 const read = (...path) => readFileSync(join(...path), "utf8");
 const sha256 = (bytes) => `sha256:${createHash("sha256").update(bytes).digest("hex")}`;
-const check = (policy) => run(join(ROOT, "dist/stile"), ["check", "--json", "-"], folder, policy);
+const check = (policy) => run(STILE, ["check", "--json", "-"], folder, policy);
 
 describe("installing", () => {
   const [release, unpacked, image] = ["release", "un packed", "image"].map((name) => join(folder, name));
@@ -35,7 +35,8 @@ describe("installing", () => {
 
   before(async () => {
     // -o: what is under test is the build that is there.
-    const make = (...args) => promisify(execFile)("make", ["-o", "wasm", "-o", "cli", ...args], { cwd: ROOT });
+    const make = (...args) =>
+      promisify(execFile)("make", ["-o", "wasm", "-o", "cli", ...args], { cwd: ROOT, env: { ...process.env, STILE } });
     await Promise.all([
       make("dist", `OUT=${release}`),
       make("install", `DESTDIR=${join(folder, "staged here")}`, "PREFIX=/opt/stile"),

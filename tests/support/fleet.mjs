@@ -9,6 +9,7 @@ import { freePort } from "../../scripts/hosts/process.mjs";
 import { ADMIN, api, BEARER } from "./admin.mjs";
 import { AS_SCRIPT, BROWSER, CHROME, Client } from "./client.mjs";
 import { formPage, openForm } from "./forms.mjs";
+import { SYNC_SCRIPT } from "./paths.mjs";
 import { startStack, until, whySkipped } from "./stack.mjs";
 import { startStandIn } from "./stand-in.mjs";
 
@@ -19,7 +20,7 @@ export const BATCH = 50;
 /** The second proxy is an nginx where there is one. */
 export const WEST_HOST = whySkipped("nginx") ? "envoy" : "nginx";
 
-/** Positions in a record, from src/state/fleet/layouts.rs. */
+/** Positions in a record, from the fleet's layouts.rs. */
 export const [PAGES, REQUESTS] = [0, 4];
 
 export const POLICY = {
@@ -35,7 +36,7 @@ export const POLICY = {
   surge: { pages: 0, window_seconds: 3600 },
 };
 
-const SCRIPT = readFileSync(new URL("../../src/integrations/fleet/sync.lua", import.meta.url), "utf8");
+const SCRIPT = readFileSync(SYNC_SCRIPT, "utf8");
 
 export const seconds = () => Math.floor(Date.now() / 1000);
 

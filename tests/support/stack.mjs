@@ -8,6 +8,7 @@ import { findNginx, startNginx } from "../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../scripts/hosts/process.mjs";
 import { Client, CURL } from "./client.mjs";
 import { startOrigin } from "./origin.mjs";
+import { nameSkippedHost } from "./skips.mjs";
 
 const STARTERS = { envoy: startEnvoy, nginx: startNginx };
 
@@ -62,14 +63,14 @@ export async function startStack(host, settings, { env = {}, address, routes, au
   };
 }
 
-/** Declares `cases` once for each host. An absent host gets one skipped line with a count, which tests/run.mjs adds up. */
+/** Declares `cases` once for each host. An absent host gets one skipped test, which holds their count. */
 export function forEachHost(title, cases, only = undefined) {
   for (const host of only ? [only] : Object.keys(STARTERS)) {
     const skip = whySkipped(host);
     if (skip) {
       let count = 0;
       cases(() => count++, host, skip);
-      it(`${host}: ${title} (cases not run: ${count})`, { skip });
+      it(nameSkippedHost(host, title, count), { skip });
     } else {
       describe(`${host}: ${title}`, () => cases((name, run) => it(name, { timeout: CASE_MS }, run), host));
     }
