@@ -164,6 +164,20 @@ function forgeStamp(page) {
   });
 }
 
+/**
+ * The page script remembers a submission only once it knows the form's route, three round trips after it starts.
+ * From then on it supplies a stamp that the form's data lacks, which is what this looks for.
+ */
+function scriptKnowsForm(page) {
+  return page.waitForFunction(() => {
+    const field = document.querySelector('[name="stile-stamp"]');
+    field.disabled = true;
+    const isSupplied = new FormData(field.form).has(field.name);
+    field.disabled = false;
+    return isSupplied;
+  });
+}
+
 onEachHost(
   "forms in a browser",
   POLICY,
@@ -234,7 +248,7 @@ onEachHost(
     test("after the back button, a correction may be sent at once", () =>
       inBrowser({}, async (page) => {
         const id = await open(page, stack.url, "/no-store");
-        await fillIn();
+        await Promise.all([fillIn(), scriptKnowsForm(page)]);
         await send(page);
         const { fields } = await arrival(page, stack, id);
         await page.goBack();

@@ -1,6 +1,5 @@
 /** proxycheck.io and Neutrino, against stand-ins that follow their documented contracts. */
 import assert from "node:assert/strict";
-import { setTimeout as sleep } from "node:timers/promises";
 import { BROWSER, Client, SUSPECT } from "../support/client.mjs";
 import { withStandIns } from "../support/outside.mjs";
 import { onEveryWorker, until } from "../support/stack.mjs";
@@ -86,7 +85,7 @@ async function untilBothFail(stack, says) {
     // An address met during a pause may be put off for minutes, so another takes its place.
     if (!client || client.asked().includes(0)) client = visitor(stack, says);
     assert.equal(await client.outcome(), 200);
-    await sleep(300);
+    await stack.heartbeats(1);
     const fresh = failures(stack).slice(known);
     const each = SERVICES.map((name) => fresh.find(({ service }) => service === name));
     return each.every(Boolean) && each;
@@ -105,7 +104,7 @@ function untilRecovered(stack) {
   return until(async () => {
     if (!client || client.asked().includes(0)) client = visitor(stack, BAD);
     await client.outcome();
-    await sleep(300);
+    await stack.heartbeats(1);
     return (await client.signals()) === "high-risk,blocklisted";
   }, "look-ups to resume");
 }
