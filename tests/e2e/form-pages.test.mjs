@@ -13,7 +13,7 @@ import {
   MIN_SECONDS,
   WITHOUT_HELD_HEADERS,
 } from "../support/forms.mjs";
-import { onEachHost, until } from "../support/stack.mjs";
+import { onEachHost } from "../support/stack.mjs";
 
 const POLICY = {
   routes: [
@@ -254,7 +254,8 @@ onEachHost(
         await page.goBack();
         await page.locator(`[value="${fields["stile-stamp"]}"]`).waitFor({ state: "attached" });
         await send(page);
-        await until(() => arrivals(stack, id).length === 2, "the correction");
+        await arrived(page);
+        assert.equal(arrivals(stack, id).length, 2);
       })());
 
     test("a cached page's old stamp is replaced", () =>

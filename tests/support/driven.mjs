@@ -18,6 +18,8 @@ export function inBrowser(options, visit) {
     try {
       await visit(await context.newPage(), context);
     } finally {
+      // Closing a context can hang for good while one of its pages is in the middle of a navigation.
+      await Promise.allSettled(context.pages().map((page) => page.goto("about:blank")));
       await context.close();
     }
   };
