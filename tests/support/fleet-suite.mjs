@@ -5,9 +5,15 @@ import { after, before, describe, it } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { api } from "./admin.mjs";
 import { connected, dump, PERMANENT, PREFIX, startNodes, startProvider, startStore, WEST_HOST } from "./fleet.mjs";
-import { CASE_MS, until } from "./stack.mjs";
+import { nameSkippedHost } from "./skips.mjs";
+import { CASE_MS, until, whySkipped } from "./stack.mjs";
 
-export const test = (name, run, moreMs = 0) => it(name, { timeout: CASE_MS + moreMs }, run);
+let declared = 0;
+
+export function test(name, run, moreMs = 0) {
+  declared++;
+  it(name, { timeout: CASE_MS + moreMs }, run);
+}
 
 /** The cases share `fleet` and run in order. `prepare` may fill Redis, and returns options for `startNodes`. */
 export function describeFleet(title, cases, prepare = () => ({})) {
@@ -29,7 +35,10 @@ export function describeFleet(title, cases, prepare = () => ({})) {
       await fleet.start(await prepare(fleet.store));
     });
     after(() => fleet.stopNodes().finally(() => Promise.all([fleet.store?.stop(), fleet.provider?.stop()])));
+    declared = 0;
     cases(fleet);
+    // The cases run on two Envoys instead, and count among those that nginx has missed.
+    if (WEST_HOST !== "nginx") it(nameSkippedHost("nginx", title, declared), { skip: whySkipped("nginx") });
   });
 }
 
