@@ -20,7 +20,7 @@ export const BATCH = 50;
 /** The second proxy is an nginx where there is one. */
 export const WEST_HOST = whySkipped("nginx") ? "envoy" : "nginx";
 
-/** Positions in a record, from the fleet's layouts.rs. */
+/** Positions of two counts in a record, as version 1 stores it. */
 export const [PAGES, REQUESTS] = [0, 4];
 
 export const POLICY = {
