@@ -118,3 +118,31 @@ impl Delta {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use bytemuck::Zeroable;
+    use serde_json::json;
+
+    use super::*;
+    use crate::detect::{Evidence, Signal};
+    use crate::store::{History, Limits, Shared};
+
+    /// Redis holds these. In version 1 a history is one field of 224 bytes.
+    #[test]
+    fn a_version_1_history_opens_and_is_written_back_unchanged() {
+        let mut stored = [0; 224];
+        stored[..4].copy_from_slice(&2000_u32.to_le_bytes());
+        // The probe's findings start at byte 12, and `webdriver` is signal 10.
+        (stored[12 + 10], stored[220], stored[222]) = (101, 7, 1);
+        let field = json!({"f": 0, "k": "w", "t": 2000, "v": 7, "x": 0, "d": STANDARD.encode(stored)});
+        let (mut empty, mut history, limits) = (History::zeroed(), History::zeroed(), Limits::default());
+        Delta::deserialize(&field).unwrap().apply_to(&mut history.fields(&limits)[0], 1000);
+        assert_eq!((history.until, history.revision, history.excused), (2000, 7, 1));
+        assert_eq!(Vec::from_iter(Evidence::unpack(&history.probe()).judged()), [(Signal::Webdriver, 1.0)]);
+
+        let pairs = empty.fields(&limits).into_iter().zip(history.fields(&limits)).enumerate();
+        let written = pairs.filter_map(|(index, (before, after))| Delta::between(&before, &after, index, 1000));
+        assert_eq!(json!(Vec::from_iter(written)), json!([field]));
+    }
+}

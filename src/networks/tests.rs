@@ -53,6 +53,13 @@ fn reads_json_values_but_not_keys_or_a_part() {
 }
 
 #[test]
+fn reads_json_lines_and_trailing_commas_but_no_other_fault() {
+    assert_eq!(cidrs("{\"cidr\": \"1.0.0.0/24\",}\n{\"cidr\": [\"::1\",]}\n"), "1.0.0.0/24 ::1/128");
+    assert_eq!(read(r#" ["::1"] x"#, Trust::Grants).unwrap_err(), "text follows the JSON at byte 10");
+    assert_eq!(read(r#"["::1", <]"#, Trust::Grants).unwrap_err(), "the JSON is malformed at byte 9");
+}
+
+#[test]
 fn names_what_is_wrong() {
     let skipped = read("\r\n::1\r\n10.0.0.0/33\nx", Trust::Grants).unwrap().skipped.unwrap();
     assert_eq!(skipped, r#"line 3: "10.0.0.0/33" is not an address or a CIDR range (and 1 more)"#);

@@ -32,6 +32,8 @@ pub use registry::merge_shared;
 pub use reputation::{CachedOpinion, ReputationRecord};
 pub use ring::Ring;
 pub use salt::Salt;
+#[cfg(test)]
+pub use sharing::Shared;
 pub use sharing::{ChangeListener, Field, Limits, SharedId};
 pub use site::{SiteRecord, SurgeRecord};
 pub use stats::StatsRecord;

@@ -6,5 +6,5 @@ import { ROOT } from "../../scripts/hosts/process.mjs";
 export const STILE = resolve(process.env.STILE || join(ROOT, "dist/stile"));
 
 /** The fleet's Rust code, and the script that it runs in Redis. */
-export const FLEET_SOURCE = join(ROOT, "src/services/fleet");
+export const FLEET_SOURCE = join(ROOT, "src/fleet");
 export const SYNC_SCRIPT = join(FLEET_SOURCE, "sync.lua");
