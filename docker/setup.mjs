@@ -7,7 +7,8 @@ import { join } from "node:path";
 const STATE = process.env.STILE_STATE || "/var/lib/stile";
 
 const random = (bytes) => randomBytes(bytes).toString("hex");
-const stile = (args, input) => execFileSync("dist/stile", args, { input, encoding: "utf8" }).trim();
+const CLI = process.env.STILE || "dist/stile";
+const stile = (args, input) => execFileSync(CLI, args, { input, encoding: "utf8" }).trim();
 
 function save(name, text) {
   const file = join(STATE, name);
