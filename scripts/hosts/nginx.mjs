@@ -20,7 +20,7 @@ export function startNginx(options) {
   const listen = address.includes(":") ? `[${address}]:${port} ipv6only=off` : `${address}:${port}`;
   /** @type {[string, string][]} */
   const changes = [
-    ["worker_processes auto;", `worker_processes ${options.workers ?? WORKERS};`],
+    ["worker_processes auto;", `worker_processes ${options.workers ?? WORKERS}; worker_shutdown_timeout 2s;`],
     ["/tmp/stile-nginx.pid", join(folder, "nginx.pid")],
     ["dist/stile.wasm", `"${options.wasm ?? join(ROOT, "dist/stile.wasm")}"`],
     ["127.0.0.1:3000", `127.0.0.1:${upstreamPort}`],
@@ -46,5 +46,6 @@ export function startNginx(options) {
   }
   const file = join(folder, "nginx.conf");
   writeFileSync(file, options.adjust?.(config) ?? config);
-  return launch(findNginx() ?? "nginx", ["-p", folder, "-c", file, "-e", "stderr"], folder, options);
+  // On SIGTERM nginx kills a worker that is still compiling the module, and logs that as a crash.
+  return launch(findNginx() ?? "nginx", ["-p", folder, "-c", file, "-e", "stderr"], folder, options, "SIGQUIT");
 }

@@ -95,9 +95,16 @@ export function scratchFolder() {
  * @param {string[]} args
  * @param {string} folder
  * @param {Options} options
+ * @param {NodeJS.Signals} [stopSignal]
  * @returns {Promise<Running>}
  */
-export async function launch(program, args, folder, { port, address = "127.0.0.1", env, onLog }) {
+export async function launch(
+  program,
+  args,
+  folder,
+  { port, address = "127.0.0.1", env, onLog },
+  stopSignal = "SIGTERM",
+) {
   const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ["ignore", "ignore", "pipe"] });
   const endWithUs = () => child.kill();
   process.once("exit", endWithUs);
@@ -115,7 +122,7 @@ export async function launch(program, args, folder, { port, address = "127.0.0.1
     rmSync(folder, { recursive: true, force: true });
   });
   const stop = async () => {
-    child.kill();
+    child.kill(stopSignal);
     await exited;
   };
   // nginx's master lives on when its workers refuse the configuration.
