@@ -4,6 +4,7 @@ import { runDemo } from "./demo.mjs";
 /** @type {import("./demo.mjs").Demo["guide"]} */
 const guide = ([url], password) => `
 Stile is running in Envoy at ${url}/
+The policy warnings above are for a live site, and the demo can ignore them.
 
 In a browser:
   ${url}/          goes straight through
@@ -18,7 +19,7 @@ In a terminal:
   curl -i ${url}/             403: it says that it is a program
   curl -i ${url}/robots.txt   200: always open
   curl -d name=x ${url}/book  403, as JSON
-  curl ${url}/api/whoami      what the upstream is told
+  curl ${url}/api/whoami      200: this route only observes, and shows what the upstream is told
   lynx ${url}/members         a sum, with no JavaScript
 
 The dashboard:

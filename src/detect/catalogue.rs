@@ -2,7 +2,7 @@
 //!
 //! A declaration is `Name = number, "id" points "meaning" "lookalike";`, anywhere in its group.
 //! Histories and counters are stored under the number, so it never changes and is never reused.
-//! A new signal takes the lowest free one. The compiler refuses a number that is taken.
+//! A new signal takes the next place in `RELEASED`, below. The compiler refuses a number that is taken.
 
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
@@ -388,6 +388,7 @@ mod tests {
 
     #[test]
     fn a_released_signal_keeps_its_number() {
+        assert_eq!(RELEASED.split(' ').count(), Signal::ALL.len(), "add the new signal's id to the end of RELEASED");
         for (number, id) in RELEASED.split(' ').enumerate() {
             assert_eq!(Signal::from_number(number).map(|signal| signal.entry().id), Some(id));
         }
