@@ -19,7 +19,7 @@ use crate::fleet::Fleet;
 use crate::http::Reply;
 use crate::pages::admin;
 use crate::policy::Facts;
-use crate::services::{Bans, Services, Surge};
+use crate::services::{Bans, Credit, Services, Surge};
 use crate::store::Tables;
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
@@ -31,6 +31,7 @@ type ApiResult = Result<Reply, Reply>;
 pub struct Admin {
     logins: Logins,
     bans: Rc<Bans>,
+    credit: Rc<Credit>,
     surge: Rc<Surge>,
     telemetry: Rc<Telemetry>,
     fleet: Option<Rc<Fleet>>,
@@ -41,6 +42,7 @@ impl Admin {
         Self {
             logins: Logins::new(tables, &services.entropy, &services.telemetry),
             bans: services.bans.clone(),
+            credit: services.credit.clone(),
             surge: services.surge.clone(),
             telemetry: services.telemetry.clone(),
             fleet,
@@ -80,7 +82,11 @@ impl Admin {
     }
 
     pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {
-        let own = [("surge", (self.surge.remaining(now) > 0).into()), ("bans", self.bans.count_in_force(now) as u64)];
+        let own = [
+            ("surge", (self.surge.remaining(now) > 0).into()),
+            ("bans", self.bans.count_in_force(now) as u64),
+            ("groups_in_debt", self.credit.count_debtors() as u64),
+        ];
         own.into_iter()
             .chain(self.fleet.as_ref().map(|fleet| ("fleet_connected", fleet.is_connected().into())))
             .collect()
@@ -97,7 +103,9 @@ impl Admin {
         }
         match (request.method, call, operator) {
             ("POST", b"logout", Operator::LoggedIn(login)) => Ok(self.logins.log_out(facts, login)),
-            ("GET", b"overview", _) => overview::serve(facts, operator, &self.telemetry, &self.surge, fleet),
+            ("GET", b"overview", _) => {
+                overview::serve(facts, operator, &self.telemetry, &self.surge, &self.credit, fleet)
+            }
             ("GET", b"decisions", _) => decisions::serve(facts, &self.telemetry, fleet),
             ("GET", b"bans", _) => bans::list(facts, &self.bans),
             ("PUT", b"bans", _) => bans::set(facts, &self.bans, log),

@@ -12,7 +12,7 @@ use crate::detect::{Group, Signal};
 use crate::fleet::Fleet;
 use crate::http::Reply;
 use crate::policy::{Facts, Verdict};
-use crate::services::Surge;
+use crate::services::{Credit, Surge};
 use crate::telemetry::{Count, Counts, DOMAINS, Period, Telemetry};
 use crate::time::{DAY, HOUR, MINUTE};
 
@@ -23,6 +23,7 @@ pub fn serve(
     operator: Operator,
     telemetry: &Telemetry,
     surge: &Surge,
+    credit: &Credit,
     fleet: Option<&Fleet>,
 ) -> ApiResult {
     let (policy, now) = (facts.policy, facts.now);
@@ -51,6 +52,7 @@ pub fn serve(
         "mode": policy.routes.site,
         "csrf": operator.csrf(),
         "surge_seconds": surge.remaining(now),
+        "debtors": credit.describe_debtors(now),
         "warnings": policy.warnings(),
         "today": totals(&today),
         "last_hour": totals(&sum(&minutes, 0)),

@@ -17,6 +17,8 @@ pub enum Event {
     Ban,
     CaptchaFailed,
     BotDetected,
+    DebtBegins,
+    DebtEnds,
 }
 
 #[derive(Default, Deserialize)]
@@ -65,7 +67,15 @@ pub enum Medium {
 }
 
 impl Event {
-    pub const ALL: [Self; 5] = [Self::SurgeBegins, Self::SurgeEnds, Self::Ban, Self::CaptchaFailed, Self::BotDetected];
+    pub const ALL: [Self; 7] = [
+        Self::SurgeBegins,
+        Self::SurgeEnds,
+        Self::Ban,
+        Self::CaptchaFailed,
+        Self::BotDetected,
+        Self::DebtBegins,
+        Self::DebtEnds,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -74,6 +84,8 @@ impl Event {
             Self::Ban => "ban",
             Self::CaptchaFailed => "captcha-failed",
             Self::BotDetected => "bot-detected",
+            Self::DebtBegins => "debt-begins",
+            Self::DebtEnds => "debt-ends",
         }
     }
 }
@@ -96,6 +108,8 @@ impl AlertsSpec {
                 Event::SurgeBegins,
                 Event::SurgeEnds,
                 Event::Ban,
+                Event::DebtBegins,
+                Event::DebtEnds,
             ]);
             Channel { medium, endpoint, events, digest_seconds }
         };

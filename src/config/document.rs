@@ -14,8 +14,9 @@ use super::reputation::ReputationSpec;
 use super::scoring::ScoringSpec;
 use super::values::{check_header_name, networks};
 use super::{
-    Captcha, ChallengeSettings, ConfigError, Cookie, CrawlerLists, CrawlerSpec, CrowdsecSpec, Environment,
-    FormSettings, Geo, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec, Secret, Treatment, at_most, json,
+    Captcha, ChallengeSettings, ConfigError, Cookie, CrawlerLists, CrawlerSpec, CreditSettings, CrowdsecSpec,
+    Environment, FormSettings, Geo, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec, Secret, Treatment,
+    at_most, json,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::AttributeSource;
@@ -57,6 +58,7 @@ pub struct Document {
     pub allowance: Allowance,
     pub rate_limit: RateLimit,
     pub surge: SurgeSettings,
+    pub credit: CreditSettings,
     pub challenge: ChallengeSettings,
     pub pass: PassSettings,
     pub probe: Probe,

@@ -36,11 +36,13 @@ numbers! {
     /// What an address may have in `protect` without a pass.
     Allowance "allowance" {
         pages = 10, 0..=MAX_COUNT;
+        /// Answers that are neither pages nor assets: JSON, documents, redirects and errors.
+        data = 100, 0..=MAX_COUNT;
         requests = 2000, 0..=MAX_COUNT;
         /// Pages for the agents in `welcome`.
         agent_pages = 60, 0..=MAX_COUNT;
-        /// Pages for all the unverified agents of one category together.
-        claimed_pages = 1200, 0..=MAX_COUNT;
+        /// Distinct URLs for all the unverified agents of one category together.
+        claimed_pages = 250, 0..=MAX_COUNT;
         /// Pages for a verified crawler that is limited.
         crawler_pages = 600, 0..=MAX_COUNT;
         window_seconds = 600, 1..=DAY;
@@ -81,6 +83,16 @@ numbers! {
         human_seconds = 7 * DAY, 1..=365 * DAY;
         /// The pages that a human pass gets in ten minutes.
         human_pages = 300, 1..=MAX_COUNT;
+        /// The data that a browser pass gets in ten minutes. HTML that a script fetched is data.
+        browser_data = 2400, 1..=MAX_COUNT;
+        /// The data that a human pass gets in ten minutes.
+        human_data = 3600, 1..=MAX_COUNT;
+        /// What all browser passes at one address get in ten minutes, as a share of one pass's budget.
+        browser_ceiling_percent = 300, 100..=MAX_COUNT;
+        /// The same for limited passes, whose pages and data count together.
+        limited_ceiling_percent = 150, 100..=MAX_COUNT;
+        /// What all limited passes on the site get in five minutes. With 0 there is no such limit.
+        limited_site_pages = 300, 0..=MAX_COUNT;
         requests_per_minute = 2400, 1..=MAX_COUNT;
         /// A pass that is used from more networks than this in ten minutes is revoked.
         networks = 8, 1..=32;

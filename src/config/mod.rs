@@ -8,6 +8,7 @@ mod challenge;
 mod colour;
 mod cookie;
 mod crawlers;
+mod credit;
 mod document;
 mod endpoint;
 mod error;
@@ -35,6 +36,7 @@ pub use challenge::ChallengeSettings;
 pub use colour::Colour;
 pub use cookie::Cookie;
 pub use crawlers::{CrawlerLists, CrawlerSpec, Treatment};
+pub use credit::CreditSettings;
 pub use document::Document;
 #[cfg(feature = "cli")]
 pub use document::schema;

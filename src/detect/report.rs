@@ -32,6 +32,9 @@ pub struct Report {
     pub activity: Option<Activity>,
     /// What led up to the press, on a click challenge.
     pub behavior: Option<Batch>,
+    /// The widths of the layout task's boxes. An older script sends none.
+    #[serde(default)]
+    pub layout: Vec<f32>,
     /// The site's own signals, each with a confidence.
     #[serde(default)]
     pub custom: BTreeMap<String, f32>,

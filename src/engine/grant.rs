@@ -70,7 +70,10 @@ pub fn pass(
     if let Some(wait) = services.budgets.count_pass(facts, level) {
         return Grant::Refused(Action::Throttle(wait));
     }
-    services.surge.count_proof();
+    // Any program can answer the sum, so it proves nothing of the traffic.
+    if level > Level::Limited {
+        services.surge.count_proof();
+    }
     let decision =
         Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };
     services.telemetry.record(client, &decision, None);

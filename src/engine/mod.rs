@@ -103,10 +103,11 @@ impl Engine {
 
     /// Does all periodic work. The host must then make the calls from `take_calls`.
     pub fn on_tick(&self, now: Seconds) {
-        let Services { bans, integrations, passes, surge, telemetry, warnings, .. } = &self.services;
+        let Services { bans, credit, integrations, passes, surge, telemetry, warnings, .. } = &self.services;
         warnings.check_policy(&self.policy, now);
         passes.tick(now);
         surge.tick(now);
+        credit.tick(now);
         integrations.lists.tick(now);
         integrations.reputation.tick(now);
         bans.refresh();

@@ -6,9 +6,8 @@ use super::stages::*;
 use super::{Outcome, endpoints};
 use crate::admin::Admin;
 use crate::integrations::Answer;
-use crate::policy::{Assessment, Findings};
 use crate::services::{Client, Services};
-use crate::store::{AddressRecord, Key};
+use crate::store::AddressRecord;
 
 /// `answer` is the captcha provider's, when a request has waited for one.
 pub fn handle(
@@ -27,46 +26,41 @@ pub fn handle(
     Continue(enforce::outcome(client, judgement, inspection, s))
 }
 
-fn judge<'a>(client: &Client<'a>, s: &Services) -> Flow<'a, Judgement<'a>> {
+fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
     let facts = client.facts;
     address_lists::check(facts, &s.bans)?;
     unreadable_path::check(facts)?;
-    let exemption = open_paths::exemption(facts, &s.budgets);
+    let exemption = open_paths::exemption(facts, &s.budgets, &s.shared_budgets);
     let matches = rules::check(client, exemption)?;
-    open_paths::check(client, exemption, &matches, &s.passes, &s.budgets)?;
-    pass_holder::check(client, &matches, &s.passes, &s.bans, &s.budgets, &s.histories)?;
+    open_paths::check(client, exemption, &matches, &s.passes, &s.budgets, &s.shared_budgets)?;
+    pass_holder::check(client, &matches, s)?;
     let findings = score::findings(client, matches.extras);
     let scored = findings.assess(&facts.policy.scoring);
     let must_challenge = bot_policy::check(client, &scored)? || matches.demands_challenge;
-    verified_crawler::check(client, &scored, must_challenge, &s.budgets)?;
+    verified_crawler::check(client, &scored, must_challenge, &s.shared_budgets)?;
     score::block_bots(&scored)?;
-    let row = s.budgets.address(facts);
-    let judgement =
-        row.update(facts.now, |address| finish(count(client, s, address, row.key, &findings, &scored, must_challenge)));
+    let row = cross_site::record(facts, &s.budgets, &s.flags, &s.bans)?;
+    let is_new_url = agents::asks_for_new_url(client, &s.shared_budgets);
+    let known = Known { key: row.key, findings, scored, must_challenge, is_new_url };
+    let judgement = row.update(facts.now, |address| finish(count(client, s, address, &known)));
     let judgement = rate_limit::ban_if_ignored(facts, judgement, &s.bans)?;
     surge::count_view(&judgement, &s.surge);
-    Continue(agents::check_shared_budget(client, judgement, &s.budgets, &s.warnings))
+    credit::record(client, &judgement, &s.credit);
+    Continue(agents::check_shared_budget(client, judgement, &s.shared_budgets, &s.warnings))
 }
 
 /// These stages share one atomic update of the address's record. It can run again, so they change nothing else.
-fn count<'a>(
-    client: &Client<'a>,
-    s: &Services,
-    address: &mut AddressRecord,
-    key: Key<AddressRecord>,
-    findings: &Findings<'a>,
-    scored: &Assessment<'a>,
-    must_challenge: bool,
-) -> Flow<'a, Judgement<'a>> {
+fn count<'a>(client: &Client<'a>, s: &Services, address: &mut AddressRecord, known: &Known<'a>) -> LastFlow<'a> {
     let (facts, flags) = (client.facts, s.flags.read(client.facts, address));
     banned::check(facts, flags, &s.bans)?;
-    let scored = &rate_limit::check(facts, address, findings, scored)?;
+    let scored = &rate_limit::check(facts, address, &known.findings, &known.scored)?;
     score::block_bots(scored)?;
     human_route::check(facts, scored)?;
-    suspect::check(facts, scored, must_challenge)?;
+    suspect::check(facts, scored, known.must_challenge)?;
     failed_probe::check(facts, flags, scored)?;
     gate::check(client, scored)?;
-    surge::check(client, address, scored, &s.surge)?;
-    agents::check(client, address, key, scored, &s.surge)?;
-    Continue(allowance::decide(facts, address, key, scored))
+    let loan = credit::check(client, address, scored, &s.credit)?;
+    surge::check(client, address, scored, loan, &s.surge)?;
+    agents::check(client, address, known.key, scored, known.is_new_url, &s.surge)?;
+    Continue(allowance::decide(facts, address, known.key, scored, loan))
 }

@@ -48,7 +48,7 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
                 let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
                 Content::Challenge(Box::new(services.challenges.offer(facts, kind, None)), form, retry.resend)
             }
-            Action::Throttle(_) => Content::Throttled,
+            Action::Throttle(wait) => Content::Throttled(wait),
             Action::Block | Action::Forward => Content::Blocked,
         };
         page(facts, &content, reference, &services.pages)

@@ -37,6 +37,7 @@ impl Journal {
     pub fn new(Policy { allowance, rate_limit, pass, links, .. }: &Policy) -> Self {
         let limits = Limits {
             pages: allowance.pages,
+            data: allowance.data / 2,
             agent_pages: allowance.agent_pages,
             forwarded: allowance.requests,
             requests: rate_limit.requests,
@@ -44,6 +45,7 @@ impl Journal {
             limited_passes: pass.limited_per_address,
             clicks: links.clicks_per_minute,
             pass_pages: pass.limited_pages.min(pass.browser_pages),
+            pass_data: pass.browser_data.min(pass.human_data),
             human_pages: pass.human_pages,
             pass_requests: pass.requests_per_minute,
         };

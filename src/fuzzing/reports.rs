@@ -14,6 +14,7 @@ use crate::detect::{Evidence, behavior};
 use crate::engine::Outcome;
 use crate::integrations::Answer;
 use crate::store::History;
+use crate::tokens::LayoutTask;
 
 pub const ORDINARY: &[u8] = include_bytes!("../../fuzz/seeds/report/chrome");
 
@@ -42,7 +43,10 @@ pub fn batch(input: &[u8]) {
 /// Answers a challenge of this kind with good work and this report.
 pub fn prove(site: &Site, kind: &str, report: &[u8], provider: Answer<'_>) -> Outcome {
     let proof = format!("x-stile-challenge: ${kind}\nx-stile-proof: $proof\nx-stile-captcha: a-token");
-    send(site, "verify", &proof, report, provider)
+    // No fuzzer would find the right widths, and without them little else is reached.
+    let layout = format!(r#"{{"layout":{:?},"#, LayoutTask::of(&[7; 12]).widths());
+    let report = report.strip_prefix(b"{").map_or_else(|| report.into(), |rest| [layout.as_bytes(), rest].concat());
+    send(site, "verify", &proof, &report, provider)
 }
 
 fn send(site: &Site, name: &str, headers: &str, report: &[u8], provider: Answer<'_>) -> Outcome {

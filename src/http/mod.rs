@@ -4,6 +4,7 @@ pub mod address;
 mod attribute;
 pub mod body;
 mod headers;
+mod meter;
 pub mod path;
 mod reply;
 
@@ -11,6 +12,7 @@ use std::borrow::Cow;
 
 pub use attribute::{AskProxy, AttributeSource};
 pub use headers::Headers;
+pub use meter::Meter;
 pub use reply::Reply;
 
 use address::{Address, Proxies};
@@ -110,6 +112,34 @@ impl<'a> Request<'a> {
             }
             site => site == "same-origin",
         }
+    }
+
+    /// The path and query of the referrer, if that is a page on this host.
+    pub fn own_referrer(&self) -> Option<&'a str> {
+        let (_, rest) = self.headers.text("referer").split_once("://")?;
+        let (authority, target) = rest.split_at_checked(rest.find('/')?)?;
+        (host_name(authority.as_bytes()) == self.host).then_some(target)
+    }
+
+    /// Whether another site's page made this request, such that the browser has left out its `Lax` cookies.
+    /// That is every request from there but a link that was followed.
+    pub fn is_made_by_another_site(&self, is_navigation: bool) -> bool {
+        let is_followed_link =
+            is_navigation && self.is_read() && matches!(self.headers.text("sec-fetch-dest"), "" | "document");
+        let is_elsewhere = |url: &str| {
+            let authority = url.split_once("://").and_then(|(_, rest)| rest.split('/').next());
+            url == "null" || authority.is_some_and(|authority| host_name(authority.as_bytes()) != self.host)
+        };
+        !is_followed_link
+            && match self.headers.text("sec-fetch-site") {
+                "" => ["origin", "referer"].into_iter().any(|name| is_elsewhere(self.headers.text(name))),
+                site => site == "cross-site",
+            }
+    }
+
+    /// Whether the browser fetches this ahead of time, before anyone has asked for it.
+    pub fn is_prefetch(&self) -> bool {
+        ["sec-purpose", "purpose", "x-purpose", "x-moz"].iter().any(|name| self.headers.has(name))
     }
 
     /// Whether the client says that it will show the answer to someone as a page.

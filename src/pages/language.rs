@@ -39,6 +39,10 @@ pub struct Texts {
     pub throttle_title: String,
     pub throttle_text: String,
     #[serde(skip_serializing)]
+    pub wait_seconds: String,
+    #[serde(skip_serializing)]
+    pub wait_minutes: String,
+    #[serde(skip_serializing)]
     pub reference: String,
     #[serde(skip_serializing)]
     pub contact: String,
@@ -129,6 +133,7 @@ mod tests {
     fn every_language_keeps_the_placeholders() {
         for Language { tag, texts, .. } in Languages::load().unwrap().others {
             assert!(texts.sum_question.contains("{sum}") && texts.sum_wrong.contains("{attempts}"), "{tag}");
+            assert!(texts.wait_seconds.contains("{seconds}") && texts.wait_minutes.contains("{minutes}"), "{tag}");
         }
     }
 }

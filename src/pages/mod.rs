@@ -18,7 +18,8 @@ pub use resend::{Echo, Resend};
 use crate::config::{Brand, Colour, Provider};
 use crate::http::Headers;
 use crate::policy::Policy;
-use crate::tokens::Kind;
+use crate::time::Seconds;
+use crate::tokens::{Kind, LayoutTask};
 use language::{Language, Languages, Texts};
 
 /// Without a script there is nothing to wait for, so the form shows at once.
@@ -31,6 +32,7 @@ pub struct Offer {
     pub kind: Kind,
     pub difficulty: u8,
     pub sum: String,
+    pub layout: LayoutTask,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub widget: Option<Widget>,
 }
@@ -60,7 +62,8 @@ pub enum Content {
     /// After the sum, for a submission that only its own page can send again.
     GoBack,
     Blocked,
-    Throttled,
+    /// With how long to wait.
+    Throttled(Seconds),
     CookiesOff {
         retry_url: String,
     },
@@ -167,7 +170,7 @@ impl Pages {
             },
             Content::GoBack => (&texts.resend_title, &texts.resend_text),
             Content::Blocked => (&texts.block_title, &texts.block_text),
-            Content::Throttled => (&texts.throttle_title, &texts.throttle_text),
+            Content::Throttled(_) => (&texts.throttle_title, &texts.throttle_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
         };
         let site = self.brand.name.as_deref().unwrap_or(host);
@@ -187,6 +190,13 @@ impl Language {
     fn question(&self, sum: &str) -> String {
         let sum = if self.direction() == "rtl" { format!("\u{2066}{sum}\u{2069}") } else { sum.into() };
         self.texts.sum_question.replace("{sum}", &sum)
+    }
+
+    fn wait(&self, seconds: &Seconds) -> String {
+        match *seconds {
+            ..120 => self.texts.wait_seconds.replace("{seconds}", &seconds.max(&1).to_string()),
+            _ => self.texts.wait_minutes.replace("{minutes}", &seconds.div_ceil(60).to_string()),
+        }
     }
 
     fn wrong_answer(&self, attempts_left: &u32) -> String {

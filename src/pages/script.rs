@@ -2,6 +2,11 @@
 
 pub const SOURCE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.js"));
 
+/// The challenge page's own script, which the site's pages need not carry.
+pub const CHALLENGE: &str = include_str!(concat!(env!("OUT_DIR"), "/challenge.js"));
+/// It is served at the page script's URL with this added, so a proxy that is not upgraded yet still serves one that works.
+pub const CHALLENGE_QUERY: &str = "&challenge";
+
 /// The page API as an ES module, which loads the script if the page has not.
 pub const MODULE: &str = include_str!(concat!(env!("OUT_DIR"), "/stile.mjs"));
 

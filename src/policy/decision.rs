@@ -123,6 +123,10 @@ pub enum Reason {
     Trap,
     CaptchaFailed,
     CaptchaUnavailable,
+    GroupInDebt,
+    GroupUnattended,
+    PassCeiling,
+    BadLayout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

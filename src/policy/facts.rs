@@ -1,9 +1,9 @@
 //! What is known of a request before any state is read.
 
-use super::Policy;
 use super::routes::RouteSettings;
-use crate::config::TokenRequirement;
-use crate::http::{Incoming, Request};
+use super::{Policy, trap};
+use crate::config::{Mode, TokenRequirement};
+use crate::http::{Incoming, Meter, Request};
 use crate::time::Seconds;
 use crate::tokens::{Audience, Kind};
 
@@ -13,14 +13,20 @@ pub struct Facts<'a> {
     pub request: Request<'a>,
     pub route: RouteSettings<'a>,
     pub is_navigation: bool,
+    /// The meter that the request claims to be on.
+    pub meter: Meter,
     pub now: Seconds,
 }
 
 impl<'a> Facts<'a> {
     pub fn new(policy: &'a Policy, incoming: Incoming<'a>, now: Seconds) -> Self {
         let request = Request::parse(incoming, &policy.proxies);
-        let route = policy.routes.settings(&request.host, request.method, &request.path);
-        Self { policy, route, is_navigation: request.is_navigation(), request, now }
+        let mut route = policy.routes.settings(&request.host, request.method, &request.path);
+        if trap::is_followed(policy, &request, true) {
+            route.mode = route.mode.max(Mode::Protect);
+        }
+        let is_navigation = request.is_navigation();
+        Self { policy, route, is_navigation, meter: Meter::claimed_by(&request, is_navigation), request, now }
     }
 
     /// Whether refusals are carried out, and not only logged.
@@ -61,6 +67,11 @@ impl<'a> Facts<'a> {
     /// The IPv4 address or IPv6 /64 that the client's counts are kept under.
     pub fn subscriber(&self) -> [u8; 16] {
         self.request.address.subscriber()
+    }
+
+    /// Such a request is counted apart, since any site can make a visitor's browser send it, without the visitor's pass.
+    pub fn is_cross_site(&self) -> bool {
+        self.request.is_made_by_another_site(self.is_navigation)
     }
 
     pub fn after(&self, span: Seconds) -> Seconds {

@@ -15,6 +15,7 @@ mod sources;
 mod target;
 #[cfg(test)]
 mod tests;
+pub mod trap;
 mod warnings;
 
 use std::collections::BTreeMap;
@@ -30,9 +31,9 @@ pub use sources::{Ranges, Source, SourceKind};
 use crate::config::limits::{Allowance, BanSettings, PassSettings, RateLimit, SurgeSettings, Trap};
 use crate::config::values::{networks, url_prefix};
 use crate::config::{
-    AdminSettings, Brand, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, Document, Environment,
-    FleetSettings, FormSettings, Geo, Links, Logging, Probe, ReputationProviderKind, ReputationSettings, RuleAction,
-    Scoring, TokenRequirement, Treatment,
+    AdminSettings, Brand, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, CreditSettings, Document,
+    Environment, FleetSettings, FormSettings, Geo, Links, Logging, Probe, ReputationProviderKind, ReputationSettings,
+    RuleAction, Scoring, TokenRequirement, Treatment,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::AttributeSource;
@@ -67,6 +68,9 @@ pub struct Policy {
     pub allowance: Allowance,
     pub rate_limit: RateLimit,
     pub surge: SurgeSettings,
+    pub credit: CreditSettings,
+    /// In pages. It is 0 where credit is off.
+    pub credit_floor: u32,
     pub challenge: ChallengeSettings,
     pub pass: PassSettings,
     pub probe: Probe,
@@ -119,6 +123,8 @@ impl Policy {
             allowance: document.allowance.check()?,
             rate_limit: document.rate_limit.check()?,
             surge: document.surge.check()?,
+            credit: document.credit,
+            credit_floor: document.credit.floor(&document.surge, &document.allowance)?,
             challenge: document.challenge.check()?,
             pass: document.pass.check()?,
             probe: document.probe,

@@ -99,6 +99,20 @@ impl Route {
         }
     }
 
+    /// A route takes nothing from a wider one, so one that names no mode can open what that one guards.
+    fn opening(&self, spec: &RouteSpec, all: &[Self]) -> Option<&'static str> {
+        let mut wider =
+            all.iter().filter(|other| other.target.hides(&self.target) && !self.target.hides(&other.target));
+        let nearest = wider.next().filter(|_| spec.mode.is_none())?;
+        if nearest.human.is_some() && self.human.is_none() {
+            return Some(
+                r#"lies within a route that requires a human, but does not itself. Add "require": "human", or name its `mode`."#,
+            );
+        }
+        (nearest.mode > self.mode)
+            .then_some("lies within a stricter route, and takes its paths out of that mode. Name its `mode`.")
+    }
+
     fn settings(&self) -> RouteSettings<'_> {
         RouteSettings {
             mode: self.mode,
@@ -121,6 +135,10 @@ impl Routes {
             let hides = |wide: &Route| wide.target.hides(&route.target) && !route.target.hides(&wide.target);
             routes.insert(routes.iter().position(hides).unwrap_or(routes.len()), route);
         }
+        warnings.extend(specs.iter().enumerate().filter_map(|(index, spec)| {
+            let route = Route::compile("", spec, defaults).ok()?;
+            Some(format!("routes[{index}]: {}", route.opening(spec, &routes)?))
+        }));
         Ok(Self { has_forms: routes.iter().any(|route| route.form.is_some()), routes, site: defaults.mode, warnings })
     }
 

@@ -1,81 +1,93 @@
-//! The counts of each address, and the page budgets that many addresses share.
+//! The counts of each address.
 
-use super::{Claim, ClientClass, Identity};
-use crate::config::Treatment;
-use crate::detect::agent::declared::Category;
+use crate::config::limits::Allowance;
+use crate::http::Meter;
 use crate::policy::Facts;
-use crate::store::{AddressRecord, Key, Row, Table, Tables, UseRecord};
+use crate::store::{AddressRecord, Key, Row, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::Level;
 
-/// Which of an address's two page counts a request is charged to.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum PageBudget {
-    Visitors,
-    Agents,
-}
-
-pub struct SharedBudget {
-    pub key: Key<UseRecord>,
-    /// How long until it is renewed, if it is used up.
-    pub wait: Option<Seconds>,
-}
+/// A page that had to be withheld counts as this much data, so that asking for more soon ends.
+const WITHHELD_PAGE: u32 = 5;
 
 pub struct Budgets {
     addresses: Table<AddressRecord>,
-    shared: Table<UseRecord>,
 }
 
 impl Budgets {
     pub(super) fn new(tables: &Tables) -> Self {
-        Self { addresses: tables.table(), shared: tables.table() }
+        Self { addresses: tables.table() }
     }
 
     pub fn address(&self, facts: &Facts<'_>) -> Row<'_, AddressRecord> {
         self.addresses.row(&[&facts.subscriber()])
     }
 
-    /// A verified crawler that is limited has a budget of its own. Unverified agents share their category's.
-    pub fn shared(&self, facts: &Facts<'_>, identity: &Identity<'_>) -> Option<SharedBudget> {
-        let allowance = facts.policy.allowance;
-        let (owner, limit) = match (identity.class, identity.claim, identity.category) {
-            (ClientClass::VerifiedCrawler, Claim::Genuine(crawler), _)
-                if identity.treatment == Some(Treatment::Limit) =>
-            {
-                let crawler = identity.budget_entry.unwrap_or(crawler);
-                ([b"crawler", crawler.name.as_bytes()], crawler.pages.unwrap_or(allowance.crawler_pages))
-            }
-            // Otherwise impostors could make the load balancer's health check fail.
-            (ClientClass::WelcomeAgent, _, Some(Category::Monitor)) if facts.request.address.is_private() => {
-                return None;
-            }
-            (ClientClass::WelcomeAgent, _, category) => {
-                ([b"claimed", category.map_or("", Category::name).as_bytes()], allowance.claimed_pages)
-            }
-            _ => return None,
-        };
-        let row = self.shared.row(&owner);
-        let pages = row.read().uses;
-        Some(SharedBudget { key: row.key, wait: (pages.count(facts.now) >= limit).then(|| pages.remaining(facts.now)) })
+    /// The counts of what other sites have made the address's browsers ask for.
+    pub fn cross_site(&self, facts: &Facts<'_>) -> Row<'_, AddressRecord> {
+        self.addresses.row(&[&facts.subscriber(), b"cross-site"])
     }
 
-    pub fn count_shared_page(&self, key: Key<UseRecord>, window: Seconds, now: Seconds) {
-        self.shared.row_at(key).update(now, |record| record.uses.add(now, window));
+    /// Counts a preflight or a request for an open path. Returns how long to wait, if the address has sent too many.
+    /// They have counts of their own, so that no other flood from the address hides robots.txt.
+    pub fn count_exempt(&self, facts: &Facts<'_>, is_data: bool) -> Option<Seconds> {
+        let (limit, allowance, now) = (facts.policy.rate_limit, facts.policy.allowance, facts.now);
+        let source: &[u8] = if facts.is_cross_site() { b"exempt cross-site" } else { b"exempt" };
+        self.addresses.row(&[&facts.subscriber(), source]).update(now, |AddressRecord { requests, data, .. }| {
+            if requests.add(now, limit.window_seconds) > limit.requests {
+                return Some(requests.remaining(now));
+            }
+            (is_data && !data.add_within(allowance.data, now, allowance.window_seconds)).then(|| data.remaining(now))
+        })
     }
 
-    /// Corrects an address's page count once the response shows what the request was.
-    pub fn correct_pages(
+    /// Counts an agent's page that was not counted in advance, or takes back one that was.
+    /// Returns how long to wait, if there was no room.
+    pub fn correct_agent(
         &self,
         key: Key<AddressRecord>,
-        budget: PageBudget,
-        is_page: bool,
-        window: Seconds,
+        counts: bool,
+        allowance: &Allowance,
         now: Seconds,
-    ) {
-        self.addresses.row_at(key).update(now, |address| match budget {
-            PageBudget::Visitors => address.pages.correct(is_page, window, now),
-            PageBudget::Agents => address.agent_pages.correct(is_page, window, now),
-        });
+    ) -> Option<Seconds> {
+        self.addresses.row_at(key).update(now, |AddressRecord { agent_pages: pages, .. }| {
+            if !counts {
+                pages.served.take_back();
+                return None;
+            }
+            let has_room = pages.served.add_within(allowance.agent_pages, now, allowance.window_seconds);
+            pages.disguised_until = now.saturating_add(pages.served.remaining(now));
+            (!has_room).then(|| pages.served.remaining(now))
+        })
+    }
+
+    /// Takes what was lent to the address off its record, for a proof to repay.
+    pub fn take_loan(&self, facts: &Facts<'_>) -> u32 {
+        self.address(facts).update(facts.now, |address| std::mem::take::<Window>(&mut address.loan).count(facts.now))
+    }
+
+    /// Moves a request from the meter that it claimed to that of its answer. Returns false if there was no room there.
+    pub fn correct(
+        &self,
+        key: Key<AddressRecord>,
+        prepaid: Meter,
+        answer: Meter,
+        may_withhold: bool,
+        allowance: &Allowance,
+        now: Seconds,
+    ) -> bool {
+        let (window, limit) =
+            (allowance.window_seconds, if answer == Meter::Page { allowance.pages } else { allowance.data });
+        self.addresses.row_at(key).update(now, |address| {
+            address.count_of(prepaid).map(Window::take_back);
+            let has_room = address.count_of(answer).is_none_or(|count| count.count(now) < limit);
+            if answer == Meter::Page && !has_room && may_withhold {
+                address.data.add_many(WITHHELD_PAGE, now, window);
+            } else {
+                address.count_of(answer).map(|count| count.add(now, window));
+            }
+            has_room
+        })
     }
 
     /// Counts a click on a protected link. Returns how long to wait, if the address has made too many.

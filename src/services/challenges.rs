@@ -9,7 +9,7 @@ use crate::pages::{Offer, Widget};
 use crate::policy::Facts;
 use crate::store::{AddressRecord, Salt, Table, Tables};
 use crate::telemetry::{Count, Telemetry};
-use crate::tokens::{Challenge, Kind, work};
+use crate::tokens::{Challenge, Kind, LayoutTask, work};
 
 /// Extra bits of work; each doubles it.
 const INTERACTIVE_BITS: u8 = 2;
@@ -101,6 +101,7 @@ impl Challenges {
             kind,
             difficulty: challenge.difficulty,
             sum: challenge.sum(&policy.keys).to_string(),
+            layout: LayoutTask::of(&challenge.id),
             widget: provider.zip(requirement).map(|(settings, requirement)| Widget {
                 provider: settings.provider,
                 script: settings.script_url.clone(),

@@ -48,7 +48,7 @@ impl<'a> Client<'a> {
             })
         };
         let has_fingerprint = || {
-            let shown = self.attribute(&self.facts.policy.ja4).unwrap_or_default();
+            let shown = self.fingerprint().unwrap_or_default();
             let fits = |wanted: &String| {
                 wanted.strip_suffix('*').map_or(shown == wanted.as_bytes(), |start| shown.starts_with(start.as_bytes()))
             };
@@ -61,7 +61,12 @@ impl<'a> Client<'a> {
             && (origin.ja4.is_empty() || has_fingerprint())
     }
 
-    fn asn(&self) -> Option<u32> {
+    /// The JA4 fingerprint of its TLS handshake.
+    pub fn fingerprint(&self) -> Option<Vec<u8>> {
+        self.attribute(&self.facts.policy.ja4)
+    }
+
+    pub fn asn(&self) -> Option<u32> {
         let parse = |text: Vec<u8>| str::from_utf8(&text).ok()?.trim().trim_start_matches("AS").parse().ok();
         self.attribute(&self.facts.policy.geo.asn).and_then(parse).or_else(|| self.reputation().asn)
     }

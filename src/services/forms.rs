@@ -75,7 +75,13 @@ impl Forms {
 
     /// The address's submissions in the last hour, after counting this one if it `is_new`.
     pub fn count_submission(&self, facts: &Facts<'_>, is_new: bool) -> u32 {
-        self.senders.row(&[&facts.subscriber()]).update(facts.now, |sender| match is_new {
+        let address = facts.subscriber();
+        let sender = if facts.is_cross_site() {
+            self.senders.row(&[&address, b"cross-site"])
+        } else {
+            self.senders.row(&[&address])
+        };
+        sender.update(facts.now, |sender| match is_new {
             true => sender.submissions.add(facts.now),
             false => sender.submissions.count(facts.now),
         })

@@ -48,18 +48,21 @@ impl Histories {
 
     /// Starts the history of a pass that was just earned. A browser pass continues that of the `previous`
     /// pass. An interactive challenge starts a clean one, or the reason for it would bring it back.
-    pub fn start(&self, pass: &Pass, previous: Option<Pass>, probe: &Evidence, is_excused: bool, now: Seconds) {
+    /// Returns false if the pass had one, which means that its proof was replayed.
+    pub fn start(&self, pass: &Pass, previous: Option<Pass>, probe: &Evidence, is_excused: bool, now: Seconds) -> bool {
         let is_unchallenged = pass.level == Level::Browser;
         let previous = previous.filter(|_| is_unchallenged).map(|previous| self.read(&previous));
         self.row(pass).update(now, |history| {
             // A replayed proof must not wipe what was learnt since.
-            if history.until <= now {
+            let is_new = history.until <= now;
+            if is_new {
                 *history = previous.filter(|previous| now < previous.until).unwrap_or_else(History::zeroed);
                 history.set_probe(if is_unchallenged { probe.pack() } else { probe.cleared().pack() });
                 (history.until, history.revision, history.excused) =
                     (now.saturating_add(RETENTION), 1, is_excused.into());
             }
-        });
+            is_new
+        })
     }
 
     /// `None` if the pass has sent too many reports.

@@ -2,31 +2,37 @@
 
 mod bans;
 mod budgets;
+mod ceilings;
 mod challenges;
 pub mod clearances;
 mod client;
+pub mod credit;
 mod devices;
 mod flags;
 mod forms;
 mod histories;
 mod identities;
 pub mod passes;
+mod shared_budgets;
 mod surge;
 mod warnings;
 
 use std::rc::Rc;
 
 pub use bans::{BAN_THRESHOLD, Bans, Listing};
-pub use budgets::{Budgets, PageBudget};
+pub use budgets::Budgets;
+pub use ceilings::{Ceiling, Ceilings};
 pub use challenges::Challenges;
 pub use clearances::Clearances;
 pub use client::Client;
+pub use credit::Credit;
 pub use devices::Devices;
 pub use flags::{ClientFlags, WrongAnswer};
 pub use forms::{FormMarks, Forms};
 pub use histories::Histories;
 pub use identities::{Claim, ClientClass, Identities, Identity};
 pub use passes::Passes;
+pub use shared_budgets::{SharedBudget, SharedBudgets};
 pub use surge::Surge;
 pub use warnings::{InjectionObstacle, Warnings};
 
@@ -41,14 +47,17 @@ use crate::tokens::Purpose;
 pub struct Services {
     pub bans: Rc<Bans>,
     pub budgets: Budgets,
+    pub ceilings: Ceilings,
     pub challenges: Challenges,
     pub clearances: Clearances,
+    pub credit: Rc<Credit>,
     pub devices: Devices,
     pub flags: ClientFlags,
     pub forms: Forms,
     pub histories: Histories,
     pub identities: Identities,
     pub passes: Passes,
+    pub shared_budgets: SharedBudgets,
     pub surge: Rc<Surge>,
     pub warnings: Warnings,
     pub entropy: Rc<Entropy>,
@@ -74,12 +83,15 @@ impl Services {
             budgets: Budgets::new(tables),
             challenges: Challenges::new(tables, common_salt, &entropy, &surge, &telemetry),
             clearances: Clearances::new(tables),
+            ceilings: Ceilings::new(tables),
+            credit: Rc::new(Credit::new(policy, tables, common_salt, &telemetry)),
             devices: Devices::new(tables, common_salt),
             flags: ClientFlags::new(tables),
             forms: Forms::new(policy, tables, &entropy),
             histories: Histories::new(tables),
             identities: Identities::new(tables)?,
             passes: Passes::new(tables, common_salt),
+            shared_budgets: SharedBudgets::new(tables),
             warnings: Warnings::new(tables, &telemetry),
             pages: Pages::new(policy)?,
             surge,

@@ -3,6 +3,7 @@
 mod backend;
 mod bans;
 mod blob;
+mod credit;
 mod forms;
 mod history;
 mod job;
@@ -22,6 +23,7 @@ mod window;
 pub use backend::{Revision, Store, modify_json, read_json};
 pub use bans::{Ban, BanAction, BanList, ListIsFull, Offence, SHARDS};
 pub use blob::Blob;
+pub use credit::{Balance, CREDIT_MEMORY, CeilingRecord, GroupRecord};
 pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};
 pub use job::JobRecord;

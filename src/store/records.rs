@@ -3,8 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::Window;
-use super::sharing::{ALWAYS, Field, HIGH_URGENCY, Limits, Shared};
+use super::sharing::{ALWAYS, Field, HIGH_URGENCY, Limits, NEVER, Shared};
 use super::table::{PINNED, Record};
+use crate::http::Meter;
 use crate::time::Seconds;
 use crate::tokens::Level;
 
@@ -21,20 +22,10 @@ pub struct PageCount {
 }
 
 impl PageCount {
-    /// The last page's images must still load, so only navigations are stopped at the limit,
-    /// unless this client has shown that its other requests fetch pages too.
-    pub fn are_spent(&self, limit: u32, is_navigation: bool, now: Seconds) -> bool {
-        self.served.count(now) >= limit && (is_navigation || now < self.disguised_until)
-    }
-
-    /// Corrects the count once the response shows that a request was not what it claimed to be.
-    pub fn correct(&mut self, is_page: bool, window: Seconds, now: Seconds) {
-        if is_page {
-            self.served.add(now, window);
-            self.disguised_until = now.saturating_add(self.served.remaining(now));
-        } else {
-            self.served.take_back();
-        }
+    /// Only a request that claims a page is stopped at the limit, unless this client has shown
+    /// that its other requests fetch pages too.
+    pub fn are_spent(&self, limit: u32, claims_a_page: bool, now: Seconds) -> bool {
+        self.served.count(now) >= limit && (claims_a_page || now < self.disguised_until)
     }
 }
 
@@ -53,6 +44,20 @@ pub struct AddressRecord {
     pub clicks: Window,
     /// Until this time some client here has a `ClientRecord`. Other addresses are spared that look-up.
     pub flagged_until: Seconds,
+    pub data: Window,
+    /// What the address's groups were lent for it, which its next proof repays.
+    pub loan: Window,
+}
+
+impl AddressRecord {
+    /// The count of this meter, for a client without a pass. Assets have none of their own.
+    pub fn count_of(&mut self, meter: Meter) -> Option<&mut Window> {
+        match meter {
+            Meter::Page => Some(&mut self.pages.served),
+            Meter::Data => Some(&mut self.data),
+            Meter::Asset => None,
+        }
+    }
 }
 
 impl Record for AddressRecord {
@@ -61,7 +66,8 @@ impl Record for AddressRecord {
         let pages = [self.pages.served, self.agent_pages.served, self.passes];
         let pages = pages.iter().fold(flags, |sum: u32, window| sum.saturating_add(window.count(now)));
         let requests = self.forwarded.count(now).max(self.requests.count(now)).max(self.clicks.count(now));
-        pages.saturating_mul(PAGE_WEIGHT).saturating_add(requests).min(PINNED - 1)
+        let data = self.data.count(now).saturating_mul(PAGE_WEIGHT / 10);
+        pages.saturating_mul(PAGE_WEIGHT).saturating_add(data).saturating_add(requests).min(PINNED - 1)
     }
 }
 
@@ -100,6 +106,7 @@ pub struct PassRecord {
     pub revoked_until: Seconds,
     /// Until this time, its holder must answer an interactive challenge.
     pub suspect_until: Seconds,
+    pub data: Window,
 }
 
 impl PassRecord {
@@ -114,7 +121,10 @@ impl Record for PassRecord {
             return PINNED;
         }
         let pages = self.pages.served.count(now).max(self.human_pages.served.count(now)).saturating_mul(PAGE_WEIGHT);
-        pages.saturating_add(self.requests.count(now)).min(PINNED - 1)
+        pages
+            .saturating_add(self.requests.count(now))
+            .saturating_add(self.data.count(now).saturating_mul(4))
+            .min(PINNED - 1)
     }
 }
 
@@ -173,6 +183,8 @@ impl Shared for AddressRecord {
             Field::Count(&mut self.limited_passes, limits.limited_passes),
             Field::Count(&mut self.clicks, limits.clicks),
             Field::Until(&mut self.flagged_until, false),
+            Field::Count(&mut self.data, limits.data),
+            Field::Count(&mut self.loan, NEVER),
         ]
     }
 }
@@ -202,6 +214,7 @@ impl Shared for PassRecord {
             Field::Bits(&mut self.networks.until, &mut self.networks.seen),
             Field::Until(&mut self.revoked_until, true),
             Field::Until(&mut self.suspect_until, true),
+            Field::Count(&mut self.data, limits.pass_data),
         ]
     }
 }

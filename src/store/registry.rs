@@ -7,8 +7,8 @@
 use super::sharing::{Field, Limits, Shared, SharedId};
 use super::table::{Record, Tables};
 use super::{
-    AddressRecord, ClientRecord, DeviceRecord, History, JobRecord, PassRecord, ReputationRecord, SenderRecord,
-    StatsRecord, SurgeRecord, TokenRecord, TraceRecord, UseRecord,
+    AddressRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord, PassRecord,
+    ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord, TraceRecord, UseRecord,
 };
 use crate::time::Seconds;
 
@@ -56,12 +56,14 @@ macro_rules! tables {
 }
 
 tables! {
-    AddressRecord "address2", 16_384 buckets, shared as "address";
+    AddressRecord "address3", 16_384 buckets, shared as "address";
+    CeilingRecord "ceiling1", 2048 buckets, shared as "ceiling";
     ClientRecord "client2", 2048 buckets, shared as "client";
     DeviceRecord "device1", 1024 buckets, local because "it feeds one weak signal, which is not worth a write for every probe";
+    GroupRecord "group1", 1024 buckets, shared as "group";
     History "history3", 2048 buckets, shared as "history";
     JobRecord "job1", 256 buckets, shared as "calls";
-    PassRecord "pass2", 8192 buckets, shared as "pass";
+    PassRecord "pass3", 8192 buckets, shared as "pass";
     ReputationRecord "reputation1", 4096 buckets, shared as "reputation";
     SenderRecord "sender2", 1024 buckets, shared as "sender";
     StatsRecord "stats1", 256 buckets, shared as "stats";
@@ -81,14 +83,15 @@ mod tests {
 
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
-        let single = ["site2", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host"]
-            .map(|name| format!("stile/{name}"));
+        let single =
+            ["site2", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host", "debtors1"]
+                .map(|name| format!("stile/{name}"));
         let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
         let pages = (0..16).flat_map(|ring| {
             (0..40).map(move |page| format!("stile/recent1.{ring}.{page}")).chain([format!("stile/recent1.{ring}")])
         });
         // A running proxy keeps the tables of the release before an upgrade.
-        let tables = ALL.iter().chain(&[("history2", 2048)]);
+        let tables = ALL.iter().chain(&[("history2", 2048), ("address2", 16_384), ("pass2", 8192)]);
         let buckets = tables.flat_map(|&(table, buckets)| (0..buckets).map(move |bucket| bucket_name(table, bucket)));
         let names: Vec<_> = single.into_iter().chain(shards).chain(pages).chain(buckets).collect();
         let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();

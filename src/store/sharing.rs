@@ -37,6 +37,7 @@ pub enum Field<'a> {
 #[derive(Clone, Copy, Default)]
 pub struct Limits {
     pub pages: u32,
+    pub data: u32,
     pub agent_pages: u32,
     pub forwarded: u32,
     pub requests: u32,
@@ -44,6 +45,7 @@ pub struct Limits {
     pub limited_passes: u32,
     pub clicks: u32,
     pub pass_pages: u32,
+    pub pass_data: u32,
     pub human_pages: u32,
     pub pass_requests: u32,
 }

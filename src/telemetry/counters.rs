@@ -43,6 +43,7 @@ counts! {
     LookupFailed "service_failures" "service" "reputation";
     CaptchaOutage "service_failures" "service" "captcha";
     FleetFailed "service_failures" "service" "fleet";
+    AnswerWithheld "answers_withheld";
 }
 
 /// A counter's name. Every label comes from a fixed list.

@@ -12,7 +12,7 @@ const MAX_EXAMPLES: usize = 10;
 
 /// In the order of `Event::ALL`.
 #[derive(Clone, Default, Deserialize, Serialize)]
-pub struct Digest([Occurrences; Event::ALL.len()]);
+pub struct Digest(#[serde(deserialize_with = "padded")] [Occurrences; Event::ALL.len()]);
 
 #[derive(Clone, Default, Deserialize, Serialize)]
 pub struct Occurrences {
@@ -57,6 +57,12 @@ impl Digest {
             }
         });
     }
+}
+
+/// An earlier release stored fewer events.
+fn padded<'de, D: serde::Deserializer<'de>>(stored: D) -> Result<[Occurrences; Event::ALL.len()], D::Error> {
+    let mut stored = Vec::deserialize(stored)?.into_iter();
+    Ok(std::array::from_fn(|_| stored.next().unwrap_or_default()))
 }
 
 fn key(channel: &str) -> String {

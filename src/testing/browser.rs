@@ -1,11 +1,11 @@
 //! A simulated page script: its report, and its answer to a challenge.
 
 use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
 use super::{Call, Seen, Site};
-use crate::tokens::work;
+use crate::tokens::{LayoutTask, work};
 
 /// What an ordinary desktop Chrome would report as `client`, with `changes` merged in. A frame
 /// and a worker agree with the page unless `changes` says otherwise; a null removes a part.
@@ -46,10 +46,20 @@ pub fn encode(value: &Value) -> String {
 
 pub fn proof_over(client: &Call, offer: &Value, report: &str) -> Call {
     let token = offer["token"].as_str().unwrap();
+    let report = &with_layout(report, token);
     let nonces = work::solve(token.as_bytes(), report.as_bytes(), offer["difficulty"].as_u64().unwrap() as u8);
     let call =
         client.clone().script("POST", "verify").header("x-stile-challenge", token).header("x-stile-report", report);
     call.header("x-stile-proof", nonces).header("x-stile-answer", total(offer).to_string())
+}
+
+/// Adds the right widths to a report that has none of its own.
+fn with_layout(report: &str, token: &str) -> String {
+    let decoded = STANDARD.decode(report).ok().and_then(|json| serde_json::from_slice::<Value>(&json).ok());
+    let Some(Value::Object(mut parts)) = decoded else { return report.into() };
+    let id = URL_SAFE_NO_PAD.decode(token).unwrap()[3..15].try_into().unwrap();
+    parts.entry("layout").or_insert_with(|| json!(LayoutTask::of(&id).widths()));
+    encode(&parts.into())
 }
 
 pub fn total(offer: &Value) -> u32 {
@@ -60,6 +70,12 @@ impl Site {
     /// Meets a challenge at `call`, answers it, and returns the cookie.
     pub fn earn(&self, call: &Call) -> String {
         self.send(&proof(call, &self.send(call).offer())).cookie()
+    }
+
+    /// Answers the sum at `call` as a text browser would, and returns the reply that sets the cookie.
+    pub fn answer_sum(&self, call: &Call, offer: &Value) -> Seen {
+        let query = format!("/?stile-challenge={}&stile-answer={}", offer["token"].as_str().unwrap(), total(offer));
+        self.send(&call.clone().to(&query))
     }
 
     /// Answers the challenge that `call` meets, and returns the clearance cookie.

@@ -29,6 +29,11 @@ pub fn seeded() -> Config {
     Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
+/// An address in a /16 of its own, for the first 25,000 numbers.
+pub fn scattered(number: u32) -> String {
+    format!("{}.{}.{}.{}", 11 + number % 100, number / 100 % 250, number / 25_000 % 250, 1 + number / 6_250_000 % 250)
+}
+
 /// `settings` is the inside of a JSON object, which gets a secret added.
 pub fn policy(settings: &str) -> Result<Policy, ConfigError> {
     let comma = if settings.is_empty() { "" } else { "," };
@@ -84,6 +89,12 @@ impl Call {
     pub fn image(target: &str) -> Self {
         let call = Self::page(target).header("sec-fetch-mode", "no-cors").header("sec-fetch-dest", "image");
         call.header("accept", "image/*").answered("content-type", "image/png")
+    }
+
+    /// A page's script fetching JSON.
+    pub fn data(target: &str) -> Self {
+        let call = Self::page(target).header("sec-fetch-mode", "cors").header("sec-fetch-dest", "empty");
+        call.header("accept", "*/*").answered("content-type", "application/json")
     }
 
     pub fn header(mut self, name: &str, value: impl AsRef<[u8]>) -> Self {

@@ -95,7 +95,12 @@ impl Site {
     }
 
     pub fn send(&self, call: &Call) -> Seen {
-        let forward = match self.begin(call) {
+        self.finish(call, self.begin(call))
+    }
+
+    /// Gives a request that `begin` has let through the upstream's answer.
+    pub fn finish(&self, call: &Call, outcome: Outcome) -> Seen {
+        let forward = match outcome {
             Outcome::Forward(forward) => forward,
             Outcome::Consult(_) => panic!("a second call"),
             Outcome::Reply(reply) => {
@@ -121,6 +126,9 @@ impl Site {
                 !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
             });
             seen.headers.extend(edits.set.into_iter().chain(edits.add).map(|(name, value)| (name.into(), value)));
+            if let Some(action) = seen.header("x-stile-action") {
+                (seen.action, seen.status) = (action.into(), seen.header(":status").unwrap().parse().unwrap());
+            }
             if let Some(body) =
                 edits.body.and_then(|mut edit| self.engine.edit_body(&mut edit, seen.body.as_bytes(), true))
             {
@@ -132,6 +140,11 @@ impl Site {
 
     pub fn action(&self, call: &Call) -> String {
         self.send(call).action
+    }
+
+    /// How many of these requests get the upstream's answer.
+    pub fn served(&self, calls: impl Iterator<Item = Call>) -> usize {
+        calls.filter(|call| self.action(call) == "forward").count()
     }
 
     /// How many of `tries` requests in a row reach the upstream.

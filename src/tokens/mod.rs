@@ -3,6 +3,7 @@
 mod challenge;
 mod clearance;
 mod keys;
+mod layout;
 mod login;
 mod pass;
 mod stamp;
@@ -12,6 +13,7 @@ pub mod work;
 pub use challenge::{Challenge, Kind};
 pub use clearance::Clearance;
 pub use keys::{Audience, Keys, Purpose};
+pub use layout::LayoutTask;
 pub use login::Login;
 pub use pass::{Level, Pass};
 pub use stamp::Stamp;

@@ -1,5 +1,6 @@
 /** Talking to the filter. Everything travels in headers, so that it never has to read a body. */
 import type { Batch } from "./behavior/tracker";
+import type { LayoutTask } from "./layout";
 import { scriptUrl } from "./own-script";
 import type { Result } from "./stile";
 import { within } from "./waiting";
@@ -9,6 +10,8 @@ export interface Offer {
   kind: "invisible" | "click" | "arithmetic" | "provider";
   difficulty: number;
   sum: string;
+  /** A proxy that has not been upgraded yet sets none. */
+  layout?: LayoutTask;
   widget?: Widget;
 }
 
@@ -82,7 +85,15 @@ export function keepClearance({ clearance }: Status): void {
 }
 
 export function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {
-  const reply = fetch(new URL(name, scriptUrl).href, { method, headers, credentials: "same-origin", keepalive: true });
+  // The referrer says which part of the site a proof repays, so the page's own policy must not hide it from this origin.
+  const init: RequestInit = {
+    method,
+    headers,
+    credentials: "same-origin",
+    keepalive: true,
+    referrerPolicy: "same-origin",
+  };
+  const reply = fetch(new URL(name, scriptUrl).href, init);
   return within(
     TIMEOUT_MS,
     reply.then((response) => response.json()),

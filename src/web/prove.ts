@@ -1,6 +1,7 @@
 /** Answering a challenge: probe the browser, do the work over the report, and send both. */
 import type { Batch } from "./behavior/tracker";
 import { call, encode, type Offer, type Status } from "./edge";
+import { measure } from "./layout";
 import { collect } from "./probe/collect";
 import { Helper } from "./solver/helper";
 import { type Progress, solve } from "./solver/solve";
@@ -21,7 +22,8 @@ interface Answer {
 export async function prove(url: "verify" | "probe", offer: Offer, answer: Answer): Promise<Status> {
   const helper = new Helper();
   try {
-    const report = encode({ ...(await collect(helper)), ...answer.parts, behavior: answer.behavior }, answer.behavior);
+    const { parts, behavior } = answer;
+    const report = encode({ ...(await collect(helper)), ...parts, behavior, layout: layoutOf(offer) }, behavior);
     const proof = await solve(helper, { text: offer.token + report, difficulty: offer.difficulty }, answer.progress);
     const headers = {
       "x-stile-challenge": offer.token,
@@ -38,5 +40,14 @@ export async function prove(url: "verify" | "probe", offer: Offer, answer: Answe
     return status;
   } finally {
     helper.stop();
+  }
+}
+
+/** Without an answer the edge offers the sum, which is better than no proof at all. */
+function layoutOf({ layout }: Offer): number[] {
+  try {
+    return layout ? measure(layout) : [];
+  } catch {
+    return [];
   }
 }

@@ -10,6 +10,7 @@ use crate::engine::grant;
 use crate::http::Reply;
 use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
 use crate::services::{Client, Listing, Services, passes};
+use crate::store::Balance;
 use crate::time::MINUTE;
 use crate::tokens::{Level, Pass};
 
@@ -84,6 +85,7 @@ impl Review<'_> {
         let expires = facts.after(facts.policy.pass_lifetime(Level::Human));
         *pass = Pass { level: Level::Human, issued: facts.now, expires, ..*pass };
         (self.cookie, self.decision.verdict) = (Some(passes::cookie(facts, pass)), Verdict::Human);
+        services.credit.add_for_page(client, Balance { people: 1, ..Balance::default() });
         services.telemetry.record(client, &self.decision, None);
     }
 

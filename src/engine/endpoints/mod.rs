@@ -6,7 +6,7 @@ mod script;
 mod session;
 mod status;
 mod sum_form;
-pub mod trap;
+mod trap;
 mod verify;
 
 use std::ops::ControlFlow::{self, Break, Continue};
@@ -15,7 +15,8 @@ use super::Outcome;
 use crate::admin::Admin;
 use crate::http::{Reply, path};
 use crate::integrations::Answer;
-use crate::pages::script::{CAPTCHA, FORMS, MODULE, SOURCE};
+use crate::pages::script::{CAPTCHA, CHALLENGE, CHALLENGE_QUERY, FORMS, MODULE, SOURCE};
+use crate::policy::trap::FOLDER as TRAP_FOLDER;
 use crate::services::{Client, Services};
 use verify::Caller;
 
@@ -45,18 +46,19 @@ fn route(name: &[u8], client: &Client<'_>, services: &Services, admin: &Admin, a
             only("GET, HEAD")
         }
         b"verify" | b"probe" | b"behavior" if request.method != "POST" => only("POST"),
+        b"stile.js" if request.path.query.ends_with(CHALLENGE_QUERY.as_bytes()) => script::serve(request, CHALLENGE),
         b"stile.js" => script::serve(request, SOURCE),
         b"stile.mjs" => script::serve(request, MODULE),
         b"forms.js" => script::serve(request, FORMS),
         b"captcha.js" => script::serve(request, CAPTCHA),
         b"session" => session::serve(client, services),
-        b"form" => session::describe_form(facts, &services.forms),
+        b"form" => session::describe_form(client, services),
         b"verify" => return verify::serve(client, Caller::ChallengePage, answer, services),
         b"probe" => return verify::serve(client, Caller::SitePage, answer, services),
         b"behavior" => behavior::serve(client, services),
         b"metrics" => admin.serve_metrics(facts).unwrap_or_else(not_found),
         _ if name.starts_with(b"admin") => admin.serve(facts, name).unwrap_or_else(not_found),
-        _ if name.starts_with(trap::FOLDER.as_bytes()) => trap::serve(client, services).unwrap_or_else(not_found),
+        _ if name.starts_with(TRAP_FOLDER.as_bytes()) => trap::serve(client, services).unwrap_or_else(not_found),
         _ => not_found(),
     })
 }

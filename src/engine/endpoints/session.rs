@@ -3,10 +3,11 @@
 use serde_json::json;
 
 use super::status::{ScriptSettings, Status};
+use crate::engine::stages::{address_lists, rules};
 use crate::http::Reply;
-use crate::policy::Facts;
-use crate::services::{Client, ClientClass, Forms, Services};
-use crate::tokens::Pass;
+use crate::policy::{Action, Facts};
+use crate::services::{Client, ClientClass, FormMarks, Listing, Services};
+use crate::tokens::{Level, Pass};
 
 /// Gives the level of the pass, which the page cannot read for itself, and a challenge to answer in the background.
 pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
@@ -26,7 +27,7 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
             analytics: policy.probe.analytics,
             wait_for_interaction: policy.probe.wait_for_interaction,
             behavior: policy.probe.behavior,
-            forms: services.forms.marks(&facts.request.host, facts.now, 0),
+            forms: marks(client, services),
         }),
         ..Status::default()
     };
@@ -34,8 +35,27 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
 }
 
 /// Says whether the path in the query is that of a protected form.
-pub fn describe_form(Facts { policy, request, now, .. }: &Facts<'_>, forms: &Forms) -> Reply {
+pub fn describe_form(client: &Client<'_>, services: &Services) -> Reply {
+    let Facts { policy, request, .. } = client.facts;
     let form = policy.routes.form_at(&request.host, request.path.query);
     let described = form.map(|form| json!({"inject": form.inject, "seconds": form.min_seconds}));
-    Reply::json(200, &json!({"form": described, "settings": forms.marks(&request.host, *now, 0)}))
+    Reply::json(200, &json!({"form": described, "settings": marks(client, services)}))
+}
+
+/// A client that is denied or banned gets no stamp, which it could hand to another address.
+fn marks<'s>(client: &Client<'_>, services: &'s Services) -> Option<FormMarks<'s>> {
+    let facts = client.facts;
+    let marks = services.forms.marks(&facts.request.host, facts.now, 0)?;
+    let is_denied = match address_lists::decision(facts, &services.bans) {
+        Some(listed) => listed.action == Action::Block,
+        None => {
+            rules::blocks(client)
+                || services.bans.listing(facts).is_some_and(Listing::is_ban) && !holds_human_pass(facts, services)
+        }
+    };
+    (!is_denied || !facts.policy.routes.strictest_mode().enforces()).then_some(marks)
+}
+
+fn holds_human_pass(facts: &Facts<'_>, services: &Services) -> bool {
+    services.passes.usable(facts).is_some_and(|pass| pass.level == Level::Human)
 }

@@ -20,7 +20,8 @@ const CHECK: &str = "stile-check";
 pub fn serve(client: &Client<'_>, services: &Services) -> Option<Reply> {
     let (facts, query) = (client.facts, client.facts.request.path.query);
     let is_ours = !query.is_empty() && memchr::memmem::find(query, b"stile-").is_some() && facts.request.is_read();
-    if !is_ours || !facts.policy.challenge.without_javascript {
+    // Another site could spend the address's passes and attempts with image tags.
+    if !is_ours || facts.is_cross_site() && !facts.is_navigation || !facts.policy.challenge.without_javascript {
         return None;
     }
     let field = |name| form_urlencoded::parse(query).find(|(key, _)| key == name).map(|(_, value)| value);

@@ -1,29 +1,101 @@
-//! Counting pages by what the upstream returned, since a request's headers can lie.
+//! Charging a request by what the upstream returned, since a request's headers can lie.
 
 use super::Effects;
-use crate::policy::Policy;
+use crate::engine::stages::credit::Loan;
+use crate::http::Meter;
+use crate::policy::{Action, Policy};
+use crate::services::credit::{Credit, GroupId, PAGE};
 use crate::services::passes::PassBudget;
-use crate::services::{PageBudget, Services};
-use crate::store::{AddressRecord, Key};
+use crate::services::{Ceiling, Services, SharedBudget};
+use crate::store::{AddressRecord, Balance, Key};
 use crate::time::Seconds;
+use crate::tokens::{Kind, Level};
 
 #[derive(Clone, Copy)]
 pub enum Payer {
-    Address(Key<AddressRecord>, PageBudget),
-    Pass(PassBudget),
+    Address(Key<AddressRecord>),
+    Agent {
+        address: Key<AddressRecord>,
+        /// The budget of its category, unless the URL was asked for before.
+        shared: Option<SharedBudget>,
+        /// Whether data counts as a page, as it does from a URL that is new.
+        counts_data: bool,
+    },
+    VerifiedCrawler(SharedBudget),
+    Pass(PassBudget, Option<Ceiling>),
 }
 
-pub fn settle(effects: &Effects, is_page: bool, now: Seconds, policy: &Policy, services: &Services) {
-    let window = policy.allowance.window_seconds;
-    if is_page && matches!(effects.payer, Some(Payer::Address(_, PageBudget::Visitors))) {
-        services.surge.count_view();
+/// What an answer turned out to be.
+#[derive(Clone, Copy)]
+pub struct Delivery {
+    pub meter: Meter,
+    pub is_redirect: bool,
+    pub is_success: bool,
+}
+
+/// Returns the refusal that must replace the answer, if it overdraws a budget.
+pub fn settle(
+    effects: &Effects,
+    answer: Delivery,
+    now: Seconds,
+    policy: &Policy,
+    services: &Services,
+) -> Option<Action> {
+    let (allowance, budgets, &Effects { prepaid, may_withhold, .. }) = (&policy.allowance, &services.budgets, effects);
+    let challenge = Action::Challenge(Kind::Invisible);
+    let refusal = match effects.payer? {
+        Payer::Address(key) => {
+            let has_credit = effects.loan.is_none_or(|loan| correct_loan(loan, answer, &services.credit, now));
+            let has_room =
+                prepaid == answer.meter || budgets.correct(key, prepaid, answer.meter, may_withhold, allowance, now);
+            let is_sent = has_credit && has_room || !may_withhold;
+            if is_sent && answer.meter == Meter::Page {
+                services.surge.count_view();
+            }
+            (!is_sent).then_some(challenge)
+        }
+        Payer::Agent { address, shared, counts_data } => {
+            let (was_counted, counts) =
+                (prepaid == Meter::Page, answer.meter == Meter::Page || answer.meter == Meter::Data && counts_data);
+            if was_counted == counts {
+                return None;
+            }
+            let wait = budgets.correct_agent(address, counts, allowance, now);
+            shared.filter(|_| !counts).inspect(|budget| services.shared_budgets.take_back(budget, now));
+            wait.or_else(|| services.shared_budgets.take(&shared.filter(|_| counts)?, now)).map(Action::Throttle)
+        }
+        Payer::VerifiedCrawler(budget) => {
+            if answer.meter == Meter::Page {
+                services.shared_budgets.take(&budget, now);
+            }
+            None
+        }
+        Payer::Pass(budget, ceiling) => {
+            // With a pass from the probe, HTML that a script fetched is data. A limited pass vouches for no script.
+            let is_fragment = answer.meter == Meter::Page && prepaid != Meter::Page && budget.level != Level::Limited;
+            let meter = if is_fragment { Meter::Data } else { answer.meter };
+            services.passes.correct(&budget, prepaid, meter, is_fragment, now);
+            let has_room =
+                ceiling.is_none_or(|ceiling| services.ceilings.correct(&ceiling, prepaid, meter, &policy.pass, now));
+            // An error is cheap to send, and a missing image must not look like a refusal.
+            (!has_room && prepaid != Meter::Page && answer.is_success).then_some(challenge)
+        }
+    };
+    refusal.filter(|_| may_withhold)
+}
+
+/// Returns false if a false request for an asset has fetched what its groups have no credit for.
+fn correct_loan(Loan { groups, amount }: Loan, answer: Delivery, credit: &Credit, now: Seconds) -> bool {
+    if amount > 0 && (answer.meter == Meter::Asset || answer.is_redirect) {
+        // No proof can follow either of these. After a redirect, the page that it leads to is lent.
+        credit.refund(&groups, amount, now);
+    } else if amount == 0 && answer.meter != Meter::Asset && answer.is_success {
+        let change = Balance { lent: PAGE, ..Balance::default() };
+        credit.add([GroupId::FALSE_ASSETS].into_iter(), change, now);
+        if credit.debtor(groups.iter(), now).is_some() {
+            return false;
+        }
+        credit.add(groups.iter(), change, now);
     }
-    match effects.payer.filter(|_| effects.is_prepaid != is_page) {
-        Some(Payer::Address(key, budget)) => services.budgets.correct_pages(key, budget, is_page, window, now),
-        Some(Payer::Pass(budget)) => services.passes.correct_pages(&budget, is_page, now),
-        None => {}
-    }
-    if let Some(key) = effects.shared_budget.filter(|_| is_page) {
-        services.budgets.count_shared_page(key, window, now);
-    }
+    true
 }

@@ -4,14 +4,13 @@ use super::caching::{CDN_DIRECTIVES, weaken_etag};
 use super::form_marks::FormMarker;
 use super::{BodyEdit, Edits};
 use crate::config::Mode;
-use crate::engine::endpoints::trap;
 use crate::http::Headers;
 use crate::pages::Pages;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
 use crate::pages::inject::robots::Robots;
 use crate::pages::inject::security_policy::{self, Admission};
-use crate::policy::{Facts, Policy};
+use crate::policy::{Facts, Policy, trap};
 use crate::services::{InjectionObstacle, Warnings};
 use crate::time::Seconds;
 
@@ -39,7 +38,7 @@ impl Candidate {
         ((wants_script || has_forms) && facts.is_navigation && !request.headers.has("range")).then(|| Self {
             host: request.host.clone(),
             wants_script,
-            trap_url: (wants_script && policy.trap.link).then(|| trap::url(facts)),
+            trap_url: (wants_script && policy.trap.link).then(|| trap::url(policy, request, facts.enforces())),
             is_head: request.method == "HEAD",
             is_known_document: request.headers.text("sec-fetch-mode") == "navigate",
             path: has_forms.then(|| request.path.raw.into()),

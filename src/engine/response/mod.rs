@@ -5,26 +5,31 @@ mod body;
 mod caching;
 mod form_marks;
 mod injection;
+mod withholding;
 
 pub use accounting::Payer;
 pub use body::BodyEdit;
 
 use crate::config::Mode;
-use crate::http::Headers;
+use crate::engine::stages::credit::Loan;
+use crate::http::{Headers, Meter};
 use crate::policy::{Facts, Policy};
 use crate::services::Services;
-use crate::store::{Key, UseRecord};
+use crate::telemetry::Count;
 use crate::time::Seconds;
+use accounting::Delivery;
 use injection::Candidate;
 
 /// What a stage wants done when the response comes.
 #[derive(Default)]
 pub struct Effects {
-    /// Whose page budget the request counts against.
+    /// Whose budget the request counts against.
     pub payer: Option<Payer>,
-    /// Whether a page was counted in advance, so that parallel requests cannot overdraw.
-    pub is_prepaid: bool,
-    pub shared_budget: Option<Key<UseRecord>>,
+    /// The meter on which it was counted in advance, so that parallel requests cannot overdraw.
+    pub prepaid: Meter,
+    /// Whether an answer that overdraws may be replaced by a refusal. That to a write never is, since it has taken effect.
+    pub may_withhold: bool,
+    pub loan: Option<Loan>,
     /// A `Set-Cookie` that renews the pass, sent only with a page.
     pub renewal: Option<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
@@ -39,6 +44,8 @@ pub struct FollowUp {
     /// A `Set-Cookie` that is sent with any response.
     pub cookie: Option<String>,
     is_gated: bool,
+    /// Whether the route takes only a human pass, so that no answer from it may be shared.
+    is_for_humans: bool,
     injection: Option<Candidate>,
     /// Whether this is robots.txt, and must disallow the trap.
     is_robots: bool,
@@ -54,9 +61,14 @@ pub struct Edits {
 }
 
 impl Effects {
-    /// The stage must have counted a page already if the request is a navigation.
-    pub fn charging(payer: Payer, facts: &Facts<'_>) -> Self {
-        Self { payer: Some(payer), is_prepaid: facts.is_navigation, ..Self::default() }
+    /// The stage must have counted the request on the `prepaid` meter already.
+    pub fn charging(payer: Payer, prepaid: Meter, facts: &Facts<'_>) -> Self {
+        Self {
+            payer: Some(payer),
+            prepaid,
+            may_withhold: facts.enforces() && facts.request.is_read(),
+            ..Self::default()
+        }
     }
 }
 
@@ -67,6 +79,7 @@ impl FollowUp {
             effects,
             cookie: None,
             is_gated: facts.route.mode == Mode::Gate,
+            is_for_humans: facts.requires_human() && facts.enforces(),
             injection: Candidate::of(facts),
             is_robots: facts.policy.trap.link && request.path.raw == b"/robots.txt" && request.method == "GET",
         }
@@ -84,12 +97,16 @@ pub(super) fn handle(
     policy: &Policy,
     services: &Services,
 ) -> Edits {
-    let FollowUp { effects, cookie, is_gated, injection, is_robots } = follow_up;
+    let FollowUp { effects, cookie, is_gated, is_for_humans, injection, is_robots } = follow_up;
     let status = headers.text(":status");
-    let is_page = status.starts_with('2') && headers.is_html();
-    accounting::settle(&effects, is_page, now, policy, services);
-    let mut edits = if effects.withholds_body && status != "204" && headers.text("content-length") != "0" {
-        Edits { remove: vec!["content-length", "content-encoding"], body: Some(BodyEdit::Withhold), ..Edits::default() }
+    let (meter, is_success) = (Meter::of_answer(headers), status.starts_with('2'));
+    let answer = Delivery { meter, is_success, is_redirect: status.starts_with('3') };
+    if let Some(refusal) = accounting::settle(&effects, answer, now, policy, services) {
+        services.telemetry.counters.add(Count::AnswerWithheld);
+        return withholding::refusal(refusal, headers);
+    }
+    let mut edits = if effects.withholds_body {
+        withholding::preflight(headers)
     } else if effects.is_preview {
         injection::preview(headers)
     } else if is_robots {
@@ -100,10 +117,11 @@ pub(super) fn handle(
         Edits::default()
     };
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
-    let is_whole_page = !effects.is_preview && (is_page || status == "304" && effects.is_prepaid);
+    let is_whole_page =
+        !effects.is_preview && (meter == Meter::Page || status == "304" && effects.prepaid == Meter::Page);
     let cookies = cookie.into_iter().chain(effects.renewal.filter(|_| is_whole_page));
     edits.add.extend(cookies.map(|cookie| ("set-cookie", cookie)));
-    if !edits.add.is_empty() || is_whole_page && is_gated && effects.payer.is_some() {
+    if !edits.add.is_empty() || is_for_humans || is_whole_page && is_gated && effects.payer.is_some() {
         caching::keep_private(headers, &mut edits);
     }
     edits

@@ -9,15 +9,25 @@ use super::{Flow, Judgement, decide};
 use crate::config::Mode;
 use crate::detect::agent::declared::Category;
 use crate::engine::response::{Effects, Payer};
+use crate::http::Meter;
 use crate::policy::{Action, Assessment, Reason};
-use crate::services::{Budgets, Client, ClientClass, PageBudget, Surge, Warnings};
+use crate::services::{Client, ClientClass, SharedBudgets, Surge, Warnings};
 use crate::store::{AddressRecord, Key};
+
+/// Whether a welcome agent asks for a URL that its category has not fetched of late. Only those count against
+/// the shared budget: a thousand servers that preview one link are no crawl.
+pub fn asks_for_new_url(client: &Client<'_>, budgets: &SharedBudgets) -> bool {
+    let (identity, is_asset) = (client.identity(), client.facts.meter == Meter::Asset);
+    let is_new = |budget| budgets.is_new_url(client.facts, &budget);
+    identity.class == ClientClass::WelcomeAgent && !is_asset && budgets.of(client.facts, identity).is_some_and(is_new)
+}
 
 pub fn check<'a>(
     client: &Client<'_>,
     address: &mut AddressRecord,
     key: Key<AddressRecord>,
     scored: &Assessment<'a>,
+    is_new_url: bool,
     surge: &Surge,
 ) -> Flow<'a> {
     if client.identity().class != ClientClass::WelcomeAgent {
@@ -25,19 +35,21 @@ pub fn check<'a>(
     }
     let facts = client.facts;
     let (allowance, now) = (facts.policy.allowance, facts.now);
-    if address.agent_pages.are_spent(allowance.agent_pages, facts.is_navigation, now) {
+    let counts = facts.is_navigation || is_new_url;
+    if address.agent_pages.are_spent(allowance.agent_pages, counts, now) {
         return decide(scored.decide(Action::Throttle(address.agent_pages.served.remaining(now)), Reason::AgentBudget));
     }
     if !address.forwarded.add_within(allowance.requests, now, allowance.window_seconds) {
         return decide(scored.decide(Action::Throttle(address.forwarded.remaining(now)), Reason::AgentBudget));
     }
-    if facts.is_navigation {
+    if counts {
         address.agent_pages.served.add(now, allowance.window_seconds);
     }
     // Only a link previewer gets this far behind a gate.
     let is_preview = facts.route.mode == Mode::Gate || surge.remaining(now) > 0;
     let decision = scored.decide(Action::Forward, if is_preview { Reason::Preview } else { Reason::WelcomeAgent });
-    let effects = Effects::charging(Payer::Address(key, PageBudget::Agents), facts);
+    let payer = Payer::Agent { address: key, shared: None, counts_data: is_new_url || facts.meter == Meter::Asset };
+    let effects = Effects::charging(payer, if counts { Meter::Page } else { Meter::Asset }, facts);
     Break(Judgement::new(decision, Effects { is_preview: is_preview && facts.enforces(), ..effects }))
 }
 
@@ -45,21 +57,25 @@ pub fn check<'a>(
 pub fn check_shared_budget<'a>(
     client: &Client<'_>,
     mut judgement: Judgement<'a>,
-    budgets: &Budgets,
+    budgets: &SharedBudgets,
     warnings: &Warnings,
 ) -> Judgement<'a> {
     let (identity, Judgement { decision, effects, .. }) = (client.identity(), &mut judgement);
     if identity.class != ClientClass::WelcomeAgent {
         return judgement;
     }
-    if decision.action == Action::Forward
-        && let Some(budget) = budgets.shared(client.facts, identity)
+    if let Some(Payer::Agent { shared, counts_data: true, .. }) = &mut effects.payer
+        && let Some(budget) = budgets.of(client.facts, identity)
     {
-        if let Some(wait) = budget.wait {
-            (decision.action, decision.reason, *effects) =
-                (Action::Throttle(wait), Reason::SharedBudget, Effects::default());
+        // A request for an asset is counted only if its answer turns out to be something else.
+        let is_asset = client.facts.meter == Meter::Asset;
+        match if is_asset { Ok(true) } else { budgets.take_url(client.facts, &budget) } {
+            Ok(is_counted) => *shared = is_counted.then_some(budget),
+            Err(wait) => {
+                (decision.action, decision.reason, *effects) =
+                    (Action::Throttle(wait), Reason::SharedBudget, Effects::default())
+            }
         }
-        effects.shared_budget = Some(budget.key);
     }
     let is_shut_out = matches!(decision.reason, Reason::Gate | Reason::Surge | Reason::SharedBudget);
     if is_shut_out && identity.category == Some(Category::Search) {

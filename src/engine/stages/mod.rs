@@ -9,6 +9,8 @@ pub mod allowance;
 pub mod banned;
 pub mod bot_policy;
 pub mod clearance;
+pub mod credit;
+pub mod cross_site;
 pub mod enforce;
 pub mod failed_probe;
 pub mod form;
@@ -30,10 +32,25 @@ pub mod verified_crawler;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::response::Effects;
-use crate::policy::Decision;
+use crate::policy::{Assessment, Decision, Findings};
+use crate::services::credit::{Demand, GroupId};
+use crate::store::{AddressRecord, Key};
 
 /// What a stage returns: a judgement, or `T` for the stages after it.
 pub type Flow<'a, T = ()> = ControlFlow<Judgement<'a>, T>;
+
+/// What a run of stages returns whose last one always decides.
+pub type LastFlow<'a> = Flow<'a, Judgement<'a>>;
+
+/// What the earlier stages hand to those that update the address's record.
+pub struct Known<'a> {
+    pub key: Key<AddressRecord>,
+    pub findings: Findings<'a>,
+    pub scored: Assessment<'a>,
+    /// Whether a rule or the bot policy wants the client challenged.
+    pub must_challenge: bool,
+    pub is_new_url: bool,
+}
 
 /// A decision, and what else must be done because of it.
 pub struct Judgement<'a> {
@@ -48,6 +65,12 @@ pub struct Judgement<'a> {
 pub enum Deferred {
     Ban,
     CountSurgeView,
+    /// A challenge was set because of this group, which is lent `amount` until it is passed.
+    Charge {
+        group: GroupId,
+        demand: Demand,
+        amount: u32,
+    },
 }
 
 impl<'a> Judgement<'a> {

@@ -3,10 +3,11 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use super::rules::RuleMatches;
-use super::{Flow, Judgement, score};
+use super::{Flow, Judgement, decide, score};
 use crate::engine::response::{Effects, Payer};
 use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
-use crate::services::{Budgets, Client, ClientClass, PageBudget, Passes};
+use crate::services::{Budgets, Client, ClientClass, Passes, SharedBudgets};
+use crate::time::Seconds;
 
 /// Where sites keep feeds and sitemaps besides the root. Any folder at all would open
 /// `/article/7/feed`, which many applications answer with the article.
@@ -38,14 +39,19 @@ const OVERRIDES: [&str; 5] =
     ["x-original-url", "x-rewrite-url", "x-http-method-override", "x-http-method", "x-method-override"];
 
 /// Why the request is exempt, if it is. The rules need to know that before `check` runs.
-pub fn exemption(facts: &Facts<'_>, budgets: &Budgets) -> Option<Reason> {
+pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets) -> Option<Reason> {
     let has_fetched_too_many_pages = || {
         let limit = facts.policy.allowance.agent_pages;
         may_be_a_page(facts) && budgets.address(facts).read().agent_pages.are_spent(limit, false, facts.now)
     };
+    // A query such as `/feed?s=word` makes the application work, so only so many different ones are open.
+    let is_one_query_too_many = || {
+        let budget = shared.of_open_paths(facts);
+        has_query(facts) && shared.wait(&budget, facts.now).is_some() && shared.is_new_url(facts, &budget)
+    };
     let reason = if facts.request.is_preflight() {
         Reason::Preflight
-    } else if has_open_path(facts) && !has_fetched_too_many_pages() {
+    } else if has_open_path(facts) && !has_fetched_too_many_pages() && !is_one_query_too_many() {
         Reason::OpenPath
     } else {
         return None;
@@ -60,12 +66,18 @@ pub fn check<'a>(
     matches: &RuleMatches<'a>,
     passes: &Passes,
     budgets: &Budgets,
+    shared: &SharedBudgets,
 ) -> Flow<'a> {
     let Some(reason) = exemption.filter(|_| !matches.demands_challenge) else { return Continue(()) };
     let facts = client.facts;
     let is_charged = reason == Reason::OpenPath && may_be_a_page(facts);
     let effects = Effects {
-        payer: is_charged.then(|| Payer::Address(budgets.address(facts).key, PageBudget::Agents)),
+        payer: is_charged.then(|| Payer::Agent {
+            address: budgets.address(facts).key,
+            shared: None,
+            counts_data: false,
+        }),
+        may_withhold: facts.enforces() && facts.request.is_read(),
         withholds_body: reason == Reason::Preflight && facts.enforces(),
         ..Effects::default()
     };
@@ -77,7 +89,23 @@ pub fn check<'a>(
             (if is_crawler { Verdict::GoodBot } else { scored.verdict }, scored.score)
         }
     };
+    let is_proven = matches!(verdict, Verdict::Human | Verdict::GoodBot);
+    if let Some(wait) = (!is_proven).then(|| count(facts, reason, budgets, shared)).flatten() {
+        return decide(Decision { action: Action::Throttle(wait), reason: Reason::RateLimit, verdict, score });
+    }
     Break(Judgement::new(Decision { action: Action::Forward, reason, verdict, score }, effects))
+}
+
+/// Returns how long to wait, if the address has sent too many of these, or too many different queries.
+fn count(facts: &Facts<'_>, reason: Reason, budgets: &Budgets, shared: &SharedBudgets) -> Option<Seconds> {
+    let budget = shared.of_open_paths(facts);
+    let is_new_query = reason == Reason::OpenPath && has_query(facts) && shared.is_new_url(facts, &budget);
+    budgets.count_exempt(facts, is_new_query).or_else(|| is_new_query.then(|| shared.take_url(facts, &budget))?.err())
+}
+
+/// Discovery, such as WebFinger, is all queries, and is asked for by many servers at once.
+fn has_query(facts: &Facts<'_>) -> bool {
+    !facts.request.path.query.is_empty() && !facts.request.path.raw.starts_with(b"/.well-known/")
 }
 
 /// On some sites `/feed` is a page, and some applications answer `/favicon.ico?p=7` with

@@ -5,21 +5,17 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::rules::RuleMatches;
 use super::{Flow, Judgement, decide};
 use crate::engine::response::{Effects, Payer};
+use crate::http::Meter;
 use crate::policy::{Action, Assessment, Decision, Facts, Findings, Reason, Score, Verdict};
 use crate::services::passes::{self, Passes};
-use crate::services::{Bans, Budgets, Client, Histories, Listing};
+use crate::services::{Bans, Budgets, Ceilings, Client, Credit, Listing, Services};
 use crate::tokens::{Kind, Level, Pass};
 
+type Refusal = (Action, Reason, Verdict);
+
 /// Any pass that lets the request through will do. Otherwise the refusal of the best one stands.
-pub fn check<'a>(
-    client: &Client<'a>,
-    matches: &RuleMatches<'a>,
-    passes: &Passes,
-    bans: &Bans,
-    budgets: &Budgets,
-    histories: &Histories,
-) -> Flow<'a> {
-    let facts = client.facts;
+pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Services) -> Flow<'a> {
+    let (facts, Services { passes, bans, budgets, histories, .. }) = (client.facts, services);
     let mut first_refusal = None;
     for shown in passes.shown(facts) {
         let pass = &shown.pass;
@@ -27,26 +23,60 @@ pub fn check<'a>(
         if pass.level == Level::Barred && by_rules != Verdict::Bot && bans.is_lifted_since(facts, pass.issued) {
             continue;
         }
-        let budget = passes.budget(facts, pass);
-        let spend = || {
-            let (action, reason) = passes.spend(facts, &budget)?;
-            Some((action, reason, if reason == Reason::Behavior { Verdict::Suspect } else { pass.level.into() }))
+        let spent = match objection(facts, pass, by_rules, matches.demands_challenge, bans, budgets) {
+            Some(refusal) => Some(Err(refusal)),
+            None => spend(facts, pass, passes, &services.ceilings, &services.credit),
         };
-        let refusal = objection(facts, pass, by_rules, matches.demands_challenge, bans, budgets);
-        let Some((action, reason, verdict)) = refusal.or_else(spend) else { continue };
-        if reason == Reason::Behavior {
-            score = Score::of(&histories.evidence(pass), &[], &facts.policy.scoring);
-        }
         score.value = score.value.max(pass.score);
-        let decision = Decision { action, reason, verdict, score };
-        if action == Action::Forward {
-            let effects =
-                Effects { renewal: passes::renewal(facts, shown), ..Effects::charging(Payer::Pass(budget), facts) };
-            return Break(Judgement::new(decision, effects));
+        match spent {
+            Some(Ok(effects)) => {
+                let decision =
+                    Decision { action: Action::Forward, reason: Reason::Pass, verdict: pass.level.into(), score };
+                return Break(Judgement::new(decision, Effects { renewal: passes::renewal(facts, shown), ..effects }));
+            }
+            Some(Err((action, reason, verdict))) if first_refusal.is_none() => {
+                if reason == Reason::Behavior {
+                    score = Score::of(&histories.evidence(pass), &[], &facts.policy.scoring);
+                    score.value = score.value.max(pass.score);
+                }
+                first_refusal = Some(Decision { action, reason, verdict, score });
+            }
+            _ => {}
         }
-        first_refusal = first_refusal.or(Some(decision));
     }
     first_refusal.map_or(Continue(()), decide)
+}
+
+/// Counts the request against the pass and its ceiling. `None` means that the pass no longer counts at all.
+fn spend(
+    facts: &Facts<'_>,
+    pass: &Pass,
+    passes: &Passes,
+    ceilings: &Ceilings,
+    credit: &Credit,
+) -> Option<Result<Effects, Refusal>> {
+    let mut budget = passes.budget(facts, pass);
+    let (action, reason) = passes.spend(facts, &mut budget)?;
+    if action != Action::Forward {
+        return Some(Err((
+            action,
+            reason,
+            if reason == Reason::Behavior { Verdict::Suspect } else { pass.level.into() },
+        )));
+    }
+    let ceiling = ceilings.of(facts, pass.level, || credit.pages_repaid(facts.now));
+    let Some(wait) = ceiling.and_then(|ceiling| ceilings.take(facts, &ceiling, budget.meter)) else {
+        return Some(Ok(Effects::charging(Payer::Pass(budget, ceiling), budget.meter, facts)));
+    };
+    passes.correct(&budget, budget.meter, Meter::Asset, false, facts.now);
+    // Another pass of the same level would not help, so the way on is a better one, or a wait.
+    let kind = facts.policy.challenge.kind;
+    let can_rise = pass.level == Level::Browser && kind != Kind::Invisible;
+    Some(Err((
+        if can_rise { Action::Challenge(kind) } else { Action::Throttle(wait) },
+        Reason::PassCeiling,
+        pass.level.into(),
+    )))
 }
 
 /// A pass holder is scored only by rules and reputation.
@@ -72,7 +102,7 @@ fn objection(
     rule_demands_challenge: bool,
     bans: &Bans,
     budgets: &Budgets,
-) -> Option<(Action, Reason, Verdict)> {
+) -> Option<Refusal> {
     let kind = facts.policy.challenge.kind;
     let is_suspect = by_rules == Verdict::Suspect || rule_demands_challenge;
     if by_rules == Verdict::Bot {

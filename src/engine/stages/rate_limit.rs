@@ -33,7 +33,9 @@ pub fn check<'a>(
     Break(Judgement {
         decision: scored.decide(Action::Throttle(address.requests.remaining(facts.now)), Reason::RateLimit),
         effects: Effects::default(),
-        deferred: (requests > limit.requests.saturating_mul(BAN_THRESHOLD)).then_some(Deferred::Ban),
+        // Any site can make a visitor's browser send cross-site requests, so those bring no ban.
+        deferred: (requests > limit.requests.saturating_mul(BAN_THRESHOLD) && !facts.is_cross_site())
+            .then_some(Deferred::Ban),
     })
 }
 

@@ -30,6 +30,10 @@ pub fn points<'a>(client: &Client<'a>) -> Vec<Extra<'a>> {
     evaluate(client, false).0
 }
 
+pub fn blocks(client: &Client<'_>) -> bool {
+    evaluate(client, false).1 == Some(RuleAction::Block)
+}
+
 /// Points add up until the first rule that has an action. A rule about user agents at large must
 /// not hide robots.txt, so on an exempt request only rules that name a path count.
 fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option<RuleAction>) {

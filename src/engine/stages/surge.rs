@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use super::credit::Loan;
 use super::{Deferred, Flow, Judgement};
 use crate::engine::response::Effects;
 use crate::policy::{Action, Assessment, Reason};
@@ -9,7 +10,13 @@ use crate::services::{Client, ClientClass, Surge};
 use crate::store::AddressRecord;
 use crate::tokens::Kind;
 
-pub fn check<'a>(client: &Client<'_>, address: &mut AddressRecord, scored: &Assessment<'a>, surge: &Surge) -> Flow<'a> {
+pub fn check<'a>(
+    client: &Client<'_>,
+    address: &mut AddressRecord,
+    scored: &Assessment<'a>,
+    loan: Option<Loan>,
+    surge: &Surge,
+) -> Flow<'a> {
     let (facts, remaining) = (client.facts, surge.remaining(client.facts.now));
     if remaining == 0 || client.identity().is_previewer() {
         return Continue(());
@@ -25,7 +32,8 @@ pub fn check<'a>(client: &Client<'_>, address: &mut AddressRecord, scored: &Asse
         facts.is_navigation && address.pages.served.add_within(allowance.pages, facts.now, allowance.window_seconds);
     Break(Judgement {
         decision: scored.decide(action, Reason::Surge),
-        effects: Effects::default(),
+        // Its groups are lent the view, so that credit takes over from the surge and spares everyone else.
+        effects: Effects { loan: loan.filter(|_| is_view), ..Effects::default() },
         deferred: is_view.then_some(Deferred::CountSurgeView),
     })
 }

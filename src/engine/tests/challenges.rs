@@ -103,7 +103,9 @@ fn the_form_can_be_turned_off() {
 
 #[test]
 fn an_address_that_farms_passes_works_harder_and_then_waits() {
-    let site = Site::new(r#""mode": "gate", "pass": {"per_address": 100, "limited_per_address": 2}"#);
+    let site = Site::new(
+        r#""mode": "gate", "credit": {"click": false}, "pass": {"per_address": 100, "limited_per_address": 2}"#,
+    );
     (0..100).for_each(|_| drop(site.earn(&Call::page("/"))));
     let offer = site.send(&Call::page("/")).offer();
     assert_eq!(offer["difficulty"], 4 + 2);

@@ -1,6 +1,8 @@
 use crate::testing::{Call, GOOGLEBOT, Site};
 
-const SMALL: &str = r#""surge": {"pages": 40}, "routes": [{"path_prefix": "/in", "mode": "gate"}]"#;
+/// Credit is off, since it would hold these crawls in the surge's place.
+const SMALL: &str =
+    r#""surge": {"pages": 40}, "credit": {"floor": 0}, "routes": [{"path_prefix": "/in", "mode": "gate"}]"#;
 
 fn visitor(number: u32) -> Call {
     Call::page("/").from(&format!("198.51.{}.{}", number / 250, number % 250))

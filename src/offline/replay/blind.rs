@@ -25,6 +25,8 @@ pub fn blindfold(document: &mut Map<String, Value>) -> Vec<String> {
     // Only a tick refills the log's budget, and a warning that it drops is a note lost.
     document.insert("log".into(), json!({"decisions": "none", "per_second": 0}));
     document.insert("probe".into(), json!({"inject": false}));
+    // A log shows no proofs, so every group would seem to be in debt.
+    document.insert("credit".into(), json!({"floor": 0}));
     silence_header_signals(document);
     [drop_rules(document), drop_forms(document)].into_iter().flatten().collect()
 }

@@ -5,6 +5,7 @@
 use std::cell::RefCell;
 
 use super::PassBudget;
+use crate::http::Meter;
 use crate::http::address::Address;
 use crate::store::{Key, PassRecord, Salt, Table};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
@@ -30,20 +31,38 @@ pub struct Lease {
 struct Usage {
     requests: u32,
     pages: u32,
+    data: u32,
+}
+
+impl Usage {
+    fn plus(self, meter: Meter) -> Self {
+        Self {
+            pages: self.pages + u32::from(meter == Meter::Page),
+            data: self.data + u32::from(meter == Meter::Data),
+            ..self
+        }
+    }
+
+    fn minus(self, meter: Meter) -> Option<Self> {
+        let pages = self.pages.checked_sub((meter == Meter::Page).into())?;
+        Some(Self { pages, data: self.data.checked_sub((meter == Meter::Data).into())?, ..self })
+    }
+
+    fn is_within(self, allowed: Self) -> bool {
+        self.requests <= allowed.requests && self.pages <= allowed.pages && self.data <= allowed.data
+    }
 }
 
 impl Leases {
     /// Counts the request if a lease covers it, and returns whether one did.
-    pub fn spend(&self, budget: &PassBudget, address: Address, is_page: bool, now: Seconds) -> bool {
+    pub fn spend(&self, budget: &PassBudget, address: Address, now: Seconds) -> bool {
         let mut leases = self.0.borrow_mut();
         let is_own = |lease: &&mut Lease| {
             lease.budget.key == budget.key && lease.budget.level == budget.level && lease.address == address
         };
         leases.iter_mut().find(is_own).is_some_and(|Lease { allowed, used, granted, .. }| {
-            let wanted = Usage { requests: used.requests + 1, pages: used.pages + u32::from(is_page) };
-            let is_covered = wanted.requests <= allowed.requests
-                && wanted.pages <= allowed.pages
-                && now <= granted.saturating_add(1);
+            let wanted = Usage { requests: used.requests + 1, ..used.plus(budget.meter) };
+            let is_covered = wanted.is_within(*allowed) && now <= granted.saturating_add(1);
             is_covered.then(|| *used = wanted).is_some()
         })
     }
@@ -62,11 +81,17 @@ impl Leases {
         }
     }
 
-    /// Takes back a page that turned out not to be one. Returns false if no lease had counted it.
-    pub fn take_back_page(&self, key: Key<PassRecord>) -> bool {
+    /// Moves a request from one meter to another. Returns false if no lease can.
+    pub fn correct(&self, key: Key<PassRecord>, prepaid: Meter, answer: Meter) -> bool {
         let mut leases = self.0.borrow_mut();
-        let own = leases.iter_mut().find(|lease| lease.budget.key == key && lease.used.pages > 0);
-        own.map(|lease| lease.used.pages -= 1).is_some()
+        let Some(lease) = leases.iter_mut().find(|lease| lease.budget.key == key && lease.used.requests > 0) else {
+            return false;
+        };
+        let corrected = lease.used.minus(prepaid).map(|used| used.plus(answer));
+        corrected
+            .filter(|used| answer == Meter::Asset || used.is_within(lease.allowed))
+            .map(|used| lease.used = used)
+            .is_some()
     }
 
     /// Sends the pass's next request to the store. Other workers notice on their next tick.
@@ -95,6 +120,9 @@ impl Leases {
 impl Lease {
     pub fn charge(&self, record: &mut PassRecord) {
         record.requests.add_many(self.used.requests, self.granted, MINUTE);
+        if self.used.data > 0 {
+            record.data.add_many(self.used.data, self.granted, TEN_MINUTES);
+        }
         if self.used.pages > 0 {
             record.pages_at(self.budget.level).served.add_many(self.used.pages, self.granted, self.budget.page_window);
         }
@@ -103,12 +131,13 @@ impl Lease {
 
 fn share_of(budget: &PassBudget, mut record: PassRecord, now: Seconds) -> Usage {
     let (requests, pages) = (record.requests.count(now), *record.pages_at(budget.level));
-    let is_restricted = now < record.revoked_until.max(record.suspect_until).max(pages.disguised_until);
+    let is_restricted = now < record.revoked_until.max(record.suspect_until) || record.data.count(now) >= budget.data;
     if is_restricted || requests < BUSY {
         return Usage::default();
     }
     Usage {
         requests: budget.requests_per_minute.saturating_sub(requests) / SHARE,
+        data: budget.data.saturating_sub(record.data.count(now)) / SHARE,
         pages: budget.pages.saturating_sub(pages.served.count(now)) / SHARE,
     }
 }

@@ -9,8 +9,9 @@ use std::cmp::Reverse;
 pub use cookie::{cookie, renewal};
 
 use super::BAN_THRESHOLD;
+use crate::http::Meter;
 use crate::policy::{Action, Facts, Reason};
-use crate::store::{Key, PassRecord, Row, Salt, Table, Tables};
+use crate::store::{Key, PassRecord, Row, Salt, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::{Level, Pass};
 use cache::PassCache;
@@ -18,6 +19,8 @@ use leases::Leases;
 
 /// Each cookie costs a signature check, so only this many are read.
 const MAX_COOKIES: usize = 8;
+/// A request for an asset is refused only once this many false ones have overdrawn the data budget.
+const FALSE_ASSETS: u32 = 100;
 
 /// A pass from one of the request's cookies.
 #[derive(Clone, Copy)]
@@ -30,7 +33,12 @@ pub struct ShownPass {
 #[derive(Clone, Copy)]
 pub struct PassBudget {
     pub key: Key<PassRecord>,
-    level: Level,
+    pub level: Level,
+    /// The meter that the request is counted on in advance.
+    pub meter: Meter,
+    /// Whether `spend` found the pass to be suspect.
+    is_suspect: bool,
+    data: u32,
     requests_per_minute: u32,
     pages: u32,
     page_window: Seconds,
@@ -41,6 +49,17 @@ pub struct Passes {
     cache: PassCache,
     leases: Leases,
     common_salt: Salt,
+}
+
+impl PassBudget {
+    /// The record's count of this meter, with its window. Assets have none of their own.
+    fn count_of<'r>(&self, record: &'r mut PassRecord, meter: Meter) -> Option<(&'r mut Window, Seconds)> {
+        match meter {
+            Meter::Page => Some((&mut record.pages_at(self.level).served, self.page_window)),
+            Meter::Data => Some((&mut record.data, TEN_MINUTES)),
+            Meter::Asset => None,
+        }
+    }
 }
 
 impl Passes {
@@ -67,7 +86,7 @@ impl Passes {
 
     pub fn is_usable(&self, facts: &Facts<'_>, pass: &Pass) -> bool {
         let record = self.row(pass).read();
-        let is_spent = pass.level != Level::Human && record.pages.are_spent(page_limit(facts, pass), true, facts.now);
+        let is_spent = pass.level != Level::Human && is_spent(facts, pass, &record);
         facts.now >= record.revoked_until.max(record.suspect_until) && !is_spent
     }
 
@@ -75,15 +94,18 @@ impl Passes {
     pub fn owed_interaction(&self, facts: &Facts<'_>) -> Option<Reason> {
         let owed = |ShownPass { pass, .. }: &ShownPass| {
             let record = self.row(pass).read();
-            let is_spent =
-                pass.level == Level::Browser && record.pages.are_spent(page_limit(facts, pass), true, facts.now);
+            let is_spent = pass.level == Level::Browser && is_spent(facts, pass, &record);
             (facts.now < record.suspect_until).then_some(Reason::Behavior).or(is_spent.then_some(Reason::PassBudget))
         };
         self.shown(facts).iter().find_map(owed).filter(|_| self.usable(facts).is_none())
     }
 
     pub fn budget(&self, facts: &Facts<'_>, pass: &Pass) -> PassBudget {
+        let is_prefetch = facts.meter == Meter::Page && pass.level != Level::Limited && facts.request.is_prefetch();
         PassBudget {
+            meter: if is_prefetch { Meter::Data } else { facts.meter },
+            is_suspect: false,
+            data: data_limit(facts, pass),
             key: self.row(pass).key,
             level: pass.level,
             requests_per_minute: facts.policy.pass.requests_per_minute,
@@ -94,9 +116,9 @@ impl Passes {
     }
 
     /// Counts the request against the budget. `None` means that the pass no longer counts at all.
-    pub fn spend(&self, facts: &Facts<'_>, budget: &PassBudget) -> Option<(Action, Reason)> {
+    pub fn spend(&self, facts: &Facts<'_>, budget: &mut PassBudget) -> Option<(Action, Reason)> {
         let (address, now) = (facts.request.address, facts.now);
-        if self.leases.spend(budget, address, facts.is_navigation, now) {
+        if self.leases.spend(budget, address, now) {
             return Some((Action::Forward, Reason::Pass));
         }
         let lease = self.leases.take(budget.key);
@@ -105,21 +127,29 @@ impl Passes {
             lease.iter().for_each(|lease| lease.charge(record));
             (spend_from(record, budget, network, facts), *record)
         });
+        budget.is_suspect = now < record.suspect_until;
         if outcome.is_some_and(|(action, _)| action == Action::Forward) {
             self.leases.start(*budget, address, record, now);
         }
         outcome
     }
 
-    /// Corrects the page count once the response shows what the request was.
-    pub fn correct_pages(&self, budget: &PassBudget, is_page: bool, now: Seconds) {
-        if is_page {
-            self.leases.suspend(budget.key);
-        } else if self.leases.take_back_page(budget.key) {
+    /// Moves a request from the meter that it claimed to that of its answer. A fragment is HTML that a script fetched.
+    pub fn correct(&self, budget: &PassBudget, prepaid: Meter, answer: Meter, is_fragment: bool, now: Seconds) {
+        let fetches_pages = is_fragment && budget.is_suspect;
+        if !fetches_pages && (prepaid == answer || self.leases.correct(budget.key, prepaid, answer)) {
             return;
         }
-        let correct = |record: &mut PassRecord| record.pages_at(budget.level).correct(is_page, budget.page_window, now);
-        self.records.row_at(budget.key).update(now, correct);
+        self.leases.suspend(budget.key);
+        self.records.row_at(budget.key).update(now, |record| {
+            if let Some((count, _)) = budget.count_of(record, prepaid) {
+                count.take_back();
+            }
+            budget.count_of(record, answer).map(|(count, window)| count.add(now, window));
+            if fetches_pages {
+                record.pages_at(budget.level).disguised_until = record.suspect_until;
+            }
+        });
     }
 
     pub fn revoke(&self, facts: &Facts<'_>, pass: &Pass) {
@@ -177,19 +207,37 @@ fn spend_from(
     if now < record.suspect_until && leaves_the_page {
         return Some((Action::Challenge(facts.interactive_kind()), Reason::Behavior));
     }
-    let pages = record.pages_at(budget.level);
-    if pages.are_spent(budget.pages, facts.is_navigation, now) {
+    let (pages, data) = (record.pages_at(budget.level).served, record.data);
+    let spent = match budget.meter {
+        Meter::Page if pages.count(now) >= budget.pages => Some(pages),
+        // Only a navigation can show the click, so a browser pass meets it there too. A person keeps their pages.
+        Meter::Page if budget.level == Level::Human => None,
+        Meter::Page | Meter::Data => (data.count(now) >= budget.data).then_some(data),
+        Meter::Asset => (data.count(now) >= budget.data.saturating_add(FALSE_ASSETS)).then_some(data),
+    };
+    if let Some(spent) = spent {
         let action = match budget.level {
             Level::Barred | Level::Limited => return None,
             Level::Browser => Action::Challenge(facts.policy.challenge.kind),
-            Level::Human => Action::Throttle(pages.served.remaining(now)),
+            Level::Human => Action::Throttle(spent.remaining(now)),
         };
         return Some((action, Reason::PassBudget));
     }
-    if facts.is_navigation {
-        pages.served.add(now, budget.page_window);
-    }
+    budget.count_of(record, budget.meter).map(|(count, window)| count.add(now, window));
     Some((Action::Forward, Reason::Pass))
+}
+
+fn is_spent(facts: &Facts<'_>, pass: &Pass, record: &PassRecord) -> bool {
+    record.pages.served.count(facts.now) >= page_limit(facts, pass)
+        || record.data.count(facts.now) >= data_limit(facts, pass)
+}
+
+fn data_limit(facts: &Facts<'_>, pass: &Pass) -> u32 {
+    match pass.level {
+        Level::Barred | Level::Limited => page_limit(facts, pass).saturating_mul(2),
+        Level::Browser => facts.policy.pass.browser_data,
+        Level::Human => facts.policy.pass.human_data,
+    }
 }
 
 fn page_limit(facts: &Facts<'_>, pass: &Pass) -> u32 {

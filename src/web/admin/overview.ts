@@ -1,6 +1,7 @@
 /** The first view: is it working, and whom does it stop? */
 import { breakdown, funnel, scores } from "./breakdowns";
 import { chart } from "./chart";
+import { debtorsCard } from "./debtors";
 import { fleetCard } from "./fleet";
 import { redraw } from "./redraw";
 import { tops } from "./tops";
@@ -16,7 +17,7 @@ export function overviewView(showAddress: (address: string) => void): View {
   return {
     node: box("stack", headline, traffic.node, box("pair", challenges.node, spread.node), lists, fleet),
     update(overview) {
-      redraw(headline, ...totals(overview));
+      redraw(headline, ...totals(overview), ...(overview.debtors.length ? [debtorsCard(overview)] : []));
       for (const part of [traffic, challenges, spread]) part.draw(overview);
       redraw(lists, ...tops(overview, showAddress));
       redraw(fleet, ...(overview.fleet ? [fleetCard(overview.fleet)] : []));

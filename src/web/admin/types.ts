@@ -43,12 +43,24 @@ export interface Fleet {
   node_count: number;
 }
 
+/** A group of clients that must pay first. */
+export interface Debtor {
+  group: string;
+  demand: "proof" | "click";
+  lent: number;
+  repaid: number;
+  passes: number;
+  people: number;
+  since: number;
+}
+
 export interface Overview {
   now: number;
   version: string;
   mode: string;
   csrf: string;
   surge_seconds: number;
+  debtors: Debtor[];
   warnings: string[];
   today: Totals;
   last_hour: Totals;

@@ -64,6 +64,10 @@ const REASONS: Record<string, string> = {
   trap: "It followed the hidden link",
   "captcha-failed": "It failed the captcha",
   "captcha-unavailable": "The captcha was unavailable",
+  "group-in-debt": "Too few requests like it have sent a proof",
+  "group-unattended": "Browsers like it almost never show a person",
+  "pass-ceiling": "The ceiling that such passes share is reached",
+  "bad-layout": "Its answer to the layout task was wrong",
   // The rest are reasons for a ban.
   operator: "Set by an operator",
   honeypot: "It filled a form’s honeypot",

@@ -11,10 +11,11 @@ use crate::http::Reply;
 use crate::integrations::Answer;
 use crate::integrations::captcha::Verification;
 use crate::policy::{Action, Facts, Reason, Verdict};
-use crate::services::{Histories, Services};
-use crate::store::Offence;
+use crate::services::credit::Demand;
+use crate::services::{Client, Histories, Services};
+use crate::store::{Balance, Offence};
 use crate::time::Seconds;
-use crate::tokens::{Challenge, Kind, Level};
+use crate::tokens::{Challenge, Kind, LayoutTask, Level};
 
 /// An answer whose proof of work is good.
 pub struct Attempt<'a> {
@@ -24,6 +25,8 @@ pub struct Attempt<'a> {
     pub verdict: Verdict,
     /// Present once the captcha provider has answered.
     pub answer: Option<Answer<'a>>,
+    /// Whether a pass may be withheld. The page that asks can be on a stricter route than Stile's own URLs.
+    pub is_enforced: bool,
 }
 
 pub enum Interaction {
@@ -38,10 +41,13 @@ pub enum Interaction {
     Pending(Box<Outcome>),
 }
 
-pub fn judge(facts: &Facts<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
-    let challenge = attempt.challenge;
+pub fn judge(client: &Client<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
+    let (facts, challenge) = (client.facts, attempt.challenge);
+    if !LayoutTask::of(&challenge.id).is_answered_by(&attempt.report.layout) {
+        return judge_without_layout(facts, challenge, services);
+    }
     match challenge.kind {
-        Kind::Invisible => judge_invisible(facts, attempt.verdict, services),
+        Kind::Invisible => judge_invisible(client, attempt, services),
         Kind::Click if accepts_press(facts, attempt, &services.histories) => earned(facts, Level::Human),
         // Voice control clicks just as a script does, so there is always another way.
         Kind::Click => failed(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress),
@@ -58,8 +64,17 @@ pub fn follows_failed_press(facts: &Facts<'_>, challenge: &Challenge) -> bool {
     challenge.kind == Kind::Arithmetic && facts.interactive_kind() == Kind::Click
 }
 
-fn judge_invisible(facts: &Facts<'_>, verdict: Verdict, services: &Services) -> Interaction {
-    let kind = facts.policy.challenge.kind;
+/// A wrong layout may come from an odd browser or an older script, so it leads where no JavaScript would.
+fn judge_without_layout(facts: &Facts<'_>, challenge: &Challenge, services: &Services) -> Interaction {
+    match challenge.kind {
+        kind if !facts.policy.challenge.without_javascript => failed(Action::Challenge(kind), Reason::BadLayout),
+        Kind::Arithmetic => judge_sum(facts, challenge, Level::Limited, services),
+        _ => failed(Action::Challenge(Kind::Arithmetic), Reason::BadLayout),
+    }
+}
+
+fn judge_invisible(client: &Client<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
+    let (facts, verdict, kind) = (client.facts, attempt.verdict, client.facts.policy.challenge.kind);
     if kind == Kind::Invisible {
         return earned(facts, Level::Browser);
     }
@@ -69,8 +84,21 @@ fn judge_invisible(facts: &Facts<'_>, verdict: Verdict, services: &Services) -> 
         return failed(Action::Challenge(kind), Reason::Probe);
     }
     // Without this, the background check would swap a suspect or spent pass for a fresh one.
-    let owed = facts.enforces().then(|| services.passes.owed_interaction(facts)).flatten();
+    let owed = attempt
+        .is_enforced
+        .then(|| services.passes.owed_interaction(facts).or_else(|| unattended(client, services)))
+        .flatten();
     owed.map_or(earned(facts, Level::Browser), |reason| failed(Action::Challenge(kind), reason))
+}
+
+/// A client in a group whose passes never show a person gets no new one unasked.
+fn unattended(client: &Client<'_>, services: &Services) -> Option<Reason> {
+    let (group, demand) = services.credit.debtor(services.credit.groups(client, true)?.iter(), client.facts.now)?;
+    if demand != Demand::Click || services.passes.usable(client.facts).is_some_and(|held| held.level > Level::Limited) {
+        return None;
+    }
+    services.credit.add([group].into_iter(), Balance { passes: 1, ..Balance::default() }, client.facts.now);
+    Some(Reason::GroupUnattended)
 }
 
 fn accepts_press(facts: &Facts<'_>, attempt: &Attempt<'_>, histories: &Histories) -> bool {

@@ -11,7 +11,9 @@ use crate::engine::{Outcome, refusal};
 use crate::http::Reply;
 use crate::integrations::Answer;
 use crate::policy::{Action, Decision, Facts, Findings, Reason, Verdict};
+use crate::services::credit::PAGE;
 use crate::services::{Client, Devices, Services, clearances};
+use crate::store::Balance;
 use crate::tokens::{Challenge, Kind, Level, work};
 use interaction::{Attempt, Interaction};
 
@@ -45,7 +47,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
         match check_proof(facts, challenge, &findings, services) {
             Ok((challenge, report)) => {
                 add_report(facts, &report, &mut findings, &services.devices);
-                match conclude(client, &challenge, &report, &findings, answer, services) {
+                match conclude(client, &challenge, &report, &findings, answer, caller, services) {
                     Ok(conclusion) => conclusion,
                     Err(waiting) => return *waiting,
                 }
@@ -126,6 +128,7 @@ fn conclude<'a>(
     report: &Report,
     findings: &Findings<'a>,
     answer: Option<Answer<'_>>,
+    caller: Caller,
     services: &Services,
 ) -> Result<Conclusion<'a>, Box<Outcome>> {
     let (facts, probe) = (client.facts, &findings.evidence);
@@ -135,8 +138,15 @@ fn conclude<'a>(
         let cookie = Some(grant::bar(facts, scored.score.value, services));
         return Ok(Conclusion { cookie, ..refusal(Action::Block, Reason::Probe) });
     }
-    let attempt = Attempt { challenge, report, probe, verdict: scored.verdict, answer };
-    let (level, lifetime) = match interaction::judge(facts, &attempt, services) {
+    let attempt = Attempt {
+        challenge,
+        report,
+        probe,
+        verdict: scored.verdict,
+        answer,
+        is_enforced: facts.enforces() || caller == Caller::ChallengePage,
+    };
+    let (level, lifetime) = match interaction::judge(client, &attempt, services) {
         Interaction::Earned(level, lifetime) => (level, lifetime),
         Interaction::Failed { action, reason, attempts } => {
             return Ok(Conclusion { attempts, ..refusal(action, reason) });
@@ -150,7 +160,9 @@ fn conclude<'a>(
     };
     if cookie.is_some() {
         let is_excused = interaction::follows_failed_press(facts, challenge);
-        services.histories.start(&pass, services.passes.latest_held(facts), probe, is_excused, facts.now);
+        if services.histories.start(&pass, services.passes.latest_held(facts), probe, is_excused, facts.now) {
+            repay(client, level, services);
+        }
     }
     if level == Level::Human {
         services.flags.clear_suspect(facts);
@@ -162,4 +174,13 @@ fn conclude<'a>(
         clearance: Some(clearances::cookie(facts, &clearances::earned_by(facts, challenge, level))),
         attempts: None,
     })
+}
+
+/// A new pass repays what its address was lent, or one page if that was lent by another proxy.
+fn repay(client: &Client<'_>, level: Level, services: &Services) {
+    if level > Level::Limited && client.facts.policy.credit_floor > 0 {
+        let repaid = services.budgets.take_loan(client.facts).max(PAGE);
+        let (passes, people) = ((level == Level::Browser).into(), (level == Level::Human).into());
+        services.credit.add_for_page(client, Balance { repaid, passes, people, ..Balance::default() });
+    }
 }

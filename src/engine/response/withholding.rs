@@ -1,0 +1,41 @@
+//! Answers that the upstream gave, but that the client must not have.
+
+use super::caching::CDN_DIRECTIVES;
+use super::{BodyEdit, Edits};
+use crate::http::Headers;
+use crate::policy::Action;
+
+/// Headers that tell where a resource is, which can be all that a protected link has to give.
+const LOCATIONS: [&str; 4] = ["location", "content-location", "refresh", "link"];
+const ABOUT_THE_CONTENT: [&str; 5] = ["content-disposition", "content-range", "etag", "expires", "last-modified"];
+
+/// A preflight keeps its status and its CORS headers. No browser follows its redirect or reads its body.
+pub fn preflight(headers: Headers<'_>) -> Edits {
+    let mut edits =
+        Edits { remove: LOCATIONS.into_iter().filter(|name| headers.has(name)).collect(), ..Edits::default() };
+    if headers.text(":status") != "204" && headers.text("content-length") != "0" {
+        edits.remove.extend(["content-length", "content-encoding"]);
+        edits.body = Some(BodyEdit::Withhold);
+    }
+    edits
+}
+
+/// Turns an answer that overdraws a budget into one of Stile's own refusals.
+pub fn refusal(action: Action, headers: Headers<'_>) -> Edits {
+    let mut edits = preflight(headers);
+    edits.remove.extend(ABOUT_THE_CONTENT.into_iter().chain(CDN_DIRECTIVES).filter(|name| headers.has(name)));
+    let status = if let Action::Throttle(wait) = action {
+        edits.set.push(("retry-after", wait.max(1).to_string()));
+        "429"
+    } else {
+        "403"
+    };
+    let own = [
+        (":status", status),
+        ("content-type", "text/plain"),
+        ("cache-control", "no-store"),
+        ("x-stile-action", action.name()),
+    ];
+    edits.set.extend(own.map(|(name, value)| (name, value.into())));
+    edits
+}

@@ -1,0 +1,90 @@
+//! The three meters that traffic is counted on. A request only claims one, and the answer decides.
+
+use super::{Headers, Request};
+
+const ASSET_DESTINATIONS: [&str; 11] = [
+    "image",
+    "style",
+    "script",
+    "font",
+    "audio",
+    "video",
+    "track",
+    "manifest",
+    "worker",
+    "sharedworker",
+    "serviceworker",
+];
+/// Over plain http, and behind a service worker, only the name may show what is wanted.
+const ASSET_ENDINGS: [&str; 24] = [
+    "css",
+    "js",
+    "mjs",
+    "wasm",
+    "png",
+    "jpg",
+    "jpeg",
+    "gif",
+    "webp",
+    "avif",
+    "svg",
+    "ico",
+    "woff",
+    "woff2",
+    "ttf",
+    "otf",
+    "mp3",
+    "mp4",
+    "m4s",
+    "ts",
+    "m3u8",
+    "mpd",
+    "webm",
+    "webmanifest",
+];
+const ASSET_FAMILIES: [&str; 4] = ["image/", "font/", "audio/", "video/"];
+/// What is looked for in other media types, which have several spellings each.
+const ASSET_WORDS: [&str; 9] =
+    ["css", "javascript", "ecmascript", "wasm", "font", "manifest+json", "mpegurl", "dash+xml", "vtt"];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Meter {
+    Page,
+    /// JSON, documents, archives, redirects and errors.
+    Data,
+    /// Styles, scripts, images, fonts, media, and answers without content.
+    #[default]
+    Asset,
+}
+
+impl Meter {
+    pub fn claimed_by(request: &Request<'_>, is_navigation: bool) -> Self {
+        if is_navigation {
+            return Self::Page;
+        }
+        let has_asset_name = || {
+            let ending = request.path.raw.rsplit(|byte| *byte == b'.').next().unwrap_or_default();
+            ASSET_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known.as_bytes()))
+        };
+        let accepts_asset =
+            || ["image/", "text/css"].iter().any(|start| request.headers.text("accept").starts_with(start));
+        let is_asset =
+            ASSET_DESTINATIONS.contains(&request.headers.text("sec-fetch-dest")) || has_asset_name() || accepts_asset();
+        if is_asset && request.is_read() { Self::Asset } else { Self::Data }
+    }
+
+    /// Any HTML is `Page` here. Whether a fragment counts as one depends on the client's pass.
+    pub fn of_answer(headers: Headers<'_>) -> Self {
+        match headers.text(":status").as_bytes() {
+            b"101" | b"204" | b"304" => Self::Asset,
+            [b'2', ..] if headers.is_html() => Self::Page,
+            [b'2', ..] if is_asset_type(&headers.media_type()) => Self::Asset,
+            _ => Self::Data,
+        }
+    }
+}
+
+fn is_asset_type(media_type: &str) -> bool {
+    ASSET_FAMILIES.iter().any(|family| media_type.starts_with(family))
+        || ASSET_WORDS.iter().any(|word| media_type.contains(word))
+}

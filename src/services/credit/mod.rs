@@ -1,0 +1,170 @@
+//! Credit by group. What a client without a pass receives is lent, and its proof repays that.
+//!
+//! A group that owes too much must pay first. So traffic that proves nothing cannot much exceed
+//! traffic that does, at any rate and from any number of addresses.
+
+mod debtors;
+mod groups;
+mod ledger;
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use serde_json::{Value, json};
+
+pub use debtors::Demand;
+pub use groups::{GroupId, Groups};
+
+use super::Client;
+use crate::config::{Event, LoggedAddresses};
+use crate::policy::Policy;
+use crate::store::{Balance, Salt, Tables};
+use crate::telemetry::Telemetry;
+use crate::time::Seconds;
+use crate::tokens::Kind;
+use debtors::{Debtor, Debtors};
+use ledger::Ledger;
+
+/// Amounts are in quarters of a page, since a page's own calls are lent more cheaply than pages.
+pub const PAGE: u32 = 4;
+/// A group may owe this many halves of what it has repaid. People who never send a proof read several pages each.
+const HALVES_OF_REPAID: u32 = 3;
+/// A group gets the click once it has asked for this many times its floor in passes,
+const PASS_FLOORS: u32 = 2;
+/// and fewer than one in this many showed a person. Each click is such a sign, which bounds how many people are asked.
+const PASSES_PER_PERSON: u32 = 50;
+/// A worker tries to list at most this many groups in a second.
+const LISTINGS_PER_SECOND: usize = 4;
+
+pub struct Credit {
+    /// What the whole site may owe in any case. It is 0 where credit is off.
+    floor: u32,
+    has_second_rung: bool,
+    salt: Salt,
+    ledger: Ledger,
+    debtors: Debtors,
+    telemetry: Rc<Telemetry>,
+    /// The ids on the shared list as of the last tick, and those that this worker has tried to list since.
+    listed: RefCell<(Vec<u64>, Vec<u64>)>,
+    checked_at: Cell<Seconds>,
+}
+
+impl Credit {
+    pub(super) fn new(policy: &Policy, tables: &Tables, salt: Salt, telemetry: &Rc<Telemetry>) -> Self {
+        let floor = policy.credit_floor.saturating_mul(PAGE);
+        Self {
+            floor,
+            // Without reports of behaviour no pass shows a person, and without a click nobody could.
+            has_second_rung: policy.credit.click && policy.probe.behavior && policy.challenge.kind != Kind::Invisible,
+            salt,
+            ledger: Ledger::new(tables, (floor / 24).max(1)),
+            debtors: Debtors(tables.clone()),
+            telemetry: telemetry.clone(),
+            listed: RefCell::default(),
+            checked_at: Cell::new(0),
+        }
+    }
+
+    /// `None` where credit is off.
+    pub fn groups(&self, client: &Client<'_>, follows_a_page: bool) -> Option<Groups> {
+        (self.floor > 0).then(|| Groups::of(client, follows_a_page, self.salt))
+    }
+
+    /// The group that keeps this request from having credit, if there is one. Of several, it is the one
+    /// with the fewest people in it, so that only that one is kept in debt by the challenges that are ignored.
+    pub fn debtor(&self, groups: impl Iterator<Item = GroupId>, now: Seconds) -> Option<(GroupId, Demand)> {
+        let demanding = groups.filter_map(|group| {
+            let balance = self.ledger.balance(group.id, now);
+            Some((group, self.demand(balance, group.kind.floor_percent())?, balance))
+        });
+        let debtor =
+            demanding.min_by_key(|(_, demand, balance)| (*demand == Demand::Proof, balance.people, balance.repaid));
+        debtor.map(|(group, demand, _)| (group, demand))
+    }
+
+    pub fn add(&self, groups: impl Iterator<Item = GroupId>, change: Balance, now: Seconds) {
+        groups.for_each(|group| self.ledger.add(group.id, change, now));
+    }
+
+    pub fn refund(&self, groups: &Groups, refunded: u32, now: Seconds) {
+        self.add(groups.iter(), Balance { refunded, ..Balance::default() }, now);
+    }
+
+    /// Counts something that the page script has sent for each of its page's groups.
+    pub fn add_for_page(&self, client: &Client<'_>, change: Balance) {
+        self.groups(client, true).inspect(|groups| self.add(groups.iter(), change, client.facts.now));
+    }
+
+    /// How many pages the whole site has repaid of late.
+    pub fn pages_repaid(&self, now: Seconds) -> u32 {
+        self.ledger.balance(GroupId::SITE.id, now).repaid / PAGE
+    }
+
+    /// Tells the operator of a group that this client is in, unless it is listed already.
+    pub fn report(&self, client: &Client<'_>, group: GroupId) {
+        let (now, (listed, tried)) = (client.facts.now, &mut *self.listed.borrow_mut());
+        if listed.contains(&group.id) || tried.contains(&group.id) || tried.len() >= LISTINGS_PER_SECOND {
+            return;
+        }
+        tried.push(group.id);
+        let label = groups::label(client, group.kind);
+        let is_hidden = group.kind.is_network() && client.facts.policy.log.addresses == LoggedAddresses::Hashed;
+        let logged_label = if is_hidden { "One network".into() } else { label.clone() };
+        let debtor =
+            Debtor { id: group.id, floor_percent: group.kind.floor_percent(), label, logged_label, since: now };
+        if let Some(details) = self.describe(&debtor, &debtor.logged_label, now).filter(|_| self.debtors.add(&debtor)) {
+            self.telemetry.announce(Event::DebtBegins, now, details);
+        }
+    }
+
+    /// Once a second, learns which groups other workers have listed, and takes those off that have cleared.
+    pub fn tick(&self, now: Seconds) {
+        if self.floor == 0 || self.checked_at.replace(now) == now {
+            return;
+        }
+        let mut listed = Vec::new();
+        for debtor in self.debtors.all() {
+            if self.demand(self.ledger.sync(debtor.id, now), debtor.floor_percent).is_some() {
+                listed.push(debtor.id);
+            } else if self.debtors.remove(debtor.id) {
+                let details = json!({"group": debtor.logged_label, "seconds": now.saturating_sub(debtor.since)});
+                self.telemetry.announce(Event::DebtEnds, now, details);
+            }
+        }
+        self.listed.replace((listed, Vec::new()));
+    }
+
+    pub fn count_debtors(&self) -> usize {
+        self.listed.borrow().0.len()
+    }
+
+    /// The groups that must pay first, for the dashboard.
+    pub fn describe_debtors(&self, now: Seconds) -> Vec<Value> {
+        self.debtors.all().iter().filter_map(|debtor| self.describe(debtor, &debtor.label, now)).collect()
+    }
+
+    /// `None` if the group has cleared.
+    fn describe(&self, debtor: &Debtor, label: &str, now: Seconds) -> Option<Value> {
+        let balance = self.ledger.sync(debtor.id, now);
+        Some(json!({
+            "group": label,
+            "demand": self.demand(balance, debtor.floor_percent)?,
+            "lent": balance.lent.saturating_sub(balance.refunded) / PAGE,
+            "repaid": balance.repaid / PAGE,
+            "passes": balance.passes,
+            "people": balance.people,
+            "since": debtor.since,
+        }))
+    }
+
+    fn demand(&self, balance: Balance, floor_percent: u32) -> Option<Demand> {
+        let floor = u64::from(self.floor) * u64::from(floor_percent) / 100;
+        let has_many_passes = u64::from(balance.passes) * u64::from(PAGE) >= floor * u64::from(PASS_FLOORS);
+        if self.has_second_rung && has_many_passes && balance.people.saturating_mul(PASSES_PER_PERSON) < balance.passes
+        {
+            return Some(Demand::Click);
+        }
+        let allowed = floor.max(u64::from(balance.repaid) * u64::from(HALVES_OF_REPAID) / 2);
+        (u64::from(balance.owed()) >= allowed).then_some(Demand::Proof)
+    }
+}

@@ -1,0 +1,165 @@
+//! The layout task: a tree of boxes whose widths only a layout engine, or a solver written for it, can give.
+//!
+//! Each challenge's id gives another tree, so a recorded answer is of no use. The tree has no text
+//! and no borders, since browsers differ on fonts and round borders to device pixels. It is wide,
+//! so that rounding at any zoom stays far below the differences between trees.
+
+use serde::Serialize;
+use siphasher::sip::SipHasher13;
+
+use super::Id;
+
+/// In CSS pixels. Browsers keep lengths to a sixtieth of a device pixel or so, and errors add up with depth.
+const TOLERANCE: f32 = 2.0;
+const DEPTH: u32 = 3;
+
+/// The boxes, each after its parent. The first is the root.
+#[derive(Serialize)]
+#[serde(transparent)]
+pub struct LayoutTask {
+    boxes: Vec<LayoutBox>,
+    #[serde(skip)]
+    widths: Vec<f32>,
+}
+
+/// The index of its parent, and its declarations.
+#[derive(Serialize)]
+struct LayoutBox(usize, String);
+
+/// A box that is still to be added.
+struct Child {
+    style: String,
+    /// Its width with its padding, unless `is_sized_inside`.
+    width: f32,
+    /// Whether its style sets the width of its content, to which padding is added.
+    is_sized_inside: bool,
+}
+
+struct Dice(SipHasher13, u32);
+
+impl LayoutTask {
+    pub fn of(id: &Id) -> Self {
+        let mut key = [0; 16];
+        key.iter_mut().zip(id).for_each(|(slot, byte)| *slot = *byte);
+        let (mut dice, mut task) =
+            (Dice(SipHasher13::new_with_key(&key), 0), Self { boxes: Vec::new(), widths: Vec::new() });
+        let width = dice.roll(6000, 8000);
+        task.add(0, Child { style: format!("width:{width}px"), width, is_sized_inside: true }, DEPTH, &mut dice);
+        task
+    }
+
+    pub fn is_answered_by(&self, widths: &[f32]) -> bool {
+        widths.len() == self.widths.len()
+            && widths.iter().zip(&self.widths).all(|(given, own)| (given - own).abs() <= TOLERANCE)
+    }
+
+    #[cfg(any(fuzzing, test))]
+    pub fn widths(&self) -> &[f32] {
+        &self.widths
+    }
+
+    /// Adds a box, and `depth` levels of boxes inside it.
+    fn add(&mut self, parent: usize, child: Child, depth: u32, dice: &mut Dice) {
+        let (index, Child { mut style, mut width, is_sized_inside }) = (self.boxes.len(), child);
+        let mut children = Vec::new();
+        if depth > 0 {
+            let padding = dice.share(width, 1, 6);
+            width -= if is_sized_inside { 0.0 } else { padding };
+            let container;
+            (container, children) = match dice.roll(0, 2) as u8 {
+                0 => block(width, depth, dice),
+                1 => flex(width, dice),
+                _ => grid(width, dice),
+            };
+            style = format!("{style};padding-left:{padding}px;{container}");
+        }
+        self.boxes.push(LayoutBox(parent, style));
+        self.widths.push(width);
+        // Two of the root's children have boxes inside, and below that one of each three.
+        let chosen = dice.roll(0, 2) as usize;
+        for (place, child) in children.into_iter().enumerate() {
+            let has_children = if depth == DEPTH { place != chosen } else { place == chosen };
+            self.add(index, child, if has_children { depth - 1 } else { 0 }, dice);
+        }
+    }
+}
+
+/// Each of these gives a container's own declarations, and three children for a content box of `width`.
+fn block(width: f32, depth: u32, dice: &mut Dice) -> (String, Vec<Child>) {
+    // The custom property is named for its depth, so that no child redefines what its own width reads.
+    let (unit, times) = (dice.share(width, 1, 5), dice.roll(2, 4));
+    let (first, second, cap, margin) =
+        (dice.roll(40, 70), dice.roll(45, 85), dice.share(width, 45, 85), dice.roll(5, 45));
+    let sized = |style, width| Child { style, width, is_sized_inside: true };
+    let children = vec![
+        sized(format!("width:calc({first}% + var(--stile-{depth}) * {times})"), width * first / 100.0 + unit * times),
+        sized(format!("width:min({second}%,{cap}px)"), cap.min(width * second / 100.0)),
+        Child {
+            style: format!("margin-left:{margin}%"),
+            width: width * (1.0 - margin / 100.0),
+            is_sized_inside: false,
+        },
+    ];
+    (format!("--stile-{depth}:{unit}px"), children)
+}
+
+fn flex(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
+    let items = [(); 3].map(|()| (dice.roll(1, 5), dice.roll(10, 26)));
+    let free = width * (1.0 - items.iter().map(|(_, basis)| basis).sum::<f32>() / 100.0);
+    let growth: f32 = items.iter().map(|(grow, _)| grow).sum();
+    let children = items.map(|(grow, basis)| Child {
+        style: format!("flex:{grow} 0 {basis}%;min-width:0;box-sizing:border-box"),
+        width: width * basis / 100.0 + free * grow / growth,
+        is_sized_inside: false,
+    });
+    ("display:flex".into(), children.into())
+}
+
+fn grid(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
+    let (fixed, gap, left, right) =
+        (dice.share(width, 18, 40), dice.share(width, 1, 3), dice.roll(2, 5), dice.roll(2, 5));
+    let fraction = (width - fixed - 2.0 * gap) / (left + right);
+    let children = [left * fraction, fixed, right * fraction].map(|width| Child {
+        style: "min-width:0".into(),
+        width,
+        is_sized_inside: false,
+    });
+    let columns = format!("minmax(0,{left}fr) {fixed}px minmax(0,{right}fr)");
+    (format!("display:grid;grid-template-columns:{columns};column-gap:{gap}px"), children.into())
+}
+
+impl Dice {
+    /// A whole number from `low` to `high`.
+    fn roll(&mut self, low: u32, high: u32) -> f32 {
+        self.1 += 1;
+        (low + self.0.hash(&self.1.to_le_bytes()) as u32 % (high - low + 1)) as f32
+    }
+
+    /// A whole number of pixels, from `low` to `high` percent of `width`.
+    fn share(&mut self, width: f32, low: u32, high: u32) -> f32 {
+        (width * self.roll(low * 10, high * 10) / 1000.0).round()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded())]
+
+        #[test]
+        fn only_this_tree_s_own_widths_answer_it(id: Id, other: Id, spoilt in 0..16usize) {
+            let task = LayoutTask::of(&id);
+            let mut widths: Vec<_> = task.widths.iter().map(|width| width.round()).collect();
+            prop_assert!(task.is_answered_by(&widths) && widths.iter().all(|width| *width > 10.0 * TOLERANCE));
+            for wrong in [&LayoutTask::of(&other).widths[..], &[0.0; 16], &[f32::NAN; 16], &widths[..15], &[]] {
+                prop_assert!(!task.is_answered_by(wrong));
+            }
+            widths[spoilt] += 3.0;
+            prop_assert!(!task.is_answered_by(&widths));
+        }
+    }
+}
