@@ -11,7 +11,7 @@ WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
 # Tests use this build of the command line, which shares its dependencies with the unit tests.
 TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval zoo soak bench wrk clean node envoy browsers promtool fleet
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers zoo soak bench wrk clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
@@ -61,6 +61,17 @@ lint: node
 
 eval: test-cli
 	STILE="$(TEST_CLI)" node tests/eval/run.mjs "$(DATA)"
+
+harvest: envoy fleet wasm
+	node tests/harvest/run.mjs
+
+simulate: node
+	VISITORS=1000000 cargo test --locked --release --features cli --lib tests::day -- --nocapture
+
+readers: envoy browsers wasm
+	@scripts/setup.sh debian python3-doc webkit2gtk-driver
+	node tests/readers/layout.mjs
+	node tests/readers/documentation.mjs
 
 zoo: envoy browsers wasm
 	@scripts/setup.sh debian chromium-driver webkit2gtk-driver

@@ -189,7 +189,9 @@ onEachHost(
     test("a category can be allowed, limited, challenged or blocked", async () => {
       const headless = program(stack, CHROME.replace("Chrome/", "HeadlessChrome/"));
       assert.deepEqual((await ask(headless)).outcome, WELCOMED);
-      assert.equal(await program(stack, "curl/8.5.0").served("/", 10), 8);
+      const curl = program(stack, "curl/8.5.0");
+      const replies = await Promise.all(Array.from({ length: 10 }, (_, page) => curl.send(`/${page}`)));
+      assert.equal(replies.filter(({ status }) => status === 200).length, 8);
       assert.deepEqual((await ask(program(stack, named("AhrefsBot")))).outcome, [403, "challenge", "rule", "suspect"]);
       assert.deepEqual((await ask(program(stack, named("UptimeRobot")))).outcome, [403, "block", "bot-policy", "bot"]);
     });

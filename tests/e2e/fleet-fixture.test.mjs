@@ -22,7 +22,7 @@ async function prepare(store) {
     const response = await fetch(url, { method, headers: { authorization }, body });
     return [response.status, await response.text()];
   }, certificate);
-  const settings = { surge: { ...POLICY.surge, pages: 200 } };
+  const settings = { surge: { ...POLICY.surge, pages: 200 }, credit: { floor: 0 } };
   return { secret: fixture.secret, relay, authority: certificate.file, settings };
 }
 

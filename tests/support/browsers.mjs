@@ -1,7 +1,7 @@
 /** Real browsers: driven by Playwright, or headed under Xvfb with nothing driving them. */
 import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { chromium } from "playwright-core";
@@ -104,4 +104,12 @@ export function openFirefox(display, url, preferences = {}, flags = []) {
     writeFileSync(join(profile, "user.js"), lines.join("\n"));
     return [which("firefox-esr"), "--no-remote", "--profile", profile, ...flags, url];
   });
+}
+
+/** WebKitGTK's own small browser, from Debian's webkit2gtk-driver. */
+export function openWebKit(display, url) {
+  const program = ["x86_64", "aarch64"]
+    .map((machine) => `/usr/lib/${machine}-linux-gnu/webkit2gtk-4.1/MiniBrowser`)
+    .find(existsSync);
+  return startWithProfile({ ...display.env, WEBKIT_DISABLE_SANDBOX_THIS_IS_DANGEROUS: "1" }, () => [program, url]);
 }

@@ -4,6 +4,7 @@ import { readFileSync } from "node:fs";
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { gunzipSync } from "node:zlib";
+import { solveLayout } from "./layout.mjs";
 
 export const CHROME =
   "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
@@ -35,6 +36,8 @@ export const freshAddress = () => `127.${10 + (++addresses >> 8)}.${addresses & 
 
 export class Client {
   cookie = "";
+  /** Widths to send in place of each challenge's own. */
+  recordedLayout;
 
   constructor(stack, headers = BROWSER, address = freshAddress()) {
     Object.assign(this, { stack, headers, address });
@@ -70,12 +73,11 @@ export class Client {
   }
 
   async offer(path) {
-    const { text } = await this.send(path);
-    return JSON.parse(text.match(/data-offer="([^"]*)"/)[1].replaceAll("&#34;", '"'));
+    return offerIn((await this.send(path)).text);
   }
 
   async answer(offer, extra = {}, prefix = "/.stile/") {
-    const report = simulatedReport(this.headers["user-agent"]);
+    const report = simulatedReport(this.headers["user-agent"], this.recordedLayout ?? solveLayout(offer.layout ?? []));
     const proof = { "x-stile-challenge": offer.token, "x-stile-report": report, "x-stile-proof": solve(offer, report) };
     const send = (more) => this.send(`${prefix}verify`, { ...AS_SCRIPT, ...proof, ...extra, ...more }, "POST");
     let reply = await send();
@@ -96,11 +98,14 @@ export class Client {
   }
 }
 
-function simulatedReport(agent) {
+/** The challenge on a page. */
+export const offerIn = (text) => JSON.parse(text.match(/data-offer="([^"]*)"/)[1].replaceAll("&#34;", '"'));
+
+function simulatedReport(agent, layout) {
   const report = JSON.parse(readFileSync(new URL("report.json", import.meta.url)));
   report.agent = report.navigator.identity.agent = agent;
   report.frame.identity = report.worker.identity = report.navigator.identity;
-  return Buffer.from(JSON.stringify(report)).toString("base64");
+  return Buffer.from(JSON.stringify({ ...report, layout })).toString("base64");
 }
 
 function solve({ token, difficulty }, report) {

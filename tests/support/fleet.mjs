@@ -112,8 +112,11 @@ export async function startProvider() {
   return { ...standIn, asked: (address) => standIn.calls.filter((call) => about(call) === address).length };
 }
 
-/** Two proxies, `east` and `west`. `relay` is a stand-in that ends TLS in front of Webdis. */
-export async function startNodes({ store, provider, secret, relay, authority, settings }) {
+/**
+ * Two proxies, `east` and `west`. `relay` is a stand-in that ends TLS in front of Webdis.
+ * `settings` are added to the tests' policy, and `policy` takes its place.
+ */
+export async function startNodes({ store, provider, secret, relay, authority, settings, policy, routes }) {
   const hopPort = await freePort();
   const hop = readFileSync(new URL("../../fleet/nginx.conf", import.meta.url), "utf8")
     .replace("server 127.0.0.1:7379", `server 127.0.0.1:${store.webdis.port}`)
@@ -122,13 +125,13 @@ export async function startNodes({ store, provider, secret, relay, authority, se
   const start = (host, node) => {
     const direct = host === "envoy" ? "webdis" : `127.0.0.1:${hopPort}`;
     const link = relay ? { upstream: `localhost:${relay.port}`, tls: true } : { upstream: direct };
-    const fleet = { ...link, node, password: { env: "WEBDIS_PASSWORD" }, batch: BATCH };
+    const fleet = { ...link, node, password: { env: "WEBDIS_PASSWORD" }, batch: policy ? undefined : BATCH };
     return startStack(
       host,
-      { ...POLICY, fleet, reputation: { proxycheck: { url: provider.url } }, ...settings },
+      { ...(policy ?? { ...POLICY, reputation: { proxycheck: { url: provider.url } }, ...settings }), fleet },
       {
         env: { STILE_SECRET: secret, WEBDIS_PASSWORD: store.password },
-        routes: { "/form": formPage("/book") },
+        routes: { "/form": formPage("/book"), ...routes },
         adjust,
         authority,
       },

@@ -1,5 +1,5 @@
 /** Real clients. Each opens a URL on a display and returns what closes it. */
-import { existsSync, mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { chromium as patchright } from "patchright-core";
 import puppeteer from "puppeteer-core";
@@ -12,6 +12,7 @@ import {
   drivenChromium,
   openChromium,
   openFirefox,
+  openWebKit,
   ordinaryAgent,
   QUIET_CHROMIUM,
   startWithProfile,
@@ -109,10 +110,6 @@ export const HARDER_BOTS = {
   "Firefox, headless, no driver": (display, url) => openFirefox(display, url, {}, ["--headless"]),
 };
 
-const MINI_BROWSER = ["x86_64", "aarch64"]
-  .map((machine) => `/usr/lib/${machine}-linux-gnu/webkit2gtk-4.1/MiniBrowser`)
-  .find(existsSync);
-
 /** Headed, with nothing driving them. Stile must let all of these through. */
 export const ORDINARY = {
   Chromium: openChromium,
@@ -130,8 +127,7 @@ export const ORDINARY = {
   Firefox: openFirefox,
   "Firefox, resistFingerprinting": (display, url) =>
     openFirefox(display, url, { "privacy.resistFingerprinting": true }),
-  WebKitGTK: (display, url) =>
-    startWithProfile({ ...display.env, WEBKIT_DISABLE_SANDBOX_THIS_IS_DANGEROUS: "1" }, () => [MINI_BROWSER, url]),
+  WebKitGTK: openWebKit,
 };
 
 export const WITH_DEVTOOLS = (display, url) =>

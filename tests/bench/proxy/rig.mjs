@@ -13,7 +13,7 @@ const MANY = 1e9;
 export const POLICY = {
   secret: { env: "STILE_SECRET" },
   trusted_proxies: ["127.0.0.0/8"],
-  pass: { browser_pages: MANY, requests_per_minute: MANY },
+  pass: { browser_pages: MANY, browser_data: MANY, requests_per_minute: MANY },
   surge: { pages: MANY },
   routes: [{ path_prefix: "/gated", mode: "gate" }],
 };

@@ -1,0 +1,170 @@
+/** Simulated scrapers that run no browser, and copy Chrome's headers. Each has the most that it may take. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { AS_SCRIPT, BROWSER, Client, offerIn, total } from "../support/client.mjs";
+import { solveLayout } from "../support/layout.mjs";
+
+const FEED_READER = { "user-agent": "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)", accept: "*/*" };
+const LYNX = { "user-agent": "Lynx/2.9.0 libwww-FM/2.14", accept: "text/html, */*;q=0.01", "accept-language": "en" };
+
+const answering = (status, type) => (_, response) =>
+  response.writeHead(status, { "content-type": type }).end("content");
+export const ROUTES = { "/report": answering(200, "application/pdf"), "/missing": answering(404, "text/html") };
+
+/** Each in a /16 of its own. They are only ever named in a header. */
+const scattered = (number) => `${11 + (number % 100)}.${Math.floor(number / 100) % 250}.${number % 7}.9`;
+
+/** A client behind the trusted proxy, whose requests take turns among the site's proxies. */
+class Visitor extends Client {
+  static turn = 0;
+
+  constructor(proxies, address, headers = BROWSER) {
+    super(proxies[0], { ...headers, "x-forwarded-for": address }, "127.0.0.1");
+    this.proxies = proxies;
+  }
+
+  open(...request) {
+    this.stack = this.proxies[Visitor.turn++ % this.proxies.length];
+    return super.open(...request);
+  }
+
+  async takes(path, headers) {
+    return !(await this.send(path, headers)).action;
+  }
+
+  /** Takes a page, by way of the sum if it is challenged. Resolves to the last reply. */
+  async readBySum(path) {
+    const reply = await this.send(path);
+    if (reply.action !== "challenge") return reply;
+    const { token, sum } = offerIn(reply.text);
+    await this.send(`/?stile-challenge=${token}&stile-answer=${total(sum)}`);
+    return this.send(path);
+  }
+}
+
+/** Calls `take` for each number up to `count`, and adds up what it took. */
+async function crawl(count, take, { connections = 8, perSecond = Infinity } = {}) {
+  const began = performance.now();
+  let [next, taken] = [0, 0];
+  const connection = async () => {
+    for (let number = next++; number < count; number = next++) {
+      const early = began + (number * 1000) / perSecond - performance.now();
+      if (early > 0) await sleep(early);
+      const gain = Number(await take(number));
+      taken += gain;
+    }
+  };
+  await Promise.all(Array.from({ length: connections }, connection));
+  return taken;
+}
+
+const oneAddress = (name, path, headers) => ({
+  name: `One address: ${name}`,
+  asks: 1200,
+  limit: 120,
+  run(proxies, asks) {
+    const scraper = new Visitor(proxies, "198.51.100.7");
+    return crawl(asks, (number) => scraper.takes(`${path}?${number}`, headers), { perSecond: 400 });
+  },
+});
+
+const manyAddresses = (name, limit, addressOf, perSecond, vary = () => ({})) => ({
+  name,
+  asks: Number.isFinite(perSecond) ? 800 : 2000,
+  isSlow: Number.isFinite(perSecond),
+  limit,
+  run(proxies, asks) {
+    const take = (number) => {
+      const { path = `/wiki/${number}`, ...headers } = vary(number);
+      return new Visitor(proxies, addressOf(number)).takes(path, headers);
+    };
+    return crawl(asks, take, { perSecond });
+  },
+});
+
+function everything(number) {
+  const version = 101 + (number % 39);
+  return {
+    path: `/${number}/page${number % 2 ? "?view=print" : ""}`,
+    referer: `https://site${number}.example/`,
+    "user-agent": BROWSER["user-agent"].replace("140", version),
+    "sec-ch-ua": BROWSER["sec-ch-ua"].replace("140", version),
+    "accept-language": `en,de;q=0.${number}`,
+  };
+}
+
+const replaying = (name, policy) => ({
+  name,
+  policy,
+  asks: 2000,
+  limit: 70,
+  async run(proxies, asks) {
+    const scraper = new Visitor(proxies, "198.51.100.7");
+    const offer = async () => JSON.parse((await scraper.send("/.stile/session", AS_SCRIPT)).text).challenge;
+    scraper.recordedLayout = solveLayout((await offer()).layout);
+    let proofs = 0;
+    const take = async (number) => {
+      const reply = await scraper.send(`/wiki/${number}`);
+      // The work is real, so it gives up after a number of proofs that would once have earned it every page.
+      if (reply.action !== "challenge" || proofs++ >= 50) return !reply.action;
+      let status = JSON.parse((await scraper.answer(offerIn(reply.text))).text);
+      const next = status.challenge;
+      if (next) status = JSON.parse((await scraper.answer(next, { "x-stile-answer": total(next.sum) })).text);
+      if (/browser|human/.test(status.level)) throw new Error(`a recorded report earned a ${status.level} pass`);
+      return scraper.takes(`/wiki/${number}`);
+    };
+    return crawl(asks, take, { connections: 1 });
+  },
+});
+
+export const SCRAPERS = [
+  oneAddress("JSON", "/items.json", AS_SCRIPT),
+  oneAddress("PDFs", "/report"),
+  oneAddress("missing pages", "/missing"),
+  manyAddresses("A new address for each page, 8 a second", 150, scattered, 8),
+  manyAddresses("The same from one /24", 100, (number) => `198.51.100.${number % 250}`, 8),
+  manyAddresses("The same from one IPv6 /48", 100, (number) => `2001:db8:7:${number.toString(16)}::1`, 8),
+  manyAddresses("The same, varying its browser, referer and paths", 150, scattered, 8, everything),
+  manyAddresses("A new address for each page, flat out", 200, scattered, Infinity),
+  manyAddresses("The same, varying its browser, referer and paths", 200, scattered, Infinity, everything),
+  replaying("Replays a recorded report with fresh work"),
+  replaying("The same at a gate", { mode: "gate" }),
+  {
+    name: "Parses the sum, from one address",
+    asks: 400,
+    limit: 70,
+    run(proxies, asks) {
+      const scraper = new Visitor(proxies, "198.51.100.7");
+      return crawl(asks, async (number) => !(await scraper.readBySum(`/wiki/${number}`)).action, { connections: 1 });
+    },
+  },
+  {
+    name: "The same from many addresses, for a minute",
+    asks: 3000,
+    limit: 360,
+    isSlow: true,
+    run(proxies, asks) {
+      const scrapers = Array.from({ length: 100 }, (_, number) => new Visitor(proxies, scattered(number)));
+      const take = async (number) => !(await scrapers[number % 100].readBySum(`/wiki/${number}`)).action;
+      return crawl(asks, take, { perSecond: 50 });
+    },
+  },
+  {
+    name: "Claims to be a feed reader, from many addresses",
+    asks: 1200,
+    limit: 300,
+    run: (proxies, asks) =>
+      crawl(asks, (number) => new Visitor(proxies, scattered(number), FEED_READER).takes(`/wiki/${number}`), {
+        perSecond: 200,
+      }),
+  },
+];
+
+/** Resolves to how long a simulated text browser was told to wait for a page. Rejects if it gets none. */
+export async function textBrowserWait(proxies) {
+  const lynx = new Visitor(proxies, "203.0.113.5", LYNX);
+  const first = await lynx.readBySum("/wiki/for-lynx");
+  const wait = Number(first.headers["retry-after"] ?? 0);
+  const last = wait ? await sleep(wait * 1000).then(() => lynx.readBySum("/wiki/for-lynx")) : first;
+  if (last.action) throw new Error(`a text browser got ${last.status} after ${wait} s`);
+  return wait;
+}
