@@ -106,7 +106,7 @@ impl Engine {
         let Services { bans, credit, integrations, passes, surge, telemetry, warnings, .. } = &self.services;
         warnings.check_policy(&self.policy, now);
         passes.tick(now);
-        surge.tick(now);
+        surge.tick(now, || credit.pages_earned(now));
         credit.tick(now);
         integrations.lists.tick(now);
         integrations.reputation.tick(now);

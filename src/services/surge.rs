@@ -51,14 +51,15 @@ impl Surge {
         self.until.get().saturating_sub(now)
     }
 
-    pub fn tick(&self, now: Seconds) {
+    /// `earned` gives the pages of credit that the site's proofs have earned. Using those up is no surge.
+    pub fn tick(&self, now: Seconds, earned: impl Fn() -> u32) {
         let (views, proofs) = (self.views.take(), self.proofs.take());
         if self.merged_at.replace(now) == now && (views, proofs) == (0, 0) {
             return;
         }
         let record = self.records.row(&[b"site"]).update(now, |record| {
             if (views, proofs) != (0, 0) {
-                self.merge(record, views, proofs, now);
+                self.merge(record, views, proofs, earned(), now);
             }
             *record
         });
@@ -74,14 +75,14 @@ impl Surge {
         }
     }
 
-    fn merge(&self, record: &mut SurgeRecord, views: u32, proofs: u32, now: Seconds) {
+    fn merge(&self, record: &mut SurgeRecord, views: u32, proofs: u32, earned: u32, now: Seconds) {
         let SurgeSettings { pages, percent, window_seconds, hold_seconds } = self.settings;
         let seen = record.views.add_many(views, now, window_seconds);
         let unproven = seen.saturating_sub(record.proofs.add_many(proofs, now, record.views.remaining(now)));
         let is_most = u64::from(unproven) * 100 >= u64::from(seen) * u64::from(percent);
         // In a fleet the window of proofs may end a moment before that of views.
         let are_comparable = record.views.remaining(now) > 3.min(window_seconds / 2);
-        if views > 0 && are_comparable && pages > 0 && unproven >= pages && is_most {
+        if views > 0 && are_comparable && pages > 0 && unproven >= pages.saturating_add(earned) && is_most {
             record.until = record.until.max(now.saturating_add(hold_seconds));
         }
     }

@@ -6,6 +6,9 @@ import { harvest } from "./site.mjs";
 /** Slow scrapers spend their time waiting, so they run side by side. Fast ones need the cores to themselves. */
 const isSlow = (scraper) => scraper.isSlow;
 
+// Each proxy that runs beside the others listens for this process to end.
+process.setMaxListeners(0);
+
 const hosts = ["envoy", "nginx", "fleet"].filter((host) => {
   if (whySkipped(host)) console.log(`skipped: ${host}; ${whySkipped(host)}`);
   return !whySkipped(host);

@@ -81,6 +81,19 @@ fn visitors_who_repay_are_never_held() {
 }
 
 #[test]
+fn on_a_busy_site_credit_holds_a_fast_crawl_and_no_surge_shuts_out_search_engines() {
+    let site = Site::new(r#""surge": {"pages": 100}, "credit": {"click": false}"#);
+    for visitor in (0..200).map(|number| crawler(number).header("referer", "https://shop.example/w/index.php?x")) {
+        site.send(&visitor);
+        site.probe(&visitor, &json!({}));
+    }
+    site.wait(61);
+    assert!((100..400).contains(&site.served((200..2000).map(crawler))));
+    site.wait(1);
+    assert_eq!(site.action(&Call::bare("/wiki/Main").agent(GOOGLEBOT)), "forward");
+}
+
+#[test]
 fn a_replayed_proof_repays_nothing() {
     let site = Site::new("");
     site.served((0..200).map(varied));

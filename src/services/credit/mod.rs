@@ -100,6 +100,11 @@ impl Credit {
         self.ledger.balance(GroupId::SITE.id, now).repaid / PAGE
     }
 
+    /// How many pages the whole site may owe for what it has repaid.
+    pub fn pages_earned(&self, now: Seconds) -> u32 {
+        self.pages_repaid(now).saturating_mul(HALVES_OF_REPAID) / 2
+    }
+
     /// Tells the operator of a group that this client is in, unless it is listed already.
     pub fn report(&self, client: &Client<'_>, group: GroupId) {
         let (now, (listed, tried)) = (client.facts.now, &mut *self.listed.borrow_mut());
