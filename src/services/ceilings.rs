@@ -41,8 +41,9 @@ impl Ceilings {
     pub fn of(&self, facts: &Facts<'_>, level: Level, repaid: impl FnOnce() -> u32) -> Option<Ceiling> {
         let site_limit = match (level, facts.policy.pass.limited_site_pages) {
             (Level::Human | Level::Barred, _) => return None,
-            // A busy site has more people without JavaScript. The proofs are those of about eight windows.
-            (Level::Limited, pages @ 1..) => pages.saturating_add(repaid() / 8),
+            // A busy site has more people without JavaScript. The proofs are those of about eight windows,
+            // so it gains two pages for each proof in one.
+            (Level::Limited, pages @ 1..) => pages.saturating_add(repaid() / 4),
             _ => 0,
         };
         Some(Ceiling { key: self.addresses.row(&[&facts.subscriber()]).key, level, site_limit })

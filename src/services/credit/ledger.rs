@@ -79,7 +79,7 @@ impl Ledger {
         self.set(id)?.iter().find(|slot| slot.get().id == id)
     }
 
-    /// A new group takes the place of the one with the least to lose, so a flood of small ones displaces no debtor.
+    /// A new group takes the place of the one with the least to lose, so a flood of small ones displaces no debt and no credit.
     fn find_or_open(&self, id: u64, now: Seconds) -> Option<&Cell<Account>> {
         self.find(id).or_else(|| {
             let slot = self.set(id)?.iter().min_by_key(|slot| slot.get().weight(now))?;
@@ -99,7 +99,24 @@ impl Account {
     }
 
     fn weight(self, now: Seconds) -> u32 {
-        let stored = if now < self.read_at.saturating_add(CREDIT_MEMORY) { self.stored.lent } else { 0 };
-        stored.saturating_add(self.live_changes(now).lent)
+        let stored = if now < self.read_at.saturating_add(CREDIT_MEMORY) { self.stored } else { Balance::default() };
+        let Balance { lent, repaid, .. } = stored.plus(self.live_changes(now));
+        lent.saturating_add(repaid)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::rc::Rc;
+
+    use super::*;
+    use crate::store::{MemoryStore, Salt};
+
+    #[test]
+    fn a_flood_of_small_groups_displaces_none_that_has_only_repaid() {
+        let ledger = Ledger::new(&Tables::new(Rc::new(MemoryStore::default()), Salt([1; 16])), 10);
+        ledger.add(2, Balance { repaid: 500, ..Balance::default() }, 1000);
+        (0..50_000).for_each(|id| ledger.add(2 * id + 1, Balance { lent: 4, ..Balance::default() }, 1000));
+        assert_eq!(ledger.balance(2, 1000).repaid, 500);
     }
 }
