@@ -63,7 +63,11 @@ impl PointerRow {
         let samples: Vec<_> =
             self.events.iter().map(|&(ms, motion, x, y)| pointer::Sample { ms, motion, x, y }).collect();
         let findings = pointer::analyse(&samples);
-        (findings.is_scripted(), serde_json::json!(findings))
+        let mut detail = serde_json::json!(findings);
+        if let Some(detail) = detail.as_object_mut() {
+            detail.insert("margins".into(), pointer::margins(&samples).into_iter().collect());
+        }
+        (findings.is_scripted(), detail)
     }
 }
 

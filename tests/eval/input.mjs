@@ -5,9 +5,9 @@ import { fileURLToPath } from "node:url";
 import { evaluate, readRows, report } from "./measure.mjs";
 
 const TRACES = fileURLToPath(new URL("traces", import.meta.url));
-const PEOPLE = { most: 0.5 };
-const BOTS = { least: 90 };
-const EXCEPTIONS = { "delbot-gan": {}, "delbot-naturalmousemotion": { ...BOTS, reached: 83.6 } };
+const PEOPLE = { most: 0.3 };
+/** Only the tools' own movements have a target. A rule against a good model of a hand would also catch hands. */
+const TOOLS = { least: 90 };
 
 function reportBySource(results, target = () => ({})) {
   for (const source of new Set(results.map((result) => result.source))) {
@@ -16,8 +16,23 @@ function reportBySource(results, target = () => ({})) {
   }
 }
 
-/** Some rows are in hundredths of the screen, not in pixels. Live input is always in pixels. */
-const isInPixels = ({ events }) => events.some(([, , x, y]) => x > 2 || y > 2);
+/**
+ * Tries each rule on one source of people, as if only the others had been known. Its limit is moved
+ * right up to the nearest of those other people, but is never more lenient than the shipped one.
+ */
+function reportLeftOut(people) {
+  const rules = new Set(people.flatMap(({ detail }) => Object.keys(detail.margins)));
+  const marginOf = (result, rule) => result.detail.margins[rule] ?? Infinity;
+  for (const source of new Set(people.map((result) => result.source))) {
+    const known = people.filter((result) => result.source !== source);
+    const unseen = people.filter((result) => result.source === source);
+    for (const rule of rules) {
+      const limit = Math.max(1, Math.min(...known.map((result) => marginOf(result, rule))));
+      const results = unseen.map((result) => ({ flagged: marginOf(result, rule) < limit }));
+      if (results.some(({ flagged }) => flagged)) report(`${source}: ${rule}`, results, PEOPLE);
+    }
+  }
+}
 
 export function measureInput(data) {
   const recorded = readdirSync(TRACES).flatMap((file) => readRows(join(TRACES, file)));
@@ -26,9 +41,10 @@ export function measureInput(data) {
 
   console.log("\nPointer rows found scripted");
   reportBySource(people, () => PEOPLE);
-  reportBySource(bots, (source) => EXCEPTIONS[source] ?? BOTS);
-  const natural = bots.filter(({ source }) => source.endsWith("naturalmousemotion"));
-  report("  NaturalMouseMotion's rows in pixels", natural.filter(isInPixels));
+  reportBySource(bots, (source) => (recorded.some((row) => row.source === source) ? TOOLS : {}));
+
+  console.log("\nPeople flagged by one rule, with their source left out");
+  reportLeftOut(people);
 
   console.log("\nPointer rows taken for a hand");
   reportBySource([...people, ...bots].map((result) => ({ ...result, flagged: result.detail.is_hand })));

@@ -17,14 +17,13 @@ export function evaluate(subject, rows) {
   return rows.map((row, index) => ({ ...row, ...JSON.parse(lines[index]) }));
 }
 
-/** `target` is { least } or { most }, in percent. With neither, the rate is only reported.
- * A target that has never been met has `reached`: it still prints MISSED, and fails if the rate falls below that. */
-export function report(name, results, { least, most, reached } = {}) {
+/** `target` is { least } or { most }, in percent. With neither, the rate is only reported. */
+export function report(name, results, { least, most } = {}) {
   const flagged = results.filter((result) => result.flagged).length;
   const percent = (100 * flagged) / results.length;
   const isMet = percent >= (least ?? 0) && percent <= (most ?? 100);
   const target = least !== undefined ? `at least ${least}%` : most !== undefined ? `at most ${most}%` : "";
   const figures = `${flagged}/${results.length}`.padStart(11) + `${percent.toFixed(2)}%`.padStart(9);
   console.log(`${name.padEnd(46)}${figures}  ${target}${isMet ? "" : "  MISSED"}`);
-  if (!isMet && !(percent >= reached)) process.exitCode = 1;
+  if (!isMet) process.exitCode = 1;
 }

@@ -1,4 +1,4 @@
-/** `make eval DATA=folder`. Fails if a target that was met is missed, or a known shortfall grows. */
+/** `make eval DATA=folder`. Fails if a target is missed. */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { measureInput } from "./input.mjs";

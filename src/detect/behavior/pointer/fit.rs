@@ -1,7 +1,7 @@
 //! Least squares and quantiles.
 
 /// The weights of the terms that best give the values. None if the terms do not settle them.
-pub fn least_squares<const N: usize>(rows: impl Iterator<Item = ([f64; N], f64)>) -> Option<[f64; N]> {
+fn least_squares<const N: usize>(rows: impl Iterator<Item = ([f64; N], f64)>) -> Option<[f64; N]> {
     let mut equations = [([0.0; N], 0.0); N];
     for (terms, value) in rows {
         for (equation, factor) in equations.iter_mut().zip(terms) {
@@ -27,7 +27,7 @@ fn add<const N: usize>(equation: &mut ([f64; N], f64), other: &([f64; N], f64), 
     equation.1 += factor * other.1;
 }
 
-pub fn weigh<const N: usize>(terms: [f64; N], weights: [f64; N]) -> f64 {
+fn weigh<const N: usize>(terms: [f64; N], weights: [f64; N]) -> f64 {
     terms.iter().zip(weights).map(|(term, weight)| term * weight).sum()
 }
 

@@ -3,7 +3,6 @@
 //! The rules look for what a hand cannot do, not for what one generator does. Positions are rounded first, so that
 //! nothing depends on fractions, and most rules do without the clock, which some browsers coarsen.
 
-mod bursts;
 mod fit;
 mod hand;
 mod noise;
@@ -61,18 +60,15 @@ impl PointerAnalysis {
 /// How far a path is from a mark, as a multiple of the limit: under 1 is marked. None: too little to say.
 type Margin = fn(&Path) -> Option<f64>;
 
-const RULES: [(&str, Margin); 11] = [
+const RULES: [(&str, Margin); 8] = [
     ("even-steps", pace::even_steps),
     ("constant-speed", pace::constant_speed),
     ("straight-lines", shape::straight_lines),
     ("perfect-curves", shape::perfect_curves),
-    ("perfect-easing", pace::perfect_easing),
-    ("perfect-ellipses", shape::perfect_ellipses),
     ("spline-pieces", pace::spline_pieces),
     ("reversals", noise::reversals),
     ("jitter", noise::jitter),
     ("sharp-turns", noise::sharp_turns),
-    ("late-peaks", bursts::late_peaks),
 ];
 
 /// A path that only just escapes a mark is no evidence of a person.
@@ -80,10 +76,20 @@ const CLEAR_MARGIN: f64 = 1.4;
 /// Most people never double back within a frame.
 const CLEAR_OF_REVERSALS: f64 = 5.0;
 
+/// The margin of each rule that could be applied, for an evaluation that moves the limits.
+#[cfg(feature = "cli")]
+pub fn margins(samples: &[Sample]) -> Vec<(&'static str, f64)> {
+    margins_of(&Path::new(samples))
+}
+
+fn margins_of(path: &Path) -> Vec<(&'static str, f64)> {
+    RULES.iter().filter_map(|(name, rule)| Some((*name, rule(path)?))).collect()
+}
+
 pub fn analyse(samples: &[Sample]) -> PointerAnalysis {
     let path = Path::new(samples);
     let presses = Presses::new(&path);
-    let margins: Vec<_> = RULES.iter().filter_map(|(name, rule)| Some((*name, rule(&path)?))).collect();
+    let margins = margins_of(&path);
     let mut marks: Vec<_> = margins.iter().filter(|(_, margin)| *margin < 1.0).map(|(name, _)| *name).collect();
     if presses.are_timed_jumps() {
         marks.push("timed-jumps");

@@ -56,27 +56,6 @@ fn numbered_error<const N: usize>(points: &[Point]) -> Option<f64> {
     Some(error(|point| point.x)?.hypot(error(|point| point.y)?) / std::f64::consts::SQRT_2)
 }
 
-/// The size, on each axis, of independent noise that would explain the fourth differences of position.
-fn white_noise(steps: &[Point]) -> f64 {
-    let difference = |points: Vec<Point>| spans(&points, 1).collect::<Vec<_>>();
-    let fourth = difference(difference(difference(steps.to_vec())));
-    // Differencing four times multiplies variance by 1 + 16 + 36 + 16 + 1.
-    (fourth.iter().map(|point| point.dot(*point)).sum::<f64>() / (2.0 * 70.0 * fourth.len() as f64)).sqrt()
-}
-
-/// A whole stroke is one smooth function of time, perhaps with noise, and has none of a hand's corrections.
-pub fn perfect_easing(path: &Path) -> Option<f64> {
-    typical(path, 0.7, |stroke| {
-        if stroke.points.len() < 20 || (stroke.is_aimed() && stroke.chord.is_compass_bearing()) {
-            return None;
-        }
-        let error = numbered_error::<8>(&stroke.points)?;
-        // Corrections last many frames. An error that is all from one frame to the next was added.
-        let allowance = if stroke.points.len() >= 25 && error <= 1.15 * white_noise(&stroke.steps) { 1.7 } else { 1.0 };
-        Some(error / (allowance * (0.25 + stroke.chord.length() / 800.0).min(1.2)))
-    })
-}
-
 /// Much of the way is in pieces that are cubics to within rounding. This sees curves that are joined with no rest.
 pub fn spline_pieces(path: &Path) -> Option<f64> {
     const PIECE: usize = 16;

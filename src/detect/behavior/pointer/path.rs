@@ -102,8 +102,6 @@ impl Stroke {
 pub struct Path {
     /// In order of time, on whole pixels.
     pub events: Vec<(Motion, Point)>,
-    /// The events, on their own grid if they came in shares of the screen. Only for rules that need no scale.
-    pub track: Vec<(Motion, Point)>,
     pub strokes: Vec<Stroke>,
     /// The strokes in parts: a script may chain its moves, or overshoot, with no rest between.
     pub legs: Vec<Stroke>,
@@ -112,9 +110,7 @@ pub struct Path {
 
 impl Path {
     pub fn new(samples: &[Sample]) -> Self {
-        let exact = clean(samples);
-        let events = on_grid(&exact, (1.0, 1.0));
-        let track = on_grid(&exact, (grid(&exact, |point| point.x), grid(&exact, |point| point.y)));
+        let events = in_whole_pixels(&clean(samples));
         let mut strokes = Vec::new();
         let mut points: Vec<Point> = Vec::new();
         let mut is_drag = false;
@@ -130,7 +126,7 @@ impl Path {
         }
         strokes.extend(Stroke::new(points, false, is_drag));
         let legs = strokes.iter().flat_map(Stroke::legs).collect();
-        Self { travel: strokes.iter().map(|stroke| stroke.travel).sum(), events, track, strokes, legs }
+        Self { travel: strokes.iter().map(|stroke| stroke.travel).sum(), events, strokes, legs }
     }
 }
 
@@ -147,16 +143,7 @@ fn clean(samples: &[Sample]) -> Vec<(Motion, Point)> {
         .collect()
 }
 
-fn on_grid(events: &[(Motion, Point)], (across, down): (f64, f64)) -> Vec<(Motion, Point)> {
-    let round = |point: Point| Point { x: (point.x / across).round(), y: (point.y / down).round(), ..point };
+fn in_whole_pixels(events: &[(Motion, Point)]) -> Vec<(Motion, Point)> {
+    let round = |point: Point| Point { x: point.x.round(), y: point.y.round(), ..point };
     events.iter().map(|&(motion, point)| (motion, round(point))).collect()
-}
-
-/// One pixel, or the smallest step along an axis if the whole trace is in shares of the screen.
-fn grid(events: &[(Motion, Point)], axis: fn(Point) -> f64) -> f64 {
-    if events.iter().any(|(_, point)| point.length() > 2.0) {
-        return 1.0;
-    }
-    let steps = events.iter().zip(events.iter().skip(1)).map(|((_, from), (_, to))| axis(*to - *from).abs());
-    steps.filter(|step| *step > 1e-4).fold(1.0, f64::min)
 }

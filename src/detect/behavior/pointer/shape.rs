@@ -1,6 +1,6 @@
 //! Lines that are too well drawn, at any pace. Each rule gives a margin: under 1 is marked.
 
-use super::fit::{Sorted, least_squares, polynomial_error, weigh};
+use super::fit::polynomial_error;
 use super::path::{Path, Point, Stroke};
 use super::typical::{SHORTEST, typical};
 
@@ -35,30 +35,5 @@ pub fn perfect_curves(path: &Path) -> Option<f64> {
         // A hand can hold a nearly straight course this smoothly, but not a bend.
         let bend = (polynomial_error::<2>(&places)? / 6.0).clamp(0.6, 1.0);
         Some(polynomial_error::<8>(&places)? / (bend * (0.28 + stroke.chord.length() / 5000.0)))
-    })
-}
-
-/// A stroke that curls round lies on one conic section.
-pub fn perfect_ellipses(path: &Path) -> Option<f64> {
-    typical(path, 0.5, |stroke| {
-        if stroke.points.len() < 24 || stroke.travel < 3.0 * stroke.chord.length() {
-            return None;
-        }
-        let count = stroke.points.len() as f64;
-        let mean = |axis: fn(&Point) -> f64| stroke.points.iter().map(axis).sum::<f64>() / count;
-        let (left, top, scale) = (mean(|point| point.x), mean(|point| point.y), stroke.travel);
-        let centred = || stroke.points.iter().map(|point| ((point.x - left) / scale, (point.y - top) / scale));
-        let terms = |(x, y): (f64, f64)| [x * x, x * y, y * y, x, y];
-        let weights = least_squares(centred().map(|point| (terms(point), 1.0)))?;
-        let [a, b, c, d, e] = weights;
-        // Shaking to and fro along a line fits a sliver of an ellipse, or a hyperbola.
-        if 4.0 * a * c - b * b < 0.2 * (a + c).powi(2) {
-            return None;
-        }
-        let distances = Sorted::new(centred().map(|(x, y)| {
-            let slope = (2.0 * a * x + b * y + d).hypot(b * x + 2.0 * c * y + e);
-            scale * (weigh(terms((x, y)), weights) - 1.0).abs() / slope
-        }));
-        Some(distances.at(0.8)? / 0.9)
     })
 }

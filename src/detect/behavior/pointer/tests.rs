@@ -77,8 +77,6 @@ fn regular_paths_are_marked() {
     assert_marked(&moves(30, |share, _| line(eased(share))), "straight-lines");
     assert_marked(&moves(50, |share, at| arch(share + noise(at) / 150.0)), "perfect-curves");
     assert_marked(&moves(50, |share, _| arch(share)), "spline-pieces");
-    let ellipse = |share: f32, _| (200.0 * (TAU * share).cos(), 120.0 * (TAU * share).sin());
-    assert_marked(&moves(60, ellipse), "perfect-ellipses");
 }
 
 #[test]
@@ -89,7 +87,6 @@ fn noise_does_not_hide_a_formula() {
             (x + size * noise(2 * at), y + size * noise(2 * at + 1))
         })
     };
-    assert_marked(&shaken(1.5), "perfect-easing");
     assert_marked(&shaken(6.0), "jitter");
     assert_marked(&shaken(9.0), "sharp-turns");
     assert_marked(&shaken(15.0), "reversals");
@@ -134,36 +131,9 @@ fn legs(count: usize, peak: f32) -> Vec<Sample> {
     (0..40 * count).map(frame).collect()
 }
 
-fn peaks_late(samples: &[Sample]) -> bool {
-    analyse(samples).marks.contains(&"late-peaks")
-}
-
 #[test]
-fn speed_that_keeps_peaking_late_is_marked_in_any_unit() {
-    assert_marked(&legs(6, 0.85), "late-peaks");
-    assert!(!peaks_late(&legs(2, 0.85)));
-    assert!(!peaks_late(&legs(45, 0.52)));
-    let in_shares = |peak: f32| {
-        let share = |sample: Sample| Sample { x: sample.x.round() / 1920.0, y: sample.y.round() / 1080.0, ..sample };
-        legs(6, peak).into_iter().map(share).collect::<Vec<_>>()
-    };
-    assert_marked(&in_shares(0.85), "late-peaks");
-    assert!(!analyse(&in_shares(0.4)).is_scripted());
-}
-
-#[test]
-fn flicks_and_swipes_may_end_at_speed() {
-    assert!(!peaks_late(&legs(12, 0.99)));
-    let lift = |(at, sample): (usize, Sample)| Sample { motion: if at % 40 == 30 { Up } else { Move }, ..sample };
-    assert!(!peaks_late(&legs(12, 0.85).into_iter().enumerate().map(lift).collect::<Vec<_>>()));
-}
-
-#[test]
-fn a_coarse_clock_makes_no_late_peaks() {
-    for tick in [33.3, 50.0, 100.0] {
-        let coarsen = |sample: Sample| Sample { ms: (sample.ms / tick).floor() * tick, ..sample };
-        assert!(!peaks_late(&legs(20, 0.5).into_iter().map(coarsen).collect::<Vec<_>>()), "{tick}");
-    }
+fn a_hand_whose_speed_peaks_late_is_not_marked() {
+    assert!(!analyse(&legs(6, 0.85)).is_scripted());
 }
 
 #[test]
