@@ -11,6 +11,7 @@ use crate::detect::{Group, Signal};
 
 const MAX_GROUPS: usize = 32;
 const MAX_CUSTOM: usize = 16;
+const DEFAULT_BLOCK_AT: u8 = 80;
 
 #[derive(Deserialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
@@ -31,7 +32,7 @@ impl Default for ScoringSpec {
     fn default() -> Self {
         Self {
             challenge_at: 30,
-            block_at: 80,
+            block_at: DEFAULT_BLOCK_AT,
             normalize: false,
             defaults: true,
             signals: BTreeMap::new(),
@@ -70,6 +71,8 @@ pub struct SignalWeight {
     /// An index into `Scoring::groups`.
     pub group: usize,
     pub instant: bool,
+    /// Whether it can take a score to `block_at` at any confidence, because the operator has weighed it.
+    pub may_block: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -102,7 +105,10 @@ impl ScoringSpec {
         for (id, &points) in &self.signals {
             let at = format!("scoring.signals.{id}");
             within(&at, points, -100.0..=100.0)?;
-            scoring.change(&at, id, |weight| weight.points = points)?;
+            scoring.change(&at, id, |weight| {
+                weight.may_block |= points > weight.points;
+                weight.points = points;
+            })?;
         }
         for (index, id) in self.instant.iter().enumerate() {
             scoring.change(&format!("scoring.instant[{index}]"), id, |weight| weight.instant = true)?;
@@ -128,10 +134,13 @@ impl ScoringSpec {
             let problem = format!("is {challenge_at}, above scoring.block_at ({block_at}); it must not be higher");
             return Err(ConfigError::new("scoring.challenge_at", problem));
         }
+        let is_own_model = !self.defaults || self.normalize || block_at < DEFAULT_BLOCK_AT;
         let weight = |signal: Signal| SignalWeight {
             points: if self.defaults { signal.entry().points } else { 0.0 },
             group: signal.entry().group as usize,
             instant: false,
+            // A form's score has thresholds of its own.
+            may_block: is_own_model || matches!(signal.entry().group, Group::Form | Group::Fields),
         };
         let group =
             |group: &Group| GroupWeight { weight: 1.0, cap: if self.defaults { group.cap() } else { f32::INFINITY } };
@@ -161,7 +170,10 @@ impl GroupSpec {
                 scoring.groups.len() - 1
             }
         };
+        let mut is_raised = !self.signals.is_empty();
         if let Some(group) = scoring.groups.get_mut(index) {
+            is_raised |=
+                self.weight.is_some_and(|weight| weight > group.weight) || self.cap.is_some_and(|cap| cap > group.cap);
             if let Some(weight) = self.weight {
                 group.weight = within(&format!("{at}.weight"), weight, 0.0..=10.0)?;
             }
@@ -172,6 +184,11 @@ impl GroupSpec {
         for (position, id) in self.signals.iter().enumerate() {
             scoring.change(&format!("{at}.signals[{position}]"), id, |weight| weight.group = index)?;
         }
+        scoring
+            .signals
+            .iter_mut()
+            .filter(|weight| weight.group == index)
+            .for_each(|weight| weight.may_block |= is_raised);
         Ok(())
     }
 }

@@ -81,6 +81,13 @@ impl Signal {
         self as usize
     }
 
+    /// Whether it is a program's own word or mark. All other signals are inferences, which cannot block by default.
+    pub fn is_conclusive(self) -> bool {
+        use Signal::*;
+        let is_tool = matches!(self, Selenium | Playwright | Puppeteer | Phantomjs | ToolGlobals | DomAutomation);
+        is_tool || matches!(self, DeclaredBot | FalseCrawler | Webdriver | HeadlessAgent)
+    }
+
     pub fn from_id(id: &str) -> Option<Self> {
         Self::ALL.iter().copied().find(|signal| signal.entry().id == id)
     }
@@ -131,7 +138,7 @@ catalogue! {
             "The page, a worker or the client hints say HeadlessChrome."
             "None known.";
         Headless = 12, "headless" 50
-            "The keyboard layout, screen or missing parts are those of a headless browser."
+            "The keyboard layout is that of a headless browser, or there is no pointer and the screen or missing parts are."
             "A kiosk with no mouse and an unlucky screen size.";
         EmulatedViewport = 13, "emulated-viewport" 50
             "The window, page and screen have sizes that only a driver's emulation gives."
@@ -172,7 +179,7 @@ catalogue! {
             "A worker describes another browser than the page does."
             "An extension that switches the user agent.";
         FrameMismatch = 25, "frame-mismatch" 30
-            "A fresh frame describes another browser than the page does."
+            "A fresh frame describes another browser than the page does, and no worker has shown the same."
             "The same.";
         PatchedNatives = 26, "patched-natives" 15
             "Members of `navigator` have been replaced by script."

@@ -20,10 +20,11 @@ pub fn judge(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
 }
 
 fn client_hints(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
-    if browser.embedded {
+    let brands = request.headers.text("sec-ch-ua");
+    // An app can set its WebView's user agent, as for "desktop site", but not the hints.
+    if browser.embedded || brands.contains("Android WebView") {
         return;
     }
-    let brands = request.headers.text("sec-ch-ua");
     if brands.is_empty() {
         if matches!(browser.family, Family::Chromium(93..)) && request.secure && request.is_navigation() {
             evidence.check(Signal::HintsMissing, true);
@@ -44,8 +45,9 @@ fn platform_differs(hint: &str, claimed: System) -> bool {
     match hint {
         "Windows" => claimed != System::Windows,
         "macOS" => claimed != System::Mac,
-        // An Android browser asked for the desktop site claims Linux.
-        "Linux" | "Android" => !matches!(claimed, System::Linux | System::Android),
+        "Linux" => !matches!(claimed, System::Linux | System::Android),
+        // An Android browser that is asked for the desktop site may claim any computer.
+        "Android" => claimed == System::Ios,
         _ => false,
     }
 }

@@ -46,14 +46,23 @@ impl<'a> Score<'a> {
     /// Extras come after caps and normalising, so they count exactly as the operator wrote them.
     pub fn of(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> Self {
         let mut score = Self::sum(evidence, extras, scoring);
-        // Hiding one's address is no reason to be turned away.
-        if score.value >= scoring.block_at
-            && evidence.fired(Signal::Anonymiser)
-            && Self::sum(&evidence.without(Signal::Anonymiser), extras, scoring).value < scoring.block_at
-        {
+        if score.value >= scoring.block_at && !Self::may_block(evidence, extras, scoring) {
             score.value = scoring.block_at - 1;
         }
         score
+    }
+
+    /// Inferences, however many, bring only a challenge. A block takes a conclusive sign, or the operator's own points.
+    fn may_block(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> bool {
+        let decides = |(signal, confidence): (Signal, f32)| {
+            let weight = scoring.signal(signal);
+            let is_operators = confidence > 0.0 && (weight.may_block || weight.instant);
+            weight.is_on() && (is_operators || confidence >= 1.0 && signal.is_conclusive())
+        };
+        // Hiding one's address is no reason to be turned away.
+        let is_tipped_by_anonymiser = evidence.fired(Signal::Anonymiser)
+            && Self::sum(&evidence.without(Signal::Anonymiser), extras, scoring).value < scoring.block_at;
+        (evidence.judged().any(decides) || extras.iter().any(|(_, points)| *points > 0.0)) && !is_tipped_by_anonymiser
     }
 
     fn sum(evidence: &Evidence, extras: &[Extra<'a>], scoring: &Scoring) -> Self {
@@ -112,6 +121,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::detect::Group;
     use crate::detect::Signal::*;
     use crate::testing::policy;
 
@@ -147,6 +157,23 @@ mod tests {
         let weak =
             [HintsMismatch, HintsMissing, FetchMetadata, AcceptMismatch, LanguageMissing, EncodingMissing, RequestRate];
         assert!(score("", &weak.map(|signal| (signal, 1.0))) < policy("").unwrap().scoring.block_at);
+    }
+
+    #[test]
+    fn inferences_cannot_block_unless_the_operator_says_so() {
+        let is_inferred =
+            |signal: &&Signal| !signal.is_conclusive() && !matches!(signal.entry().group, Group::Form | Group::Fields);
+        let all: Vec<_> = Signal::ALL.iter().filter(is_inferred).map(|signal| (*signal, 1.0)).collect();
+        assert_eq!(score("", &[&all[..], &[(DeclaredBot, 0.5)]].concat()), 79);
+        assert_eq!(score("", &[(Webdriver, 1.0)]), 100);
+        for scoring in [
+            r#""signals": {"headless": 100}"#,
+            r#""groups": {"automation": {"weight": 2}}"#,
+            r#""instant": ["headless"]"#,
+        ] {
+            assert_eq!(score(scoring, &[(Headless, 1.0)]), 100, "{scoring}");
+        }
+        assert_eq!(score(r#""block_at": 50"#, &[(Headless, 1.0)]), 50);
     }
 
     proptest! {

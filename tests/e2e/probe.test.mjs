@@ -93,7 +93,8 @@ function cases(test, stack) {
   for (const [name, open] of Object.entries(BOTS)) {
     test(`${name} is detected, and the ad is never requested`, async (t) => {
       const { requested, told } = await visit(t, open, "/article");
-      assert.equal(told.verdict, "bot", told.triggeredSignals);
+      // They show no conclusive sign, so they are challenged and not blocked.
+      assert.equal(told.verdict, "suspect", told.triggeredSignals);
       assert.deepEqual([told.held, requested("/ad.js")], ["/ad.js,/planted.js", undefined]);
     });
   }

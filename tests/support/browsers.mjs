@@ -59,6 +59,7 @@ export async function startDisplay() {
   const server = spawn("Xvfb", ["-displayfd", "1", "-screen", "0", "1440x900x24", "-nolisten", "tcp"], {
     stdio: ["ignore", "pipe", "ignore"],
   });
+  process.once("exit", () => server.kill());
   const [number] = await once(server.stdout, "data");
   const env = { ...process.env, DISPLAY: `:${String(number).trim()}` };
   return {
@@ -104,6 +105,12 @@ export function openFirefox(display, url, preferences = {}, flags = []) {
     writeFileSync(join(profile, "user.js"), lines.join("\n"));
     return [which("firefox-esr"), "--no-remote", "--profile", profile, ...flags, url];
   });
+}
+
+/** A browser on Chromium's engine that has nothing of Chrome's, from Debian's qutebrowser. */
+export function openQutebrowser(display, url) {
+  const flags = QUIET_CHROMIUM.flatMap((flag) => ["--qt-flag", flag.slice(2)]);
+  return startWithProfile(display.env, (profile) => [which("qutebrowser"), "--basedir", profile, ...flags, url]);
 }
 
 /** WebKitGTK's own small browser, from Debian's webkit2gtk-driver. */

@@ -12,6 +12,7 @@ import {
   drivenChromium,
   openChromium,
   openFirefox,
+  openQutebrowser,
   openWebKit,
   ordinaryAgent,
   QUIET_CHROMIUM,
@@ -128,6 +129,7 @@ export const ORDINARY = {
   "Firefox, resistFingerprinting": (display, url) =>
     openFirefox(display, url, { "privacy.resistFingerprinting": true }),
   WebKitGTK: openWebKit,
+  qutebrowser: openQutebrowser,
 };
 
 export const WITH_DEVTOOLS = (display, url) =>

@@ -6,13 +6,14 @@ import { BOTS, HARDER_BOTS, ORDINARY, WITH_DEVTOOLS } from "./clients.mjs";
 
 /** Asks the peers for their verdicts on a route that Stile leaves alone, then walks up to the gate. */
 const PEERS_PAGE = `<!doctype html><body><script type="module">
-  import { load } from "/peers/botd.js";
-  import Scanner from "/peers/fpscanner.js";
-  const say = (verdict) => verdict.then((isBot) => (isBot ? "bot" : "passed"), () => "error");
-  const botd = await say(load({ monitoring: false }).then((detector) => detector.detect().bot));
-  const fpscanner = await say(new Scanner().collectFingerprint({ encrypt: false }).then((found) => found.fastBotDetection));
-  await fetch("/peers/said" + location.search + "&" + new URLSearchParams({ botd, fpscanner }));
-  location.replace("/gate/" + location.search.slice(4));
+  const late = () => new Promise((resolve) => setTimeout(resolve, 20000, "no answer"));
+  const say = (verdict) => Promise.race([late(), verdict.then((isBot) => (isBot ? "bot" : "passed"), () => "error")]);
+  (async () => {
+    const botd = await say(import("/peers/botd.js").then(({ load }) => load({ monitoring: false })).then((detector) => detector.detect().bot));
+    const fpscanner = await say(import("/peers/fpscanner.js").then(({ default: Scanner }) => new Scanner().collectFingerprint({ encrypt: false })).then((found) => found.fastBotDetection));
+    await fetch("/peers/said" + location.search + "&" + new URLSearchParams({ botd, fpscanner }));
+    location.replace("/gate/" + location.search.slice(4));
+  })();
 </script>`;
 
 const serve = (type, body) => (_, response) => response.writeHead(200, { "content-type": type }).end(body);

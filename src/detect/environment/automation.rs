@@ -50,7 +50,7 @@ pub fn judge(subject: Subject<'_>, evidence: &mut Evidence) {
         [Some(&report.agent), worker_agent, report.hints.as_ref().map(|hints| &hints.brands)].into_iter().flatten();
     let says_headless = names.any(|name| name.contains("HeadlessChrome"));
     evidence.check(Signal::HeadlessAgent, says_headless);
-    evidence.check(Signal::Headless, says_headless || has_headless_keyboard(subject) || is_headless_shell(subject));
+    evidence.check(Signal::Headless, says_headless || has_headless_keyboard(subject));
     evidence.check(Signal::Phantomjs, report.agent.contains("PhantomJS"));
     if let Some(frame) = &report.frame {
         evidence.check(Signal::DevtoolsProtocol, frame.stack_was_read);
@@ -58,7 +58,10 @@ pub fn judge(subject: Subject<'_>, evidence: &mut Evidence) {
     }
     if let Some(screen) = report.screen.as_ref().filter(|_| subject.is_desktop()) {
         evidence.check(Signal::NoPointer, screen.pointerless);
-        evidence.check(Signal::Headless, screen.pointerless && has_headless_screen(subject, screen));
+        evidence.check(
+            Signal::Headless,
+            screen.pointerless && (has_headless_screen(subject, screen) || is_bare_chromium(subject)),
+        );
         evidence.check(Signal::EmulatedViewport, subject.is_chromium() && is_emulated(screen));
     }
 }
@@ -89,7 +92,9 @@ fn has_headless_keyboard(subject: Subject<'_>) -> bool {
     // ChromeOS and Android supply layouts of their own making. A claim to be one is held against
     // the worker's platform, which an override does not reach.
     let platform = report.worker.as_ref().map_or("", |worker| worker.identity.platform.as_str());
-    let is_exempt = report.agent.contains("CrOS") || subject.is_handheld() && platform != "Linux x86_64";
+    // Browsers on Qt's build of the engine report this layout too. Those that hide its name list no plugins.
+    let is_qt = report.agent.contains("QtWebEngine/") || report.navigator.as_ref().is_some_and(|it| it.plugins == 0);
+    let is_exempt = is_qt || report.agent.contains("CrOS") || subject.is_handheld() && platform != "Linux x86_64";
     !is_exempt
         && report
             .keyboard
@@ -97,14 +102,14 @@ fn has_headless_keyboard(subject: Subject<'_>) -> bool {
             .is_some_and(|keyboard| (keyboard.keys, keyboard.sample.as_str()) == HEADLESS_KEYBOARD)
 }
 
-/// The small headless build lacks all that Chrome adds to the engine.
-fn is_headless_shell(subject: Subject<'_>) -> bool {
+/// The small headless build lacks all that Chrome adds to the engine. So do other browsers on that engine, which have a pointer.
+fn is_bare_chromium(subject: Subject<'_>) -> bool {
     let is_bare = subject
         .report
         .navigator
         .as_ref()
         .is_some_and(|navigator| !navigator.has_chrome_object && navigator.plugins == 0);
-    subject.is_chromium() && subject.is_desktop() && is_bare
+    subject.is_chromium() && is_bare
 }
 
 fn has_headless_screen(subject: Subject<'_>, screen: &Screen) -> bool {
@@ -126,6 +131,7 @@ fn is_emulated(screen: &Screen) -> bool {
 
 /// It sets the user agent through the protocol, which reaches workers, and patches the rest in
 /// the page. An extension cannot do the first, and DevTools does not do the second.
+/// A privacy extension beside DevTools patches one member, and the plugin several.
 fn is_stealth_plugin(subject: Subject<'_>) -> bool {
     let report = subject.report;
     let (Some(navigator), Some(frame), Some(worker)) = (&report.navigator, &report.frame, &report.worker) else {
@@ -133,5 +139,5 @@ fn is_stealth_plugin(subject: Subject<'_>) -> bool {
     };
     let is_overridden =
         worker.identity.agent == report.agent && worker.identity.platform != navigator.identity.platform;
-    frame.stack_was_read && !frame.patched.is_empty() && is_overridden
+    frame.stack_was_read && frame.patched.len() > 1 && is_overridden
 }

@@ -31,7 +31,7 @@ pub fn judge(subject: Subject<'_>, evidence: &mut Evidence) {
 }
 
 fn plugins(subject: Subject<'_>, navigator: &Navigator, evidence: &mut Evidence) {
-    if !subject.is_desktop() {
+    if !subject.is_desktop() || subject.has_patched("plugins") {
         return;
     }
     let claims_viewer_without_plugin = navigator.pdf_viewer == Some(true) && navigator.plugins == 0;

@@ -1,6 +1,6 @@
 //! A disguise seldom covers everything: the page, a frame, a worker and the headers disagree.
 
-use super::Subject;
+use super::{Subject, is_android_platform};
 use crate::detect::agent::browser::{Family, System, chromium_in_brands};
 use crate::detect::report::{Identity, Navigator};
 use crate::detect::{Evidence, Signal};
@@ -22,11 +22,17 @@ pub fn judge(subject: Subject<'_>, request: &Request<'_>, evidence: &mut Evidenc
     if let Some(vendor) = expected_vendor(subject.browser.family).filter(|_| !subject.browser.embedded) {
         evidence.check(Signal::WrongVendor, navigator.vendor != vendor);
     }
-    if let Some(worker) = &report.worker {
-        evidence.note(Signal::WorkerMismatch, weight * difference(subject, &navigator.identity, &worker.identity));
+    let from_worker = report.worker.as_ref().map(|worker| difference(subject, &navigator.identity, &worker.identity));
+    if let Some(from_worker) = from_worker {
+        evidence.note(Signal::WorkerMismatch, weight * from_worker);
     }
     if let Some(frame) = &report.frame {
-        evidence.note(Signal::FrameMismatch, weight * difference(subject, &navigator.identity, &frame.identity));
+        // A change that was made in the page alone shows against both, and is one fact.
+        let from_frame = difference(subject, &navigator.identity, &frame.identity);
+        evidence.note(
+            Signal::FrameMismatch,
+            if from_frame > from_worker.unwrap_or(0.0) { weight * from_frame } else { 0.0 },
+        );
         evidence.check(Signal::PatchedNatives, !frame.patched.is_empty());
     }
 }
@@ -37,7 +43,9 @@ fn difference(subject: Subject<'_>, page: &Identity, other: &Identity) -> f32 {
         // A real phone's "desktop site" switch does not reach its workers.
         let is_real_handheld = subject.is_handheld() && !["Linux x86_64", "Win32"].contains(&other.platform.as_str());
         if is_real_handheld { SLIGHT } else { 1.0 }
-    } else if page.cores != other.cores || page.languages.first() != other.languages.first() {
+    } else if page.cores != other.cores && !subject.has_patched("hardwareConcurrency")
+        || page.languages.first() != other.languages.first() && !subject.has_patched("language")
+    {
         SLIGHT
     } else {
         0.0
@@ -59,9 +67,11 @@ fn difference_from_headers(subject: Subject<'_>, request: &Request<'_>) -> f32 {
         !sent.is_empty() && !languages.is_empty() && languages.iter().all(|tag| primary(tag) != sent);
     // The script cuts a long user agent short.
     let agents_differ = report.agent.is_empty() || !request.user_agent.starts_with(report.agent.trim());
-    if agents_differ || hints_differ {
+    // A phone in desktop mode sends its own string on some requests, such as those through a service worker.
+    let is_phones_own = subject.is_handheld() && request.user_agent.contains("Android");
+    if (agents_differ || hints_differ) && !is_phones_own {
         1.0
-    } else if language_differs {
+    } else if agents_differ || hints_differ || language_differs && !subject.has_patched("language") {
         SLIGHT
     } else {
         0.0
@@ -72,6 +82,8 @@ fn contradicts_agent(subject: Subject<'_>, navigator: &Navigator) -> bool {
     let platform = navigator.identity.platform.as_str();
     let is_any = |prefixes: &[&str]| platform.is_empty() || prefixes.iter().any(|prefix| platform.starts_with(prefix));
     let platform_fits = match subject.browser.system {
+        // A phone that asks for the desktop site may claim any system.
+        _ if subject.is_handheld() && is_android_platform(platform) && subject.browser.system != System::Ios => true,
         System::Windows => is_any(&["Win"]),
         // An iPad calls itself a Mac, in either place or both.
         System::Mac | System::Ios => is_any(&["Mac", "iP"]),

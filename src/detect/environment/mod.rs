@@ -38,16 +38,29 @@ impl Subject<'_> {
 
     /// A phone or tablet, also when it asks for the desktop site.
     fn is_handheld(self) -> bool {
-        let has_touch = self.report.navigator.as_ref().is_some_and(|navigator| navigator.touch_points > 0);
+        let navigator = self.report.navigator.as_ref();
+        let has_touch = navigator.is_some_and(|navigator| navigator.touch_points > 0);
         match self.browser.system {
             System::Android | System::Ios => true,
             System::Mac | System::Linux => has_touch,
-            System::Windows | System::Other => false,
+            // Browsers built on Android's WebView borrow a Windows string for that.
+            System::Windows | System::Other => {
+                has_touch && navigator.is_some_and(|navigator| is_android_platform(&navigator.identity.platform))
+            }
         }
+    }
+
+    /// Whether a script has replaced this member of `navigator`. That is counted once, as `patched-natives`.
+    fn has_patched(self, member: &str) -> bool {
+        self.report.frame.as_ref().is_some_and(|frame| frame.patched.iter().any(|name| name.starts_with(member)))
     }
 
     /// A whole browser on a computer, of which the most can be expected.
     fn is_desktop(self) -> bool {
         !self.is_handheld() && !self.browser.embedded
     }
+}
+
+fn is_android_platform(platform: &str) -> bool {
+    platform.starts_with("Linux arm") || platform.starts_with("Linux aarch")
 }

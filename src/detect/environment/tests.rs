@@ -41,8 +41,12 @@ fn each_signal_fires_on_its_own_evidence() {
         ("headless", json!({"keyboard": {"keys": 49, "sample": "'<¥"}})),
         ("headless no-pointer", json!({"screen": {"pointerless": true, "size": [800, 600], "available": [800, 600]}})),
         (
-            "headless no-plugins no-mime-types",
+            "no-plugins no-mime-types",
             json!({"navigator": {"plugins": 0, "mimeTypes": 0, "pdfViewer": false, "hasChromeObject": false}}),
+        ),
+        (
+            "headless no-pointer no-plugins no-mime-types",
+            json!({"navigator": {"plugins": 0, "mimeTypes": 0, "pdfViewer": false, "hasChromeObject": false}, "screen": {"pointerless": true}}),
         ),
         ("emulated-viewport", json!({"screen": {"inner": [1920, 1080], "outer": [1928, 1165]}})),
         ("emulated-viewport", json!({"screen": {"inner": [800, 600], "portrait": true}})),
@@ -87,6 +91,57 @@ fn a_web_view_is_not_flagged() {
     changes["hints"] = json!({"fullVersions": 0});
     changes["permissions"] = json!({"notification": "denied"});
     assert_eq!(signals(&without_hints(&agent), changes), "");
+}
+
+#[test]
+fn a_web_view_that_asks_for_the_desktop_site_is_not_flagged() {
+    let mut changes = phone();
+    changes["navigator"]["identity"]["platform"] = "Linux aarch64".into();
+    changes["navigator"]["hasChromeObject"] = false.into();
+    changes["hints"] = json!({"platform": "Android", "fullVersions": 0});
+    assert_eq!(signals(&chrome().header("sec-ch-ua-platform", "\"Android\""), changes), "");
+}
+
+#[test]
+fn a_phone_in_desktop_mode_may_send_its_mobile_string_with_the_proof() {
+    let desktop = CHROME.replace("Windows NT 10.0; Win64; x64", "X11; Linux x86_64");
+    let mut changes = phone();
+    (changes["agent"], changes["navigator"]["identity"]["agent"]) = (json!(desktop), json!(desktop));
+    assert_eq!(site().assess(&without_hints(ANDROID), &changes).0, "browser");
+}
+
+#[test]
+fn what_an_extension_patches_in_the_page_alone_counts_once() {
+    let real = json!({"identity": {"cores": 12, "languages": ["en-GB"]}});
+    for (member, navigator) in [
+        ("hardwareConcurrency", json!({"identity": {"cores": 2}})),
+        ("languages", json!({"identity": {"cores": 12, "languages": ["de"]}})),
+        ("plugins", json!({"identity": {"cores": 12}, "plugins": 0, "mimeTypes": 0, "pluginsAreNative": false})),
+    ] {
+        let mut changes = json!({"navigator": navigator, "worker": real, "frame": real});
+        changes["frame"]["patched"] = json!([member]);
+        assert_eq!(signals(&chrome(), changes), "patched-natives", "{member}");
+    }
+    let unseen = json!({"navigator": {"identity": {"cores": 2}}, "worker": real, "frame": real});
+    assert_eq!(signals(&chrome(), unseen), "worker-mismatch");
+}
+
+#[test]
+fn a_url_that_an_extension_adds_to_the_user_agent_brings_no_block() {
+    for addition in
+        [" ||| Tab: 7 | From: https://shop.example.com", " (https://shop.example/search?q=robot)", " ada@example.com"]
+    {
+        assert_eq!(site().send(&chrome().agent(&format!("{CHROME}{addition}"))).offer()["kind"], "click", "{addition}");
+    }
+    assert_eq!(site().action(&chrome().agent(&format!("{CHROME} (+https://crawl.example/about)"))), "block");
+}
+
+#[test]
+fn a_browser_on_qt_is_not_taken_for_headless() {
+    let changes = json!({"keyboard": {"keys": 49, "sample": "'<¥"}, "navigator": {"plugins": 0, "mimeTypes": 0, "pdfViewer": false}});
+    for agent in [CHROME.replace("Chrome/", "QtWebEngine/6.9.1 Chrome/"), CHROME.into()] {
+        assert_eq!(signals(&chrome().agent(&agent), changes.clone()), "", "{agent}");
+    }
 }
 
 #[test]

@@ -122,7 +122,9 @@ fn basis(outline: &Outline, found: &Matches, contact: Contact) -> Option<Basis> 
     let address = contact >= Contact::Address;
     let clues = u8::from(found.word) + u8::from(address) + u8::from(outline.poses);
     let named = match outline.form {
-        ClientKind::Foreign | ClientKind::Desktop => found.name || found.word || address,
+        ClientKind::Foreign => found.name || found.word || address,
+        // An extension may add a URL, such as that of the page, to a person's browser.
+        ClientKind::Desktop => found.name || found.word || contact == Contact::Signed || clues >= 2,
         // One clue could be the name of a device, an app or a toolbar.
         ClientKind::Native | ClientKind::Device => found.name || clues >= 2 || contact == Contact::Signed,
         // A crawler's maker may also ship an app under the same name.
