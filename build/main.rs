@@ -15,11 +15,12 @@ fn main() -> Result<(), Box<dyn Error>> {
     bundle("src/web/admin/login.ts", "login.js", &["--target=es2022"])?;
     bundle("src/web/admin/main.ts", "admin.js", &["--target=es2022"])?;
     let mut hasher = DefaultHasher::new();
-    hasher.write(&bundle("src/web/main.ts", "stile.js", &["--target=es2017"])?);
-    hasher.write(&bundle("src/web/challenge/main.ts", "challenge.js", &["--target=es2017"])?);
+    hasher.write(&bundle("src/web/main.ts", "stile.js", &["--target=es2018"])?);
+    hasher.write(&bundle("src/web/challenge/main.ts", "challenge.js", &["--target=es2018"])?);
     hasher.write(&bundle("src/web/module.ts", "stile.mjs", &["--target=es2022", "--format=esm"])?);
-    hasher.write(&bundle("src/web/forms/main.ts", "forms.js", &["--target=es2017"])?);
-    hasher.write(&bundle("src/web/captcha/main.ts", "captcha.js", &["--target=es2017"])?);
+    hasher.write(&bundle("src/web/forms/main.ts", "forms.js", &["--target=es2018"])?);
+    hasher.write(&bundle("src/web/overlays/main.ts", "overlays.js", &["--target=es2018"])?);
+    hasher.write(&bundle("src/web/captcha/main.ts", "captcha.js", &["--target=es2018"])?);
     disposable::write_hashes(&Path::new(&std::env::var("OUT_DIR")?).join("disposable.bin"))?;
     println!("cargo::rustc-env=STILE_SCRIPT_VERSION={:08x}", hasher.finish() as u32);
     Ok(())

@@ -145,5 +145,5 @@ fn cookie_reply(facts: &Facts<'_>, token: &str, age: Seconds) -> Reply {
     let (name, prefix) = (cookie_name(facts), &facts.policy.url_prefix);
     let secure = if facts.wants_secure_cookie() { "; Secure" } else { "" };
     let cookie = format!("{name}={token}; Max-Age={age}; Path={prefix}admin; HttpOnly; SameSite=Strict{secure}");
-    Reply::json(200, &json!({})).with_cookie(Some(cookie))
+    Reply::json(200, &json!({})).with_cookies([cookie])
 }

@@ -15,6 +15,33 @@ pub struct Cookie {
     pub secure: Option<bool>,
 }
 
+/// Stile's cookies. Their names all start with `Cookie::name`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OwnCookie {
+    Pass,
+    /// The pass again, for plain http, where a `Secure` cookie from an earlier visit can be neither read nor replaced.
+    PlainPass,
+    /// The pass again, for a frame on another site and for a POST that returns from one.
+    CrossSitePass,
+    Clearance,
+    /// The page script sets this for a moment when a link asks for a download.
+    Download,
+}
+
+impl OwnCookie {
+    const ALL: [Self; 5] = [Self::Pass, Self::PlainPass, Self::CrossSitePass, Self::Clearance, Self::Download];
+
+    fn suffix(self) -> &'static str {
+        match self {
+            Self::Pass => "",
+            Self::PlainPass => "-http",
+            Self::CrossSitePass => "-cross",
+            Self::Clearance => "-cleared",
+            Self::Download => "-download",
+        }
+    }
+}
+
 impl Default for Cookie {
     fn default() -> Self {
         Self { name: "stile".into(), domain: None, secure: None }
@@ -38,6 +65,18 @@ impl Cookie {
             return Err(ConfigError::new("cookie.domain", "browsers refuse a __Host- cookie that has a domain"));
         }
         Ok(self)
+    }
+
+    pub fn name_of(&self, cookie: OwnCookie) -> String {
+        format!("{}{}", self.name, cookie.suffix())
+    }
+
+    /// Which of Stile's cookies `name=value` is, with its value. `None` for one of the application's.
+    pub fn recognise<'a>(&self, pair: &'a [u8]) -> Option<(OwnCookie, &'a [u8])> {
+        let rest = pair.trim_ascii().strip_prefix(self.name.as_bytes())?;
+        OwnCookie::ALL.into_iter().find_map(|cookie| {
+            Some((cookie, rest.strip_prefix(cookie.suffix().as_bytes())?.trim_ascii_start().strip_prefix(b"=")?))
+        })
     }
 
     /// The configured domain, if `host` is within it.

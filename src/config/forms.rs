@@ -118,8 +118,10 @@ impl FormSpec {
 }
 
 impl Form {
-    pub fn role(&self, name: &[u8]) -> Role {
-        str::from_utf8(name).ok().and_then(|name| self.roles.get(name)).copied().unwrap_or_else(|| Role::guess(name))
+    /// `name` is the field's name in the page, which a framework may have `sent` in another spelling.
+    pub fn role(&self, sent: &[u8], name: &[u8]) -> Role {
+        let stated = |name| self.roles.get(str::from_utf8(name).ok()?).copied();
+        stated(sent).or_else(|| stated(name)).unwrap_or_else(|| Role::guess(name))
     }
 }
 

@@ -34,7 +34,7 @@ pub use brand::Brand;
 pub use captcha::{Captcha, OnOutage, Provider, TokenRequirement};
 pub use challenge::ChallengeSettings;
 pub use colour::Colour;
-pub use cookie::Cookie;
+pub use cookie::{Cookie, OwnCookie};
 pub use crawlers::{CrawlerLists, CrawlerSpec, Treatment};
 pub use credit::CreditSettings;
 pub use document::Document;

@@ -14,10 +14,19 @@ pub struct Probe {
     pub behavior: bool,
     /// Holds the background check, and so the ads, until the first input or five seconds.
     pub wait_for_interaction: bool,
+    /// Whether the script passes a challenge to the page's own `fetch` or `XMLHttpRequest`, and sends the call again.
+    pub retry_calls: bool,
 }
 
 impl Default for Probe {
     fn default() -> Self {
-        Self { inject: true, expose: false, analytics: true, behavior: true, wait_for_interaction: false }
+        Self {
+            inject: true,
+            expose: false,
+            analytics: true,
+            behavior: true,
+            wait_for_interaction: false,
+            retry_calls: true,
+        }
     }
 }

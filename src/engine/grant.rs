@@ -14,8 +14,8 @@ pub enum SumResult {
 }
 
 pub enum Grant {
-    /// With its `Set-Cookie`, unless the client holds a pass as good.
-    Issued(Pass, Option<String>),
+    /// With its cookies, unless the client holds a pass as good.
+    Issued(Pass, Vec<String>),
     /// The pass that this challenge earns has already expired or been used up.
     Stale,
     Refused(Action),
@@ -59,7 +59,7 @@ pub fn pass(
     let facts = client.facts;
     // With ten tabs open, a late reply must not replace what an earlier one earned.
     if let Some(held) = services.passes.usable(facts).filter(|held| held.level.covers(level)) {
-        return Grant::Issued(held, None);
+        return Grant::Issued(held, Vec::new());
     }
     // The pass is dated from the challenge, so that a replay makes the very same pass.
     let expires = challenge.issued.saturating_add(lifetime);
@@ -77,7 +77,7 @@ pub fn pass(
     let decision =
         Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };
     services.telemetry.record(client, &decision, None);
-    Grant::Issued(pass, Some(passes::cookie(facts, &pass)))
+    Grant::Issued(pass, passes::cookies(facts, &pass))
 }
 
 /// The pass for a sum that was answered without JavaScript.
@@ -88,17 +88,17 @@ pub fn limited_pass(client: &Client<'_>, challenge: &Challenge, score: &Score<'_
 /// A sum clears one submission, so it counts against the address even if the client holds a pass already.
 pub fn for_submission(client: &Client<'_>, challenge: &Challenge, score: &Score<'_>, services: &Services) -> Grant {
     let grant = limited_pass(client, challenge, score, services);
-    let is_uncounted = matches!(grant, Grant::Issued(_, None));
+    let is_uncounted = matches!(&grant, Grant::Issued(_, cookies) if cookies.is_empty());
     let wait = is_uncounted.then(|| services.budgets.count_pass(client.facts, Level::Limited)).flatten();
     wait.map_or(grant, |wait| Grant::Refused(Action::Throttle(wait)))
 }
 
-/// Flags the client as a bot and revokes its pass. Returns the `Set-Cookie` that blocks it outright.
-pub fn bar(facts: &Facts<'_>, score: u8, services: &Services) -> String {
+/// Flags the client as a bot and revokes its pass. Returns the cookies that block it outright.
+pub fn bar(facts: &Facts<'_>, score: u8, services: &Services) -> Vec<String> {
     services.flags.flag_bot(facts);
     if let Some(held) = services.passes.usable(facts) {
         services.passes.revoke(facts, &held);
     }
     let expires = facts.after(facts.policy.pass_lifetime(Level::Barred));
-    passes::cookie(facts, &Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires })
+    passes::cookies(facts, &Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires })
 }

@@ -2,6 +2,7 @@
 //!
 //! This file has what a host calls. Read `pipeline.rs` for the way of a request.
 
+mod cookie_guard;
 mod endpoints;
 mod forms;
 mod grant;

@@ -23,10 +23,12 @@ pub struct Forward {
     pub wants_plain_body: bool,
     /// Asks the host to remove `Range`, so that the whole page comes back.
     pub wants_whole_body: bool,
+    /// The `Cookie` header without Stile's own cookies, if it had any.
+    pub application_cookies: Option<Vec<u8>>,
     /// Present when the engine must see the response.
     pub follow_up: Option<FollowUp>,
     /// Present when the body may yet stop the request.
     pub inspection: Option<Box<Inspection>>,
     /// A pass that the body earned, for the response to set.
-    pub cookie: Option<String>,
+    pub cookies: Vec<String>,
 }

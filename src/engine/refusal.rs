@@ -6,6 +6,9 @@ use crate::http::Reply;
 use crate::pages::{Content, Echo, Pages, Resend, SumForm};
 use crate::policy::{Action, Decision, Facts};
 use crate::services::{Client, Services};
+use crate::tokens::Kind;
+
+pub const RETRY_HEADER: &str = "x-stile-retry";
 
 /// What a challenge page needs so that the visitor can carry on afterwards.
 pub struct Retry<'a> {
@@ -39,7 +42,8 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
     let facts = client.facts;
     refuse_with(client, decision, services, |reference| {
         if !facts.is_navigation {
-            return brief(facts, decision.action, reference, services);
+            let reply = brief(facts, decision.action, reference, services);
+            return with_retry_header(reply, facts, decision.action, |kind| services.challenges.token(facts, kind));
         }
         let content = match decision.action {
             Action::Challenge(kind) => {
@@ -48,11 +52,32 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
                 let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
                 Content::Challenge(Box::new(services.challenges.offer(facts, kind, None)), form, retry.resend)
             }
-            Action::Throttle(wait) => Content::Throttled(wait),
+            Action::Throttle(wait) => Content::Throttled(wait, retry.resend),
             Action::Block | Action::Forward => Content::Blocked,
         };
-        page(facts, &content, reference, &services.pages)
+        let reply = page(facts, &content, reference, &services.pages);
+        match content {
+            // Over plain http, a script's call for HTML looks like a navigation.
+            Content::Challenge(offer, ..) => with_retry_header(reply, facts, decision.action, |_| offer.token),
+            // This carries on where no script runs.
+            Content::Throttled(wait, Resend::Nothing) => reply.with("refresh", wait.saturating_add(1).to_string()),
+            _ => reply,
+        }
     })
+}
+
+/// Tells the page script how to pass the challenge and send the call again: `read` or `write`, the kind, and a token.
+/// The first word shows it when a write went through, and only the page that it redirected to was refused.
+fn with_retry_header(reply: Reply, facts: &Facts<'_>, action: Action, token: impl FnOnce(Kind) -> String) -> Reply {
+    // Nobody is asked to press a button for a page that they have not asked for.
+    let is_wanted = |kind| kind == Kind::Invisible || !facts.request.is_prefetch();
+    match action {
+        Action::Challenge(kind) if facts.policy.probe.retry_calls && is_wanted(kind) => {
+            let access = if facts.request.is_read() { "read" } else { "write" };
+            reply.with(RETRY_HEADER, format!("{access} {} {}", kind.name(), token(kind)))
+        }
+        _ => reply,
+    }
 }
 
 /// Records the refusal, and gives the reply that `build` makes its status and Stile's headers.
@@ -94,7 +119,7 @@ fn brief(facts: &Facts<'_>, action: Action, reference: &str, services: &Services
     let mut body = json!({"status": action.name(), "message": message, "reference": reference});
     // The page script can answer the challenge in a dialog, and send the form again.
     if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
-        body.insert("challenge".into(), json!(services.challenges.offer(facts, kind, None)));
+        body.insert("challenge".into(), json!(services.challenges.offer_unasked(facts, kind)));
         body.insert("dialog".into(), json!(services.pages.dialog(headers)));
     }
     Reply::json(403, &body)

@@ -13,7 +13,7 @@ pub fn html(page: &[u8]) {
     tokenize(page);
     for is_document in [false, true] {
         let sent = rewritten(page, || Injector::new("/s", None, is_document, false), |it, chunk, _| it.rewrite(chunk));
-        let tag = r#"<script src="/s" defer></script>"#;
+        let tag = r#"<script src="/s"></script>"#;
         assert!(sent == page || sent.len() == page.len() + tag.len() && only_adds(page, &sent));
     }
     let mark = |injector: &mut FormInjector, chunk: &[u8], is_last| {

@@ -128,7 +128,8 @@ impl Site {
     /// The body as the client gets it.
     pub fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, body: &[u8]) -> Vec<u8> {
         let edits = self.engine.on_response(follow_up, headers, self.now());
-        assert!(edits.set.iter().chain(&edits.add).all(|(_, value)| is_one_line(value)));
+        assert!(edits.set.iter().all(|(_, value)| is_one_line(value)));
+        assert!(edits.cookies.iter().all(|line| is_one_line(&String::from_utf8_lossy(line))));
         let Some(mut edit) = edits.body else { return body.into() };
         let edit = |(chunk, is_last)| self.engine.edit_body(&mut edit, chunk, is_last).unwrap_or_else(|| chunk.into());
         input::chunks(body).into_iter().flat_map(edit).collect()

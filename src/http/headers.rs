@@ -32,9 +32,13 @@ impl<'a> Headers<'a> {
 
     /// The values of every cookie called `name`, over all `Cookie` headers.
     pub fn cookies(self, name: &str) -> impl Iterator<Item = &'a [u8]> {
+        self.cookie_pairs().filter_map(move |pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))
+    }
+
+    /// Every `name=value`, over all `Cookie` headers.
+    pub fn cookie_pairs(self) -> impl Iterator<Item = &'a [u8]> {
         // Some intermediaries join `Cookie` headers with a comma.
-        let pairs = self.all("cookie").flat_map(|value| value.split(|byte| matches!(byte, b';' | b',')));
-        pairs.filter_map(move |pair| pair.trim_ascii().strip_prefix(name.as_bytes())?.strip_prefix(b"="))
+        self.all("cookie").flat_map(|value| value.split(|byte| matches!(byte, b';' | b',')))
     }
 
     /// Whether `Content-Type` names an HTML document.

@@ -139,7 +139,9 @@ impl<'a> Request<'a> {
 
     /// Whether the browser fetches this ahead of time, before anyone has asked for it.
     pub fn is_prefetch(&self) -> bool {
-        ["sec-purpose", "purpose", "x-purpose", "x-moz"].iter().any(|name| self.headers.has(name))
+        ["sec-purpose", "purpose", "x-purpose", "x-moz", "x-sec-purpose", "next-router-prefetch"]
+            .iter()
+            .any(|name| self.headers.has(name))
     }
 
     /// Whether the client says that it will show the answer to someone as a page.

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 pub struct Reply {
     pub status: u16,
-    /// No name repeats, since nginx would keep only the last.
+    /// Only `set-cookie` may repeat.
     pub headers: Vec<(&'static str, Cow<'static, str>)>,
     pub body: Cow<'static, str>,
 }
@@ -28,8 +28,9 @@ impl Reply {
         Self::new(status, "application/json", serde_json::to_string(body).unwrap_or_default())
     }
 
-    pub fn with_cookie(self, cookie: Option<String>) -> Self {
-        cookie.into_iter().fold(self, |reply, cookie| reply.with("set-cookie", cookie))
+    pub fn with_cookies(mut self, cookies: impl IntoIterator<Item = String>) -> Self {
+        self.headers.extend(cookies.into_iter().map(|cookie| ("set-cookie", cookie.into())));
+        self
     }
 
     pub fn with(mut self, name: &'static str, value: impl Into<Cow<'static, str>>) -> Self {

@@ -66,7 +66,7 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
         ..incoming(*peer, authority.as_bytes(), target.as_bytes(), &pairs)
     };
     let request = Request::parse(incoming, &policy.proxies);
-    let has_pass = request.headers.cookies(&policy.cookie.name).next().is_some();
+    let has_pass = request.headers.cookie_pairs().any(|pair| policy.cookie.recognise(pair).is_some());
     let mut explanation = Explanation {
         address: request.address.to_string(),
         mode: name_of(policy.routes.settings(&request.host, request.method, &request.path).mode),

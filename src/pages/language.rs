@@ -34,14 +34,16 @@ pub struct Texts {
     pub script_needed: String,
     pub cookies_title: String,
     pub cookies_text: String,
+    pub open_button: String,
+    pub loop_title: String,
+    pub loop_text: String,
     pub block_title: String,
     pub block_text: String,
     pub throttle_title: String,
     pub throttle_text: String,
-    #[serde(skip_serializing)]
     pub wait_seconds: String,
-    #[serde(skip_serializing)]
     pub wait_minutes: String,
+    pub wait_text: String,
     #[serde(skip_serializing)]
     pub reference: String,
     #[serde(skip_serializing)]

@@ -63,7 +63,7 @@ pub enum Content {
     GoBack,
     Blocked,
     /// With how long to wait.
-    Throttled(Seconds),
+    Throttled(Seconds, Resend),
     CookiesOff {
         retry_url: String,
     },
@@ -73,6 +73,12 @@ pub struct SumForm {
     packed_query: String,
     /// Present after a wrong answer.
     attempts_left: Option<u32>,
+}
+
+impl Content {
+    fn has_script(&self) -> bool {
+        matches!(self, Self::Challenge(..) | Self::Throttled(..))
+    }
 }
 
 impl SumForm {
@@ -99,6 +105,7 @@ pub struct Pages {
     provider_policy: Option<String>,
     suspects_meet_provider: bool,
     script_url: String,
+    injected_url: String,
 }
 
 #[derive(Template)]
@@ -140,6 +147,8 @@ impl Pages {
             style,
             security_policy,
             script_url: script::url(&policy.url_prefix),
+            injected_url: script::url(&policy.url_prefix)
+                + if policy.probe.retry_calls { "" } else { script::NO_RETRY_QUERY },
         })
     }
 
@@ -149,8 +158,9 @@ impl Pages {
         Dialog { language: language.tag, direction: language.direction(), colour, texts: &language.texts }
     }
 
-    pub fn script_url(&self) -> &str {
-        &self.script_url
+    /// The script's URL in the site's own pages.
+    pub fn injected_url(&self) -> &str {
+        &self.injected_url
     }
 
     pub fn security_policy(&self, content: &Content) -> &str {
@@ -170,7 +180,7 @@ impl Pages {
             },
             Content::GoBack => (&texts.resend_title, &texts.resend_text),
             Content::Blocked => (&texts.block_title, &texts.block_text),
-            Content::Throttled(_) => (&texts.throttle_title, &texts.throttle_text),
+            Content::Throttled(..) => (&texts.throttle_title, &texts.throttle_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
         };
         let site = self.brand.name.as_deref().unwrap_or(host);

@@ -2,7 +2,7 @@
 
 use super::routes::RouteSettings;
 use super::{Policy, trap};
-use crate::config::{Mode, TokenRequirement};
+use crate::config::{Mode, OwnCookie, TokenRequirement};
 use crate::http::{Incoming, Meter, Request};
 use crate::time::Seconds;
 use crate::tokens::{Audience, Kind};
@@ -52,10 +52,15 @@ impl<'a> Facts<'a> {
         }
     }
 
-    /// The site and browser that this client's tokens are bound to.
+    /// The site that this client's tokens are bound to. The first versions are bound to its user agent too.
     pub fn audience(&self) -> Audience<'_> {
         let host = &self.request.host;
         Audience { site: self.policy.cookie.domain_for(host).unwrap_or(host), user_agent: &self.request.user_agent }
+    }
+
+    /// Those of Stile's cookies that the request carries, with their values.
+    pub fn own_cookies(&self) -> impl Iterator<Item = (OwnCookie, &'a [u8])> {
+        self.request.headers.cookie_pairs().filter_map(|pair| self.policy.cookie.recognise(pair))
     }
 
     pub fn wants_secure_cookie(&self) -> bool {

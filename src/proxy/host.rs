@@ -132,6 +132,19 @@ impl Host {
         self == Self::Envoy || headers.all(name).count() == 1
     }
 
+    /// nginx can change only the first of several `Cookie` lines, so it leaves them alone. No browser sends several.
+    pub fn replace_cookies(self, cookies: &[u8], headers: Headers<'_>) {
+        if self == Self::Envoy || headers.all("cookie").count() == 1 {
+            let value = Some(cookies).filter(|cookies| self == Self::Nginx || !cookies.is_empty());
+            let _ = hostcalls::set_map_value_bytes(MapType::HttpRequestHeaders, "cookie", value);
+        }
+    }
+
+    /// In a reply of the filter's own, nginx keeps only the last line of each name.
+    pub fn repeats_reply_headers(self) -> bool {
+        self == Self::Envoy
+    }
+
     /// Keeps the upstream from compressing, and lets the host compress for the visitor.
     pub fn ask_for_plain_body(self, headers: Headers<'_>) {
         let is_gzip = |item: &[u8]| item.starts_with(b"gzip") && !matches!(item, b"gzip;q=0" | b"gzip; q=0");

@@ -22,6 +22,8 @@ pub struct Stream {
     reading: Option<Reading>,
     follow_up: Option<FollowUp>,
     body_edit: Option<BodyEdit>,
+    /// The cookies of a reply that the host could not send with it.
+    late_cookies: Vec<String>,
 }
 
 struct Reading {
@@ -34,7 +36,15 @@ struct Reading {
 
 impl Stream {
     pub fn new(filter: Rc<Filter>) -> Self {
-        Self { filter, arrival: None, call: None, reading: None, follow_up: None, body_edit: None }
+        Self {
+            filter,
+            arrival: None,
+            call: None,
+            reading: None,
+            follow_up: None,
+            body_edit: None,
+            late_cookies: Vec::new(),
+        }
     }
 
     fn forward(&mut self, forward: Forward, headers: Headers<'_>, body: Body) -> Action {
@@ -46,6 +56,9 @@ impl Stream {
             }
         }
         self.tag(&forward);
+        if let Some(cookies) = &forward.application_cookies {
+            host.replace_cookies(cookies, headers);
+        }
         if forward.wants_plain_body {
             host.ask_for_plain_body(headers);
         }
@@ -68,7 +81,11 @@ impl Stream {
 
     fn reply(&mut self, reply: &Reply) -> Action {
         (self.follow_up, self.reading) = (None, None);
-        let headers = reply.headers.iter().map(|(name, value)| (*name, value.as_ref())).collect();
+        let mut headers: Vec<_> = reply.headers.iter().map(|(name, value)| (*name, value.as_ref())).collect();
+        if !self.filter.host.repeats_reply_headers() {
+            self.late_cookies =
+                headers.extract_if(.., |(name, _)| *name == "set-cookie").map(|(_, line)| line.into()).collect();
+        }
         let body = Some(reply.body.as_bytes()).filter(|body| !body.is_empty());
         self.send_http_response(reply.status.into(), headers, body);
         Action::Pause
@@ -112,7 +129,7 @@ impl Stream {
                 if reading.can_retag {
                     self.tag(&forward);
                 }
-                self.follow_up.iter_mut().for_each(|follow_up| follow_up.cookie.clone_from(&forward.cookie));
+                self.follow_up.iter_mut().for_each(|follow_up| follow_up.cookies.clone_from(&forward.cookies));
                 Action::Continue
             }
             Outcome::Reply(reply) => self.reply(&reply),
@@ -168,6 +185,7 @@ impl HttpContext for Stream {
     }
 
     fn on_http_response_headers(&mut self, _: usize, _: bool) -> Action {
+        self.late_cookies.iter().for_each(|line| self.add_http_response_header("set-cookie", line));
         let Some(follow_up) = self.follow_up.take() else {
             return Action::Continue;
         };
@@ -176,7 +194,7 @@ impl HttpContext for Stream {
         let edits = engine.on_response(follow_up, Headers(&block.pairs()), self.filter.now());
         edits.remove.iter().for_each(|name| host.remove_response_header(name));
         edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
-        edits.add.iter().for_each(|(name, value)| self.add_http_response_header(name, value));
+        edits.cookies.iter().for_each(|line| self.add_http_response_header_bytes("set-cookie", line));
         self.body_edit = edits.body;
         Action::Continue
     }

@@ -50,15 +50,20 @@ impl Challenges {
     /// One that follows an `earlier` one keeps the captcha requirement of the route where that was issued.
     pub fn offer(&self, facts: &Facts<'_>, kind: Kind, earlier: Option<&Challenge>) -> Offer {
         self.telemetry.counters.add(Count::Shown);
-        self.issue(facts, kind, earlier)
+        self.present(facts, &self.issue(facts, kind, earlier))
     }
 
-    /// A challenge for the page script to answer in the background. It does not count as shown.
-    pub fn offer_in_background(&self, facts: &Facts<'_>) -> Offer {
-        self.issue(facts, Kind::Invisible, None)
+    /// Only the token of a challenge, which the page script can exchange for an offer. It does not count as shown.
+    pub fn token(&self, facts: &Facts<'_>, kind: Kind) -> String {
+        self.issue(facts, kind, None).seal(&facts.policy.keys, facts.audience())
     }
 
-    /// The challenge in a token, if it was signed for this site and browser. It may have expired.
+    /// A challenge that the client did not stop for, and may never take up. It does not count as shown.
+    pub fn offer_unasked(&self, facts: &Facts<'_>, kind: Kind) -> Offer {
+        self.present(facts, &self.issue(facts, kind, None))
+    }
+
+    /// The challenge in a token, if it was signed for this site. It may have expired.
     pub fn open(&self, facts: &Facts<'_>, token: &[u8]) -> Option<Challenge> {
         Challenge::open(token, &facts.policy.keys, facts.audience())
     }
@@ -81,12 +86,12 @@ impl Challenges {
         (facts.policy.challenge.difficulty + interactive + surge + farming as u8).min(work::MAX_DIFFICULTY)
     }
 
-    fn issue(&self, facts: &Facts<'_>, kind: Kind, earlier: Option<&Challenge>) -> Offer {
+    fn issue(&self, facts: &Facts<'_>, kind: Kind, earlier: Option<&Challenge>) -> Challenge {
         let policy = facts.policy;
         let inherited = earlier.and_then(|earlier| policy.requirement(earlier.requirement));
         let leads_to_provider = kind == Kind::Provider || policy.challenge.kind == Kind::Provider;
         let requirement = inherited.or(facts.token_requirement().filter(|_| leads_to_provider));
-        let challenge = Challenge {
+        Challenge {
             id: self.entropy.id(),
             kind,
             difficulty: self.difficulty(facts, kind),
@@ -94,7 +99,12 @@ impl Challenges {
             issued_to: self.address_hash(facts),
             requirement: requirement.map_or(0, |requirement| requirement.id),
             generation: 0,
-        };
+        }
+    }
+
+    fn present(&self, facts: &Facts<'_>, challenge: &Challenge) -> Offer {
+        let (policy, kind) = (facts.policy, challenge.kind);
+        let requirement = policy.requirement(challenge.requirement);
         let provider = policy.captcha.as_ref().filter(|_| kind == Kind::Provider);
         Offer {
             token: challenge.seal(&policy.keys, facts.audience()),
@@ -107,7 +117,7 @@ impl Challenges {
                 script: settings.script_url.clone(),
                 key: settings.site_key.clone(),
                 action: requirement.action.clone(),
-                binding: captcha::binding(&challenge),
+                binding: captcha::binding(challenge),
             }),
         }
     }

@@ -1,5 +1,6 @@
 //! Clearances, each of which lets one challenged submission through afterwards.
 
+use crate::config::OwnCookie;
 use crate::policy::Facts;
 use crate::store::{Table, Tables, UseRecord};
 use crate::time::{MINUTE, Seconds};
@@ -18,9 +19,8 @@ impl Clearances {
 
     /// Uses up the clearance that came with this request.
     pub fn take(&self, facts: &Facts<'_>) -> Option<Clearance> {
-        let name = format!("{}-cleared", facts.policy.cookie.name);
-        let tokens = facts.request.headers.cookies(&name).take(MAX_COOKIES);
-        let mut opened = tokens.filter_map(|token| Clearance::open(token, &facts.policy.keys, facts.audience()));
+        let tokens = facts.own_cookies().filter(|(cookie, _)| *cookie == OwnCookie::Clearance).take(MAX_COOKIES);
+        let mut opened = tokens.filter_map(|(_, token)| Clearance::open(token, &facts.policy.keys, facts.audience()));
         opened.find_map(|clearance| self.use_up(clearance, facts.now))
     }
 
@@ -38,11 +38,11 @@ pub fn earned_by(facts: &Facts<'_>, challenge: &Challenge, level: Level) -> Clea
     Clearance { id: challenge.id, level, requirement: challenge.requirement, expires }
 }
 
-/// The cookie must come with a cross-site POST. That is safe, since it is worth nothing to the application.
+/// The cookie must come with a cross-site POST, and in a frame. That is safe, since it is worth nothing to the application.
 pub fn cookie(facts: &Facts<'_>, clearance: &Clearance) -> String {
     let token = clearance.seal(&facts.policy.keys, facts.audience());
-    let reach = if facts.wants_secure_cookie() { "; SameSite=None; Secure" } else { "" };
-    format!("{}-cleared={token}; Max-Age={GRACE}; Path=/{reach}", facts.policy.cookie.name)
+    let reach = if facts.wants_secure_cookie() { "; SameSite=None; Secure; Partitioned" } else { "" };
+    format!("{}={token}; Max-Age={GRACE}; Path=/{reach}", facts.policy.cookie.name_of(OwnCookie::Clearance))
 }
 
 /// Whether a clearance answers a challenge of this kind, on this route.

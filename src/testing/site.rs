@@ -84,7 +84,7 @@ impl Site {
                 match self.engine.on_submission(incoming, &inspection, self.now()) {
                     Outcome::Forward(judged) => {
                         forward.headers = judged.headers;
-                        forward.follow_up.as_mut().unwrap().cookie = judged.cookie;
+                        forward.follow_up.as_mut().unwrap().cookies = judged.cookies;
                         Outcome::Forward(forward)
                     }
                     refusal => refusal,
@@ -125,7 +125,8 @@ impl Site {
             seen.headers.retain(|(name, _)| {
                 !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
             });
-            seen.headers.extend(edits.set.into_iter().chain(edits.add).map(|(name, value)| (name.into(), value)));
+            let cookies = edits.cookies.into_iter().map(|line| ("set-cookie", String::from_utf8(line).unwrap()));
+            seen.headers.extend(edits.set.into_iter().chain(cookies).map(|(name, value)| (name.into(), value)));
             if let Some(action) = seen.header("x-stile-action") {
                 (seen.action, seen.status) = (action.into(), seen.header(":status").unwrap().parse().unwrap());
             }

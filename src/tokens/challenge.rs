@@ -1,18 +1,20 @@
 //! The challenge: a signed task that the edge need not remember.
 //!
 //! Accepting a bad one gives a bot one pass. Refusing a good one costs a person one more
-//! round. So it is bound to the site and the browser, but not to the address, which changes.
+//! round. So it is bound to the site, but not to the address or the user agent, which change.
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use super::keys::Opened;
+use super::keys::version_of;
 use super::{Audience, Id, Keys, Purpose, Sum};
 use crate::time::Seconds;
 
-/// Version 2 adds a captcha requirement, and is written only when there is one.
-const VERSION: u8 = 1;
-const VERSION_WITH_REQUIREMENT: u8 = 2;
+const VERSION: u8 = 3;
+/// It has no captcha requirement, and is bound to one user agent.
+const SHORT_VERSION: u8 = 1;
+/// It has the fields of the current version, and is bound to one user agent.
+const BOUND_VERSION: u8 = 2;
 
 /// How far ahead another machine's clock may be.
 const CLOCK_SLACK: Seconds = 60;
@@ -60,10 +62,21 @@ struct LayoutWithRequirement {
     requirement: [u8; 4],
 }
 
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Invisible => "invisible",
+            Self::Click => "click",
+            Self::Arithmetic => "arithmetic",
+            Self::Provider => "provider",
+        }
+    }
+}
+
 impl Challenge {
     pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
         let layout = Layout {
-            version: if self.requirement == 0 { VERSION } else { VERSION_WITH_REQUIREMENT },
+            version: VERSION,
             kind: self.kind as u8,
             difficulty: self.difficulty,
             id: self.id,
@@ -71,26 +84,29 @@ impl Challenge {
             issued_to: self.issued_to.to_le_bytes(),
         };
         let extended = LayoutWithRequirement { layout, requirement: self.requirement.to_le_bytes() };
-        let payload = if self.requirement == 0 { bytemuck::bytes_of(&layout) } else { bytemuck::bytes_of(&extended) };
-        keys.seal(Purpose::Challenge, payload, audience)
+        keys.seal(Purpose::Challenge, bytemuck::bytes_of(&extended), audience.any_agent())
     }
 
     pub fn open(token: &[u8], keys: &Keys, audience: Audience<'_>) -> Option<Self> {
-        let (version, LayoutWithRequirement { layout, requirement }, generation) = match keys
-            .open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience)
-        {
-            Some(Opened { payload, generation }) => {
-                (VERSION, LayoutWithRequirement { layout: bytemuck::cast(payload), requirement: [0; 4] }, generation)
+        let (LayoutWithRequirement { layout, requirement }, generation) = match version_of(token)? {
+            SHORT_VERSION => {
+                let opened = keys.open::<{ size_of::<Layout>() }>(Purpose::Challenge, token, audience)?;
+                (
+                    LayoutWithRequirement { layout: bytemuck::cast(opened.payload), requirement: [0; 4] },
+                    opened.generation,
+                )
             }
-            None => {
+            version @ (BOUND_VERSION | VERSION) => {
+                let audience = if version == BOUND_VERSION { audience } else { audience.any_agent() };
                 let opened =
                     keys.open::<{ size_of::<LayoutWithRequirement>() }>(Purpose::Challenge, token, audience)?;
-                (VERSION_WITH_REQUIREMENT, bytemuck::cast(opened.payload), opened.generation)
+                (bytemuck::cast(opened.payload), opened.generation)
             }
+            _ => return None,
         };
         let kinds = [Kind::Invisible, Kind::Click, Kind::Arithmetic, Kind::Provider];
         let kind = kinds.into_iter().find(|kind| *kind as u8 == layout.kind)?;
-        (layout.version == version).then_some(Self {
+        Some(Self {
             id: layout.id,
             kind,
             difficulty: layout.difficulty,
@@ -109,5 +125,25 @@ impl Challenge {
     pub fn sum(&self, keys: &Keys) -> Sum {
         let [left, right, ..] = keys.derive(self.generation, Purpose::Sum, &self.id);
         Sum::from_entropy(left, right)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::SECRET;
+
+    #[test]
+    fn every_released_version_opens() {
+        let (keys, audience) = (Keys::new(SECRET, &[]), Audience { site: "shop.example", user_agent: "agent" });
+        for (token, requirement) in [
+            ("AQEQdHdlbHZlIGJ5dGVzANJJawUAAADNEDTpgef89o7vF22fc8PNk5-vViz15BdvBJ3GP_yGeQ", 0),
+            ("AgEQdHdlbHZlIGJ5dGVzANJJawUAAAAJAAAAgUoQmdus5jbgdxe_S3IPPt1u1D0zBgkEJywlotRTu44", 9),
+            ("AwEQdHdlbHZlIGJ5dGVzANJJawUAAAAJAAAAjIzwFYUFAriOJFCu_f5FTeuQTmX7Nk4_VoZYg3A-UHY", 9),
+        ] {
+            let (id, kind, issued) = (*b"twelve bytes", Kind::Click, 1_800_000_000);
+            let expected = Challenge { id, kind, difficulty: 16, issued, issued_to: 5, requirement, generation: 0 };
+            assert_eq!(Challenge::open(token.as_bytes(), &keys, audience), Some(expected));
+        }
     }
 }

@@ -31,6 +31,20 @@ pub struct Audience<'a> {
     pub user_agent: &'a str,
 }
 
+impl Audience<'_> {
+    /// The whole site, whichever user agent the browser sends. One browser can have several.
+    pub fn any_agent(self) -> Self {
+        Self { user_agent: "", ..self }
+    }
+}
+
+/// The version byte that a token starts with. It is signed, but not checked here.
+pub(super) fn version_of(token: &[u8]) -> Option<u8> {
+    let mut bytes = [0; 3];
+    URL_SAFE_NO_PAD.decode_slice(token.get(..4)?, &mut bytes).ok()?;
+    bytes.first().copied()
+}
+
 pub struct Keys {
     current: Signer,
     previous: Vec<Signer>,

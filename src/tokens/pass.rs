@@ -3,10 +3,13 @@
 use bytemuck::{Pod, Zeroable};
 use serde::Serialize;
 
+use super::keys::version_of;
 use super::{Audience, Id, Keys, Purpose};
 use crate::time::Seconds;
 
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
+/// It has the same fields, and is bound to one user agent.
+const BOUND_VERSION: u8 = 1;
 
 /// In order of trust. The numbers are part of the stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -51,11 +54,13 @@ impl Pass {
             issued: self.issued.to_le_bytes(),
             expires: self.expires.to_le_bytes(),
         };
-        keys.seal(Purpose::Pass, bytemuck::bytes_of(&layout), audience)
+        keys.seal(Purpose::Pass, bytemuck::bytes_of(&layout), audience.any_agent())
     }
 
-    /// The pass, and whether an earlier secret signed it.
+    /// The pass, and whether it is outdated: of an earlier version, or signed by an earlier secret.
     pub fn open(token: &[u8], keys: &Keys, audience: Audience<'_>) -> Option<(Self, bool)> {
+        let is_bound = version_of(token)? == BOUND_VERSION;
+        let audience = if is_bound { audience } else { audience.any_agent() };
         let opened = keys.open::<{ size_of::<Layout>() }>(Purpose::Pass, token, audience)?;
         let layout: Layout = bytemuck::cast(opened.payload);
         let pass = Self {
@@ -65,7 +70,7 @@ impl Pass {
             issued: Seconds::from_le_bytes(layout.issued),
             expires: Seconds::from_le_bytes(layout.expires),
         };
-        (layout.version == VERSION).then_some((pass, opened.generation > 0))
+        (is_bound || layout.version == VERSION).then_some((pass, is_bound || opened.generation > 0))
     }
 }
 
@@ -113,10 +118,18 @@ mod tests {
     }
 
     #[test]
-    fn a_pass_is_good_for_one_site_one_browser_and_one_purpose() {
+    fn a_version_2_pass_opens() {
+        assert_eq!(
+            open(b"AgIHdHdlbHZlIGJ5dGVzANJJa4AjS2uZuH5kz0xBY1e4o4kzavazYomSYWjixX5HPAqFz-JpFw", AUDIENCE),
+            Some(PASS)
+        );
+    }
+
+    #[test]
+    fn a_pass_is_good_for_one_site_and_one_purpose_under_any_user_agent() {
         assert_eq!(open(&token(), AUDIENCE), Some(PASS));
         assert_eq!(open(&token(), Audience { site: "other.example", ..AUDIENCE }), None);
-        assert_eq!(open(&token(), Audience { user_agent: "other", ..AUDIENCE }), None);
+        assert_eq!(open(&token(), Audience { user_agent: "other", ..AUDIENCE }), Some(PASS));
         assert_eq!(open(&token(), Audience { site: "shop.examplea", user_agent: "gent" }), None);
         assert_eq!(Challenge::open(&token(), &Keys::new(SECRET, &[]), AUDIENCE), None);
     }

@@ -32,6 +32,7 @@ export interface Settings {
   analytics: boolean;
   waitForInteraction: boolean;
   behavior: boolean;
+  downloadCookie?: string;
   /** A selector for protected links. */
   links: string | null;
   /** Present if any route protects a form. */
@@ -39,8 +40,9 @@ export interface Settings {
 }
 
 export type Texts = Record<
-  | `${"check" | "confirm" | "cookies" | "block" | "throttle" | "resend"}_${"title" | "text"}`
-  | `${"confirm" | "sum" | "retry" | "back"}_button`
+  | `${"check" | "confirm" | "cookies" | "loop" | "block" | "throttle" | "resend"}_${"title" | "text"}`
+  | `${"confirm" | "sum" | "retry" | "back" | "open"}_button`
+  | `wait_${"seconds" | "minutes"}`
   | `sum_${"text" | "question" | "wrong"}`
   | `dialog_${"text" | "cancel"}`
   | "working"
@@ -59,7 +61,10 @@ export interface Dialog {
 export interface Status {
   status: "pass" | "none" | "wait" | "challenge" | "block" | "throttle";
   level?: "limited" | "browser" | "human";
+  /** How long the pass will last, or how long a throttled visitor must wait. */
+  seconds?: number;
   challenge?: Offer;
+  dialog?: Dialog;
   attempts?: number;
   reference?: string;
   result?: Omit<Result, "detectionTimeMs">;
@@ -69,14 +74,40 @@ export interface Status {
   link?: { proceed: boolean; trust: number; dialog: Dialog | null };
 }
 
+/** Why a visitor cannot go on. */
+export type Cause = "cookies" | "loop" | "block" | "throttle" | "failure";
+
+/** On a refusal, it says how to pass the challenge. */
+export const RETRY_HEADER = "x-stile-retry";
+
 const TIMEOUT_MS = 20_000;
 const MAX_REPORT_BYTES = 6000;
 
 /** Twenty samples of three numbers. */
 const TRIM = 60;
 
+let expiry = 0;
+
+/** When the pass runs out, by this browser's clock, or 0 if there has been none. */
+export const passExpiry = (): number => expiry;
+
 export function session(): Promise<Status> {
-  return call("session", "GET", {});
+  // A service worker may answer a URL that it has seen from its cache, whatever the response said.
+  return call(isControlled() ? `session?${Math.random()}` : "session", "GET", {});
+}
+
+function isControlled(): boolean {
+  try {
+    return !!navigator.serviceWorker?.controller;
+  } catch {
+    return false;
+  }
+}
+
+/** The reason for an outcome that is no pass. */
+export function causeOf(outcome?: Status): Cause {
+  if (outcome?.status === "block" || outcome?.status === "throttle") return outcome.status;
+  return outcome?.challenge ? "loop" : "failure";
 }
 
 export function keepClearance({ clearance }: Status): void {
@@ -84,20 +115,23 @@ export function keepClearance({ clearance }: Status): void {
   if (clearance) document.cookie = clearance;
 }
 
-export function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {
+export async function call(name: string, method: string, headers: Record<string, string>): Promise<Status> {
   // The referrer says which part of the site a proof repays, so the page's own policy must not hide it from this origin.
   const init: RequestInit = {
     method,
     headers,
     credentials: "same-origin",
-    keepalive: true,
+    // Only a report must outlive its page. Firefox for Android sends another user agent on such a request.
+    keepalive: name === "behavior",
     referrerPolicy: "same-origin",
   };
   const reply = fetch(new URL(name, scriptUrl).href, init);
-  return within(
+  const status: Status = await within(
     TIMEOUT_MS,
     reply.then((response) => response.json()),
   );
+  if (status.level && status.seconds) expiry = Date.now() + status.seconds * 1000;
+  return status;
 }
 
 /** Base64 of the report's JSON, in UTF-8. The oldest samples of `batch`, a part of it, give way until it fits. */

@@ -7,7 +7,7 @@ function load(): Promise<Stile> {
     script.src = new URL("stile.js", import.meta.url).href;
     script.onerror = () => reject(new Error(`Stile: cannot load ${script.src}`));
     script.onload = () => (window.Stile ? resolve(window.Stile) : reject(new Error("Stile: the script did not start")));
-    document.head.append(script);
+    document.head.appendChild(script).remove();
   });
 }
 

@@ -1,13 +1,30 @@
 /** Parts of the script that most pages never need, and so are loaded apart. */
+import type { Prompter } from "./challenge/rounds";
 import { element } from "./dom";
-import type { Dialog, FormSettings, Offer, Widget } from "./edge";
+import type { Cause, Dialog, FormSettings, Offer, Widget } from "./edge";
 import { ownScript, scriptUrl } from "./own-script";
+import type { Result } from "./stile";
 
 /** Resolves with whether the visitor passed. */
 export type Confirm = (dialog: Dialog, offer: Offer) => Promise<boolean>;
 
+export interface DialogView extends Prompter {
+  closed: Promise<void>;
+  close(): void;
+  /** Says why there is no way on. `seconds` is how long a throttled visitor must wait. */
+  explain(cause: Cause, seconds?: number): void;
+}
+
+/** A form's honeypot and stamp, which are not always in the document. */
+export interface FormFields {
+  stampOf(form: HTMLFormElement): HTMLInputElement | null;
+  add(form: HTMLFormElement, fields: Element): void;
+}
+
 interface Parts {
-  forms(settings: FormSettings, confirm: Confirm): typeof fetch;
+  /** An older page script that is still cached gives no `fields`. */
+  forms(settings: FormSettings, confirm: Confirm, fields?: FormFields): typeof fetch;
+  overlays: { openDialog(dialog: Dialog): DialogView; showPanel(result: Result): void };
   captcha(widget: Widget, host: HTMLElement): Promise<string>;
 }
 
@@ -20,7 +37,8 @@ export function loadScript(src: string): Promise<HTMLScriptElement> {
     script.nonce = ownScript?.nonce ?? "";
     script.onload = () => resolve(script);
     script.onerror = reject;
-    document.head.append(script);
+    // It loads and runs all the same, and no framework finds a node that it did not render.
+    document.documentElement.appendChild(script).remove();
   });
 }
 

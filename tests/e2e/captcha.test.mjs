@@ -130,7 +130,7 @@ for (const provider of ["recaptcha", "turnstile", "hcaptcha"]) {
       test("in a browser, the script loads only for a suspect form, which then arrives", () =>
         inBrowser({}, async (page) => {
           const [id, before] = [freshId(), scripts.calls.length];
-          const useWidget = () =>
+          const pressWidget = () =>
             provider === "recaptcha" || page.getByRole("button", { name: "Widget for site-key" }).click();
           await page.goto(`${stack.url}/form?${id}`);
           await page.waitForFunction(() => window.Stile?.getResult());
@@ -140,10 +140,10 @@ for (const provider of ["recaptcha", "turnstile", "hcaptcha"]) {
             (url) => Stile.fetch(url, { method: "POST", body: "name=Bo" }).then(({ status }) => status),
             `/book?${id}`,
           );
-          await useWidget();
+          await pressWidget();
           assert.equal(await byScript, 200);
           await page.getByRole("button", { name: "Send" }).click();
-          await useWidget();
+          await pressWidget();
           await arrived(page);
           assert.deepEqual(
             arrivals(stack, id).map(({ body }) => `${body}`.split("&")[0]),

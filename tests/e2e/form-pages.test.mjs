@@ -307,7 +307,7 @@ onEachHost(
         const request = await arrival(page, stack, id);
         assertIntact(request);
         assert.equal(request.headers.origin, `http://partner.test:${stack.port}`);
-        assert.doesNotMatch(request.headers.cookie, /session/);
+        assert.doesNotMatch(request.headers.cookie ?? "", /session/);
       })());
 
     test("without JavaScript, a wrong sum keeps the fields, and an upload is sent again from its page", () =>

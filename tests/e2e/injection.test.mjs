@@ -7,7 +7,7 @@ import { AS_SCRIPT, Client } from "../support/client.mjs";
 import { PAGE } from "../support/origin.mjs";
 import { onEachHost } from "../support/stack.mjs";
 
-const TAG = /<script src="\/\.stile\/stile\.js\?v=\w+"( nonce="[^"]*")? defer><\/script>/;
+const TAG = /<script src="\/\.stile\/stile\.js\?v=\w+"( nonce="[^"]*")?><\/script>/;
 const HTML = { "content-type": "text/html" };
 const PLAIN = { "accept-encoding": undefined };
 const LATIN = Buffer.from("<HTML><HEAD><META CHARSET=latin1><BODY>caf\xe9 \x83\x5c", "latin1");

@@ -120,7 +120,7 @@ onEachHost("pages", PAGES, (test, stack) => {
     inBrowser({}, async (_, context) => {
       const tabs = await Promise.all(Array.from({ length: 10 }, () => context.newPage()));
       await Promise.all(tabs.map((tab, index) => tab.goto(`${stack.url}/shop/tab${index}`).then(() => arrived(tab))));
-      assert.equal((await context.cookies()).length, 1);
+      assert.equal((await context.cookies()).filter(({ name }) => name === "stile").length, 1);
     }),
   );
 

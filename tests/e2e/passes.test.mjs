@@ -33,12 +33,12 @@ function cases(test, stack) {
     return client.send(`${path.split("?")[0]}?${fields.join("&")}&stile-answer=${total(text) + error}`);
   }
 
-  test("proof of work earns a browser pass, good for that browser and host", async () => {
+  test("proof of work earns a browser pass, good for that host under any user agent", async () => {
     const client = new Client(stack);
     const { headers } = await client.earn("/");
     assert.match(headers["set-cookie"][0], /^stile=[\w-]+; Max-Age=\d+; Path=\/; HttpOnly; SameSite=Lax$/);
     assert.equal((await client.told("/"))["x-stile-verdict"], "browser");
-    assert.equal((await client.send("/", { "user-agent": `${CHROME} Edg/140.0.0.0` })).action, "challenge");
+    assert.equal((await client.send("/", { "user-agent": `${CHROME} Edg/140.0.0.0` })).status, 200);
     assert.equal((await client.send("/", { host: "other.test" })).action, "challenge");
   });
 

@@ -21,7 +21,11 @@ export function whySkipped(host) {
 }
 
 /** `settings` is a policy without its secret, or a whole policy as a string. */
-export async function startStack(host, settings, { env = {}, address, routes, authority, file, adjust } = {}) {
+export async function startStack(
+  host,
+  settings,
+  { env = {}, address, routes, authority, file, adjust, upstreamPort } = {},
+) {
   const origin = await startOrigin(routes);
   const port = await freePort();
   const lines = [];
@@ -33,7 +37,7 @@ export async function startStack(host, settings, { env = {}, address, routes, au
     authority,
     file,
     adjust: adjust?.[host],
-    upstreamPort: origin.port,
+    upstreamPort: upstreamPort ?? origin.port,
     env: { STILE_SECRET: randomBytes(32).toString("hex"), ...env },
     onLog: (line) => lines.push(line),
   }).catch((error) => {

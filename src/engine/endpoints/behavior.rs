@@ -20,7 +20,7 @@ pub struct Review<'a> {
     pub pass: Option<Pass>,
     pub decision: Decision<'a>,
     pub evidence: Evidence,
-    pub cookie: Option<String>,
+    pub cookies: Vec<String>,
     pub is_replayed: bool,
 }
 
@@ -29,7 +29,7 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     let Some(batch) = report::decode::<Batch>(facts.request.headers.get("x-stile-report").unwrap_or_default()) else {
         return Reply::text(400, "The report is missing, malformed or over 6 kB.");
     };
-    let (observation, held) = (observe(facts, &batch), services.passes.usable(facts));
+    let (observation, held) = (observe(facts, &batch), services.passes.under_review(facts));
     let mut review = held.and_then(|pass| Review::of(client, pass, &observation, services));
     let mut status = Status { status: "none", ..Status::default() };
     if let Some(link) = &batch.link {
@@ -42,9 +42,10 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     }
     let Some(review) = review else { return Reply::json(200, &status) };
     status.level = review.pass.map(|pass| pass.level);
+    status.seconds = review.pass.map(|pass| pass.expires.saturating_sub(facts.now));
     status.status = if review.pass.is_some() { "pass" } else { review.decision.action.name() };
     status.result = Some(PageResult::new(facts.policy, &review.decision, &review.evidence));
-    Reply::json(200, &status).with_cookie(review.cookie)
+    Reply::json(200, &status).with_cookies(review.cookies)
 }
 
 pub fn observe<'b>(facts: &Facts<'_>, batch: &'b Batch) -> Observation<'b> {
@@ -64,7 +65,7 @@ impl Review<'_> {
             pass: Some(pass),
             decision,
             evidence: history.evidence,
-            cookie: None,
+            cookies: Vec::new(),
             is_replayed: history.is_replayed,
         };
         // Someone who uses mouse keys would otherwise be challenged again after every report.
@@ -84,7 +85,7 @@ impl Review<'_> {
         let Some(pass) = self.pass.as_mut().filter(|pass| pass.level == Level::Browser && !is_banned) else { return };
         let expires = facts.after(facts.policy.pass_lifetime(Level::Human));
         *pass = Pass { level: Level::Human, issued: facts.now, expires, ..*pass };
-        (self.cookie, self.decision.verdict) = (Some(passes::cookie(facts, pass)), Verdict::Human);
+        (self.cookies, self.decision.verdict) = (passes::cookies(facts, pass), Verdict::Human);
         services.credit.add_for_page(client, Balance { people: 1, ..Balance::default() });
         services.telemetry.record(client, &self.decision, None);
     }
@@ -92,7 +93,7 @@ impl Review<'_> {
     fn lower(&mut self, client: &Client<'_>, pass: &Pass, verdict: Verdict, services: &Services) {
         let facts = client.facts;
         let action = if verdict == Verdict::Bot {
-            self.cookie = Some(grant::bar(facts, self.decision.score.value, services));
+            self.cookies = grant::bar(facts, self.decision.score.value, services);
             Action::Block
         } else {
             services.passes.mark_suspect(facts, pass);

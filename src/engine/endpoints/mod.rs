@@ -1,6 +1,7 @@
 //! The URLs that Stile answers itself.
 
 mod behavior;
+mod challenge;
 mod links;
 mod script;
 mod session;
@@ -15,7 +16,7 @@ use super::Outcome;
 use crate::admin::Admin;
 use crate::http::{Reply, path};
 use crate::integrations::Answer;
-use crate::pages::script::{CAPTCHA, CHALLENGE, CHALLENGE_QUERY, FORMS, MODULE, SOURCE};
+use crate::pages::script::{CAPTCHA, CHALLENGE, CHALLENGE_QUERY, FORMS, MODULE, OVERLAYS, SOURCE};
 use crate::policy::trap::FOLDER as TRAP_FOLDER;
 use crate::services::{Client, Services};
 use verify::Caller;
@@ -42,15 +43,19 @@ fn route(name: &[u8], client: &Client<'_>, services: &Services, admin: &Admin, a
     let (facts, request) = (client.facts, &client.facts.request);
     let only = |methods: &'static str| Reply::text(405, "This method is not allowed here.").with("allow", methods);
     Outcome::Reply(match name {
-        b"stile.js" | b"stile.mjs" | b"forms.js" | b"captcha.js" | b"session" | b"form" if !request.is_read() => {
+        b"stile.js" | b"stile.mjs" | b"forms.js" | b"captcha.js" | b"overlays.js" | b"session" | b"form"
+            if !request.is_read() =>
+        {
             only("GET, HEAD")
         }
-        b"verify" | b"probe" | b"behavior" if request.method != "POST" => only("POST"),
+        b"verify" | b"probe" | b"behavior" | b"challenge" if request.method != "POST" => only("POST"),
         b"stile.js" if request.path.query.ends_with(CHALLENGE_QUERY.as_bytes()) => script::serve(request, CHALLENGE),
         b"stile.js" => script::serve(request, SOURCE),
         b"stile.mjs" => script::serve(request, MODULE),
         b"forms.js" => script::serve(request, FORMS),
         b"captcha.js" => script::serve(request, CAPTCHA),
+        b"overlays.js" => script::serve(request, OVERLAYS),
+        b"challenge" => challenge::serve(client, services),
         b"session" => session::serve(client, services),
         b"form" => session::describe_form(client, services),
         b"verify" => return verify::serve(client, Caller::ChallengePage, answer, services),

@@ -3,16 +3,18 @@
 use serde_json::json;
 
 use super::status::{ScriptSettings, Status};
+use crate::config::OwnCookie;
 use crate::engine::stages::{address_lists, rules};
 use crate::http::Reply;
 use crate::policy::{Action, Facts};
 use crate::services::{Client, ClientClass, FormMarks, Listing, Services};
-use crate::tokens::{Level, Pass};
+use crate::tokens::{Kind, Level};
 
 /// Gives the level of the pass, which the page cannot read for itself, and a challenge to answer in the background.
 pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     let (facts, policy) = (client.facts, client.facts.policy);
-    let level = services.passes.usable(facts).map(|Pass { level, .. }| level);
+    let pass = services.passes.usable(facts);
+    let level = pass.map(|pass| pass.level);
     if policy.fleet.is_some() {
         services.passes.latest_held(facts).inspect(|pass| services.histories.prefetch(pass, facts.now));
     }
@@ -21,12 +23,14 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     let status = Status {
         status: if level.is_some() { "pass" } else { "none" },
         level,
-        challenge: is_ordinary.then(|| services.challenges.offer_in_background(facts)),
+        seconds: pass.map(|pass| pass.expires.saturating_sub(facts.now)),
+        challenge: is_ordinary.then(|| services.challenges.offer_unasked(facts, Kind::Invisible)),
         settings: Some(ScriptSettings {
             links: policy.links.selector.as_deref(),
             analytics: policy.probe.analytics,
             wait_for_interaction: policy.probe.wait_for_interaction,
             behavior: policy.probe.behavior,
+            download_cookie: policy.cookie.name_of(OwnCookie::Download),
             forms: marks(client, services),
         }),
         ..Status::default()

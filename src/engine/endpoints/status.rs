@@ -8,6 +8,7 @@ use crate::detect::Evidence;
 use crate::pages::{Dialog, Offer};
 use crate::policy::{Decision, Policy, Verdict};
 use crate::services::FormMarks;
+use crate::time::Seconds;
 use crate::tokens::Level;
 
 /// With fewer signals judged, a clean result says little.
@@ -19,6 +20,9 @@ pub struct Status<'a> {
     pub status: &'static str,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub level: Option<Level>,
+    /// How long the pass will last, or how long a throttled client must wait.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<Seconds>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub challenge: Option<Offer>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -31,6 +35,8 @@ pub struct Status<'a> {
     pub settings: Option<ScriptSettings<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub link: Option<LinkAnswer<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dialog: Option<Dialog<'a>>,
     /// A cookie for the page to set before it sends a submission again.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clearance: Option<String>,
@@ -43,6 +49,7 @@ pub struct ScriptSettings<'a> {
     pub analytics: bool,
     pub wait_for_interaction: bool,
     pub behavior: bool,
+    pub download_cookie: String,
     pub forms: Option<FormMarks<'a>>,
 }
 

@@ -68,18 +68,18 @@ fn take_answer(
         SumResult::LastWrong => return refuse(Action::Block, Reason::TooManyWrongAnswers, None),
     }
     let grant = if is_for_submission { grant::for_submission } else { grant::limited_pass };
-    let cookie = match grant(client, &challenge, &scored.score, services) {
-        Grant::Issued(_, cookie) => cookie,
+    let cookies = match grant(client, &challenge, &scored.score, services) {
+        Grant::Issued(_, cookies) => cookies,
         Grant::Stale => return refuse(again, Reason::StaleChallenge, None),
         Grant::Refused(action) => return refuse(action, Reason::TooManyPasses, None),
     };
     counters.add_answer(true);
     if !is_for_submission {
-        return redirect(&facts.request, format!("{CHECK}={}", SumForm::pack(query)).as_bytes()).with_cookie(cookie);
+        return redirect(&facts.request, format!("{CHECK}={}", SumForm::pack(query)).as_bytes()).with_cookies(cookies);
     }
     let clearance = clearances::cookie(facts, &clearances::earned_by(facts, &challenge, Level::Limited));
     let page = refusal::page(facts, &Content::GoBack, &services.entropy.reference(), &services.pages);
-    Reply { status: 200, ..page }.with_cookie(Some(clearance))
+    Reply { status: 200, ..page }.with_cookies([clearance])
 }
 
 fn confirm_cookie(client: &Client<'_>, query: &[u8], services: &Services) -> Reply {

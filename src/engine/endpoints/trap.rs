@@ -28,5 +28,5 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Option<Reply> {
     }
     services.bans.strike(facts, Offence::Trap);
     services.flags.flag_trapped(facts);
-    Some(refusal::refuse(client, &decision, services).with_cookie(Some(grant::bar(facts, 100, services))))
+    Some(refusal::refuse(client, &decision, services).with_cookies(grant::bar(facts, 100, services)))
 }

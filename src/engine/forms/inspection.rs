@@ -135,19 +135,27 @@ impl Inspection {
 
 impl SeenFields {
     fn add(&mut self, field: Field<'_>, form: &Form, settings: &FormSettings, forms: &Forms) {
-        let is_honeypot =
-            forms.is_honeypot(field.name) || form.honeypot.as_ref().is_some_and(|name| name.as_bytes() == field.name);
-        match field.name {
+        let name = without_react_prefix(field.name);
+        let is_honeypot = forms.is_honeypot(name)
+            || form.honeypot.as_ref().is_some_and(|own| [field.name, name].contains(&own.as_bytes()));
+        match name {
             _ if is_honeypot => {
                 self.is_trapped |= field.is_cut || field.part == Part::File || !field.value.trim_ascii().is_empty();
             }
             STAMP_FIELD => self.stamp = Some(field.value.into()),
             CHALLENGE_FIELD => self.challenge = Some(field.value.into()),
             ANSWER_FIELD => self.answer = String::from_utf8_lossy(field.value).into(),
-            name => match form.role(name) {
+            _ => match form.role(field.name, name) {
                 Role::Ignore => {}
                 role => self.patterns.see(role, field.value, field.is_cut, &settings.domains),
             },
         }
     }
+}
+
+/// React's server actions put the number of the argument before each field's name, as in `1_email` or `_1_email`.
+fn without_react_prefix(name: &[u8]) -> &[u8] {
+    let rest = name.strip_prefix(b"_").unwrap_or(name);
+    let digits = rest.iter().take(4).take_while(|byte| byte.is_ascii_digit()).count();
+    rest.get(digits..).filter(|_| digits > 0).and_then(|rest| rest.strip_prefix(b"_")).unwrap_or(name)
 }

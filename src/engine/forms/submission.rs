@@ -16,7 +16,7 @@ use crate::tokens::{Clearance, Kind, Level};
 #[derive(Default)]
 struct PostedSum {
     clearance: Option<Clearance>,
-    cookie: Option<String>,
+    cookies: Vec<String>,
     attempts_left: Option<u32>,
     refusal: Option<(Action, Reason)>,
 }
@@ -49,7 +49,7 @@ pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) 
         return Outcome::Reply(refusal::refuse_with_retry(client, &decision, retry, services));
     }
     services.telemetry.record(client, &decision, None);
-    Outcome::Forward(Forward { headers: decision.tags(), cookie: sum.cookie, ..Forward::default() })
+    Outcome::Forward(Forward { headers: decision.tags(), cookies: sum.cookies, ..Forward::default() })
 }
 
 /// Only an interactive challenge follows a try that was counted already. Anyone can earn the invisible one.
@@ -142,9 +142,9 @@ fn mark_posted_sum(client: &Client<'_>, inspection: &Inspection, score: &Score<'
         SumResult::LastWrong => return refusal(Action::Block, Reason::TooManyWrongAnswers),
     }
     match grant::for_submission(client, &challenge, score, services) {
-        Grant::Issued(_, cookie) => {
+        Grant::Issued(_, cookies) => {
             let earned = clearances::earned_by(facts, &challenge, Level::Limited);
-            PostedSum { clearance: services.clearances.use_up(earned, facts.now), cookie, ..PostedSum::default() }
+            PostedSum { clearance: services.clearances.use_up(earned, facts.now), cookies, ..PostedSum::default() }
         }
         Grant::Stale => PostedSum::default(),
         Grant::Refused(action) => refusal(action, Reason::TooManyPasses),

@@ -3,8 +3,8 @@
 use super::caching::{CDN_DIRECTIVES, weaken_etag};
 use super::form_marks::FormMarker;
 use super::{BodyEdit, Edits};
-use crate::config::Mode;
-use crate::http::Headers;
+use crate::config::{Mode, OwnCookie};
+use crate::http::{Headers, Meter};
 use crate::pages::Pages;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
@@ -35,7 +35,7 @@ impl Candidate {
     pub fn of(facts: &Facts<'_>) -> Option<Self> {
         let Facts { policy, request, route, .. } = facts;
         let (wants_script, has_forms) = (policy.probe.inject && route.mode != Mode::Off, policy.routes.has_forms());
-        ((wants_script || has_forms) && facts.is_navigation && !request.headers.has("range")).then(|| Self {
+        ((wants_script || has_forms) && will_be_shown(facts) && !request.headers.has("range")).then(|| Self {
             host: request.host.clone(),
             wants_script,
             trap_url: (wants_script && policy.trap.link).then(|| trap::url(policy, request, facts.enforces())),
@@ -45,6 +45,34 @@ impl Candidate {
             head_start: route.form.filter(|_| request.is_submission()).map_or(0, |form| form.min_seconds),
         })
     }
+}
+
+/// Whether the answer, if it is HTML, is to be a page in the browser.
+fn will_be_shown(facts: &Facts<'_>) -> bool {
+    if !facts.is_navigation {
+        return is_for_a_service_workers_cache(facts);
+    }
+    let headers = facts.request.headers;
+    // Chromium asks for a download as for a page with no destination. Firefox's is told apart by the cookie.
+    let is_download = headers.text("sec-fetch-dest") == "empty" && !headers.text("accept").contains("html")
+        || facts.own_cookies().any(|(cookie, _)| cookie == OwnCookie::Download);
+    !is_download
+}
+
+/// An app whose shell comes from that cache needs the script in it, or nothing would renew its pass.
+fn is_for_a_service_workers_cache(facts: &Facts<'_>) -> bool {
+    let request = &facts.request;
+    let is_worker = |referrer: &str| {
+        let path = referrer.split('?').next().unwrap_or_default();
+        // Angular's worker checks each file against a hash.
+        (path.ends_with(".js") || path.ends_with(".mjs")) && !path.ends_with("ngsw-worker.js")
+    };
+    facts.meter == Meter::Data
+        && request.method == "GET"
+        && request.own_referrer().is_some_and(is_worker)
+        && request.headers.text("sec-fetch-dest") == "empty"
+        // Blazor's worker asks in this way, with an integrity check that no request shows.
+        && request.headers.text("cache-control") != "max-age=0"
 }
 
 /// Adds the script and the form fields to a page.
@@ -81,7 +109,7 @@ pub fn page(candidate: &Candidate, headers: Headers<'_>, now: Seconds, pages: &P
     edits.remove.extend(ABOUT_THE_BYTES.into_iter().filter(|name| headers.has(name)));
     edits.remove.extend(is_gzipped.then_some("content-encoding"));
     if !candidate.is_head {
-        let injector = Injector::new(pages.script_url(), nonce, candidate.is_known_document, is_gzipped);
+        let injector = Injector::new(pages.injected_url(), nonce, candidate.is_known_document, is_gzipped);
         let injector =
             if has_script { injector.with_trap(candidate.trap_url.as_deref()) } else { injector.without_script() };
         let issued = now.saturating_sub(candidate.head_start);
@@ -118,7 +146,7 @@ pub fn preview(headers: Headers<'_>) -> Edits {
     Edits {
         remove: stale.filter(|name| headers.has(name)).collect(),
         set: vec![("cache-control", "no-store".into())],
-        add: Vec::new(),
+        cookies: Vec::new(),
         body: Some(body),
     }
 }

@@ -11,12 +11,15 @@ pub use accounting::Payer;
 pub use body::BodyEdit;
 
 use crate::config::Mode;
+use crate::engine::cookie_guard;
 use crate::engine::stages::credit::Loan;
+use crate::engine::stages::manifests::Expected;
 use crate::http::{Headers, Meter};
-use crate::policy::{Facts, Policy};
+use crate::policy::{Action, Facts, Policy};
 use crate::services::Services;
 use crate::telemetry::Count;
 use crate::time::Seconds;
+use crate::tokens::Kind;
 use accounting::Delivery;
 use injection::Candidate;
 
@@ -30,10 +33,12 @@ pub struct Effects {
     /// Whether an answer that overdraws may be replaced by a refusal. That to a write never is, since it has taken effect.
     pub may_withhold: bool,
     pub loan: Option<Loan>,
-    /// A `Set-Cookie` that renews the pass, sent only with a page.
-    pub renewal: Option<String>,
+    /// The cookies that renew the pass, sent only with a page.
+    pub renewal: Vec<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
     pub withholds_body: bool,
+    /// The request was let in for this kind of file, and any other is withheld.
+    pub expected: Option<Expected>,
     /// A link previewer behind a gate gets only the head of a page.
     pub is_preview: bool,
 }
@@ -41,8 +46,8 @@ pub struct Effects {
 /// What the engine remembers of a request until its response.
 pub struct FollowUp {
     effects: Effects,
-    /// A `Set-Cookie` that is sent with any response.
-    pub cookie: Option<String>,
+    /// Cookies that are sent with any response.
+    pub cookies: Vec<String>,
     is_gated: bool,
     /// Whether the route takes only a human pass, so that no answer from it may be shared.
     is_for_humans: bool,
@@ -56,7 +61,8 @@ pub struct FollowUp {
 pub struct Edits {
     pub remove: Vec<&'static str>,
     pub set: Vec<(&'static str, String)>,
-    pub add: Vec<(&'static str, String)>,
+    /// The `Set-Cookie` lines to add.
+    pub cookies: Vec<Vec<u8>>,
     pub body: Option<BodyEdit>,
 }
 
@@ -77,11 +83,14 @@ impl FollowUp {
         let request = &facts.request;
         Self {
             effects,
-            cookie: None,
+            cookies: Vec::new(),
             is_gated: facts.route.mode == Mode::Gate,
             is_for_humans: facts.requires_human() && facts.enforces(),
             injection: Candidate::of(facts),
-            is_robots: facts.policy.trap.link && request.path.raw == b"/robots.txt" && request.method == "GET",
+            is_robots: facts.policy.trap.link
+                && request.path.raw == b"/robots.txt"
+                && request.method == "GET"
+                && facts.route.mode != Mode::Off,
         }
     }
 
@@ -97,13 +106,17 @@ pub(super) fn handle(
     policy: &Policy,
     services: &Services,
 ) -> Edits {
-    let FollowUp { effects, cookie, is_gated, is_for_humans, injection, is_robots } = follow_up;
+    let FollowUp { effects, mut cookies, is_gated, is_for_humans, injection, is_robots } = follow_up;
     let status = headers.text(":status");
     let (meter, is_success) = (Meter::of_answer(headers), status.starts_with('2'));
     let answer = Delivery { meter, is_success, is_redirect: status.starts_with('3') };
-    if let Some(refusal) = accounting::settle(&effects, answer, now, policy, services) {
+    let is_unexpected = effects.expected.is_some_and(|expected| is_success && !expected.admits(headers));
+    let refusal = accounting::settle(&effects, answer, now, policy, services);
+    if let Some(refusal) = refusal.or(is_unexpected.then_some(Action::Challenge(Kind::Invisible))) {
         services.telemetry.counters.add(Count::AnswerWithheld);
-        return withholding::refusal(refusal, headers);
+        let mut edits = withholding::refusal(refusal, headers, policy.probe.retry_calls);
+        cookie_guard::drop_upstream_writes(&policy.cookie, headers, &mut edits);
+        return edits;
     }
     let mut edits = if effects.withholds_body {
         withholding::preflight(headers)
@@ -119,10 +132,13 @@ pub(super) fn handle(
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
     let is_whole_page =
         !effects.is_preview && (meter == Meter::Page || status == "304" && effects.prepaid == Meter::Page);
-    let cookies = cookie.into_iter().chain(effects.renewal.filter(|_| is_whole_page));
-    edits.add.extend(cookies.map(|cookie| ("set-cookie", cookie)));
-    if !edits.add.is_empty() || is_for_humans || is_whole_page && is_gated && effects.payer.is_some() {
+    if is_whole_page {
+        cookies.extend(effects.renewal);
+    }
+    if !cookies.is_empty() || is_for_humans || is_whole_page && is_gated && effects.payer.is_some() {
         caching::keep_private(headers, &mut edits);
     }
+    cookie_guard::drop_upstream_writes(&policy.cookie, headers, &mut edits);
+    edits.cookies.extend(cookies.into_iter().map(String::into_bytes));
     edits
 }

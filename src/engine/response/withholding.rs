@@ -2,6 +2,7 @@
 
 use super::caching::CDN_DIRECTIVES;
 use super::{BodyEdit, Edits};
+use crate::engine::refusal::RETRY_HEADER;
 use crate::http::Headers;
 use crate::policy::Action;
 
@@ -21,13 +22,14 @@ pub fn preflight(headers: Headers<'_>) -> Edits {
 }
 
 /// Turns an answer that overdraws a budget into one of Stile's own refusals.
-pub fn refusal(action: Action, headers: Headers<'_>) -> Edits {
+pub fn refusal(action: Action, headers: Headers<'_>, retries_calls: bool) -> Edits {
     let mut edits = preflight(headers);
     edits.remove.extend(ABOUT_THE_CONTENT.into_iter().chain(CDN_DIRECTIVES).filter(|name| headers.has(name)));
     let status = if let Action::Throttle(wait) = action {
         edits.set.push(("retry-after", wait.max(1).to_string()));
         "429"
     } else {
+        edits.set.extend(retries_calls.then(|| (RETRY_HEADER, "read invisible".into())));
         "403"
     };
     let own = [

@@ -2,7 +2,7 @@
 
 use super::Judgement;
 use crate::engine::response::FollowUp;
-use crate::engine::{Forward, Inspection, Outcome, forms, refusal};
+use crate::engine::{Forward, Inspection, Outcome, cookie_guard, forms, refusal};
 use crate::http::Body;
 use crate::policy::Action;
 use crate::services::{Client, Services};
@@ -22,6 +22,7 @@ pub fn outcome(
         headers: decision.tags(),
         wants_plain_body: follow_up.may_edit_body(),
         wants_whole_body,
+        application_cookies: cookie_guard::application_cookies(facts),
         follow_up: Some(follow_up),
         ..Forward::default()
     };

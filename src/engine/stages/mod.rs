@@ -17,6 +17,7 @@ pub mod form;
 pub mod gate;
 pub mod header_limit;
 pub mod human_route;
+pub mod manifests;
 pub mod mode_off;
 pub mod open_paths;
 pub mod pass_holder;

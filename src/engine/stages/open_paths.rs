@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use super::manifests::Expected;
 use super::rules::RuleMatches;
 use super::{Flow, Judgement, decide, score};
 use crate::engine::response::{Effects, Payer};
@@ -47,7 +48,7 @@ pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets) -
     // A query such as `/feed?s=word` makes the application work, so only so many different ones are open.
     let is_one_query_too_many = || {
         let budget = shared.of_open_paths(facts);
-        has_query(facts) && shared.wait(&budget, facts.now).is_some() && shared.is_new_url(facts, &budget)
+        has_many_urls(facts) && shared.wait(&budget, facts.now).is_some() && shared.is_new_url(facts, &budget)
     };
     let reason = if facts.request.is_preflight() {
         Reason::Preflight
@@ -78,6 +79,7 @@ pub fn check<'a>(
             counts_data: false,
         }),
         may_withhold: facts.enforces() && facts.request.is_read(),
+        expected: Expected::of(facts).filter(|_| reason == Reason::OpenPath && facts.enforces()),
         withholds_body: reason == Reason::Preflight && facts.enforces(),
         ..Effects::default()
     };
@@ -99,13 +101,15 @@ pub fn check<'a>(
 /// Returns how long to wait, if the address has sent too many of these, or too many different queries.
 fn count(facts: &Facts<'_>, reason: Reason, budgets: &Budgets, shared: &SharedBudgets) -> Option<Seconds> {
     let budget = shared.of_open_paths(facts);
-    let is_new_query = reason == Reason::OpenPath && has_query(facts) && shared.is_new_url(facts, &budget);
+    let is_new_query = reason == Reason::OpenPath && has_many_urls(facts) && shared.is_new_url(facts, &budget);
     budgets.count_exempt(facts, is_new_query).or_else(|| is_new_query.then(|| shared.take_url(facts, &budget))?.err())
 }
 
 /// Discovery, such as WebFinger, is all queries, and is asked for by many servers at once.
-fn has_query(facts: &Facts<'_>) -> bool {
+/// A manifest can be in any folder, so its URLs are limited as queries are.
+fn has_many_urls(facts: &Facts<'_>) -> bool {
     !facts.request.path.query.is_empty() && !facts.request.path.raw.starts_with(b"/.well-known/")
+        || Expected::of(facts).is_some()
 }
 
 /// On some sites `/feed` is a page, and some applications answer `/favicon.ico?p=7` with
@@ -121,7 +125,8 @@ fn plain_path<'f>(facts: &'f Facts<'_>) -> Option<&'f str> {
 
 fn has_open_path(facts: &Facts<'_>) -> bool {
     let Facts { policy, request, .. } = facts;
-    let is_conventional = |path| policy.open_paths && (is_fixed_file(path) || is_listing(path));
+    let is_conventional =
+        |path| policy.open_paths && (is_fixed_file(path) || is_listing(path) || Expected::of(facts).is_some());
     plain_path(facts).is_some_and(|path| policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
         && (request.is_read() || request.method == "PROPFIND")
         && !facts.requires_human()

@@ -111,7 +111,7 @@ fn a_clearance_lets_one_submission_through_and_only_after_an_interactive_challen
     let waited = site.send(&crate::testing::proof(&Call::page("/"), &offer)).clearance();
     assert_eq!(site.action(&hasty.clone().cookie(&waited)), "challenge");
     let cleared = hasty.clone().cookie(&site.clear(&hasty));
-    assert_eq!(site.action(&cleared.clone().agent(crate::testing::FIREFOX)), "challenge");
+    assert_eq!(site.action(&cleared.clone().at("other.example")), "challenge");
     assert_eq!([(); 2].map(|()| site.action(&cleared)), ["forward", "challenge"]);
 }
 
@@ -214,4 +214,18 @@ fn no_name_stops_anyone() {
     }
     let worst = "first_name=test&last_name=test&email=a@mailinator.com&phone=123456789&notes=asdfghjkl";
     assert_eq!(sent_after(&site, 4000, worst).action, "forward");
+}
+
+#[test]
+fn react_s_prefixes_hide_neither_the_stamp_nor_a_honeypot() {
+    let site = Site::new(ROUTE);
+    for prefix in ["1_", "_1_"] {
+        let Marks { honeypot, stamp } = served(&site);
+        let sent = |own: &str, stiles: &str| {
+            site.send(&book(format!("{prefix}website={own}&{prefix}{honeypot}={stiles}&{prefix}stile-stamp={stamp}")))
+        };
+        assert!(!sent("", "").signals.iter().any(|signal| signal.starts_with("stamp")));
+        assert_eq!([sent("spam", "").action, sent("", "spam").action], ["block", "block"]);
+        site.wait(crate::time::DAY);
+    }
 }

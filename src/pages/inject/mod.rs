@@ -24,17 +24,20 @@ impl Injector {
     pub fn new(script_url: &str, nonce: Option<&str>, is_document: bool, is_gzipped: bool) -> Self {
         let nonce = nonce.map(|nonce| format!(" nonce=\"{nonce}\"")).unwrap_or_default();
         Self {
-            // All ASCII, so it reads the same in every legacy charset.
-            tag: format!("<script src=\"{script_url}\"{nonce} defer></script>"),
+            // All ASCII, so it reads the same in every legacy charset. It is not deferred, since the script
+            // must take its own nodes out of the page before any of the page's scripts can see them.
+            tag: format!("<script src=\"{script_url}\"{nonce}></script>"),
             scanner: Some(Scanner::new(is_document)),
             gunzip: is_gzipped.then(|| Box::new(MultiGzDecoder::new(Vec::new()))),
         }
     }
 
     /// A template's content is no part of the page, so nothing shows, reads out or prefetches it.
-    /// A program that searches the markup for links finds it.
+    /// A program that searches the markup for links finds it. It stands before the script, which removes it.
     pub fn with_trap(mut self, url: Option<&str>) -> Self {
-        self.tag.extend(url.map(|url| format!("<template><a href=\"{url}\" rel=\"nofollow\"></a></template>")));
+        if let Some(url) = url {
+            self.tag.insert_str(0, &format!("<template><a href=\"{url}\" rel=\"nofollow\"></a></template>"));
+        }
         self
     }
 
@@ -76,7 +79,7 @@ mod tests {
 
     use super::*;
 
-    const TAG: &[u8] = b"<script src=\"/s\" defer></script>";
+    const TAG: &[u8] = b"<script src=\"/s\"></script>";
 
     /// `^` marks where the tag belongs; a page without one must come out unchanged.
     const PAGES: [&[u8]; 17] = [

@@ -27,8 +27,8 @@ impl PassCache {
         if let Some((_, shown)) = slot.get().filter(|(known, _)| *known == fingerprint) {
             return Some(shown);
         }
-        let (pass, has_old_secret) = Pass::open(token, keys, audience)?;
-        let shown = ShownPass { pass, has_old_secret };
+        let (pass, is_outdated) = Pass::open(token, keys, audience)?;
+        let shown = ShownPass { pass, is_outdated };
         slot.set(Some((fingerprint, shown)));
         Some(shown)
     }

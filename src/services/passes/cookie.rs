@@ -1,36 +1,66 @@
-//! The cookie that carries a pass.
+//! The cookies that carry a pass. Each holds the same token, and reaches requests that the others do not.
 
 use super::ShownPass;
+use crate::config::OwnCookie;
 use crate::policy::Facts;
 use crate::services::histories::RETENTION;
 use crate::time::DAY;
 use crate::tokens::{Level, Pass};
 
-/// The value of `Set-Cookie` for a pass.
-pub fn cookie(facts: &Facts<'_>, pass: &Pass) -> String {
+/// Each cookie costs a signature check, so only this many are read.
+const MAX_COOKIES: usize = 8;
+
+/// The values of `Set-Cookie` for a pass.
+pub fn cookies(facts: &Facts<'_>, pass: &Pass) -> Vec<String> {
     let settings = &facts.policy.cookie;
     let token = pass.seal(&facts.policy.keys, facts.audience());
     // An expired browser pass opens nothing, but it still leads to the visitor's history.
     let kept = if pass.level == Level::Browser { pass.issued.saturating_add(RETENTION) } else { 0 };
     let age = pass.expires.max(kept).saturating_sub(facts.now);
-    let mut header = format!("{}={token}; Max-Age={age}; Path=/; HttpOnly; SameSite=Lax", settings.name);
-    if let Some(domain) = settings.domain_for(&facts.request.host) {
-        header = header + "; Domain=" + domain;
+    let domain =
+        settings.domain_for(&facts.request.host).map(|domain| format!("; Domain={domain}")).unwrap_or_default();
+    let line = |cookie, same_site: &str, security: &str| {
+        format!("{}={token}; Max-Age={age}; Path=/; HttpOnly{same_site}{domain}{security}", settings.name_of(cookie))
+    };
+    let is_secure = facts.wants_secure_cookie();
+    let mut lines = vec![line(OwnCookie::Pass, "; SameSite=Lax", if is_secure { "; Secure" } else { "" })];
+    if !is_secure {
+        // `SameSite=None` needs https. With no attribute, a browser sends it as widely as it is willing to.
+        lines.push(line(OwnCookie::PlainPass, "", ""));
     }
-    if facts.wants_secure_cookie() {
-        header += "; Secure";
+    // Browsers send fetch metadata only where they take `Secure` cookies, as behind a TLS proxy that says nothing.
+    if is_secure || settings.secure.is_none() && facts.request.headers.has("sec-fetch-site") {
+        lines.push(line(OwnCookie::CrossSitePass, "; SameSite=None", "; Secure; Partitioned"));
     }
-    header
+    lines
 }
 
-/// A new cookie, if one is due. A human pass in use is extended, and any pass moves to the current secret.
-pub fn renewal(facts: &Facts<'_>, ShownPass { pass, has_old_secret }: ShownPass) -> Option<String> {
+/// New cookies, if they are due. A human pass in use is extended, and any pass moves to the current format and secret.
+pub fn renewal(facts: &Facts<'_>, ShownPass { pass, is_outdated }: ShownPass) -> Vec<String> {
     let lifetime = facts.policy.pass_lifetime(pass.level);
-    if !facts.is_navigation {
-        None
-    } else if pass.level == Level::Human && facts.now.saturating_sub(pass.issued) >= DAY.min(lifetime / 2) {
-        Some(cookie(facts, &Pass { issued: facts.now, expires: facts.after(lifetime), ..pass }))
+    let is_ageing = pass.level == Level::Human && facts.now.saturating_sub(pass.issued) >= DAY.min(lifetime / 2);
+    if !facts.is_navigation || !is_ageing && !is_outdated {
+        Vec::new()
+    } else if is_ageing {
+        cookies(facts, &Pass { issued: facts.now, expires: facts.after(lifetime), ..pass })
     } else {
-        has_old_secret.then(|| cookie(facts, &pass))
+        cookies(facts, &pass)
     }
+}
+
+/// The different tokens in the request's cookies.
+pub(super) fn tokens<'a>(facts: &Facts<'a>) -> Vec<&'a [u8]> {
+    let mut tokens = Vec::new();
+    let passes = facts.own_cookies().filter(|(cookie, _)| match cookie {
+        OwnCookie::Pass => true,
+        // Some browsers send these with another site's images and scripts too, which must not spend the pass.
+        OwnCookie::PlainPass | OwnCookie::CrossSitePass => facts.is_navigation || !facts.is_cross_site(),
+        OwnCookie::Clearance | OwnCookie::Download => false,
+    });
+    for (_, token) in passes.take(MAX_COOKIES) {
+        if !tokens.contains(&token) {
+            tokens.push(token);
+        }
+    }
+    tokens
 }

@@ -6,7 +6,7 @@ mod leases;
 
 use std::cmp::Reverse;
 
-pub use cookie::{cookie, renewal};
+pub use cookie::{cookies, renewal};
 
 use super::BAN_THRESHOLD;
 use crate::http::Meter;
@@ -17,8 +17,6 @@ use crate::tokens::{Level, Pass};
 use cache::PassCache;
 use leases::Leases;
 
-/// Each cookie costs a signature check, so only this many are read.
-const MAX_COOKIES: usize = 8;
 /// A request for an asset is refused only once this many false ones have overdrawn the data budget.
 const FALSE_ASSETS: u32 = 100;
 
@@ -26,7 +24,7 @@ const FALSE_ASSETS: u32 = 100;
 #[derive(Clone, Copy)]
 pub struct ShownPass {
     pub pass: Pass,
-    pub has_old_secret: bool,
+    pub is_outdated: bool,
 }
 
 /// The budget of one pass.
@@ -77,6 +75,15 @@ impl Passes {
     /// The best pass that is neither revoked nor used up. Asking counts nothing against it.
     pub fn usable(&self, facts: &Facts<'_>) -> Option<Pass> {
         self.shown(facts).into_iter().map(|shown| shown.pass).find(|pass| self.is_usable(facts, pass))
+    }
+
+    /// The pass that a report of behaviour is about. A browser pass that is only used up can still become human.
+    pub fn under_review(&self, facts: &Facts<'_>) -> Option<Pass> {
+        let is_only_spent = |pass: &Pass| {
+            let record = self.row(pass).read();
+            pass.level == Level::Browser && facts.now >= record.revoked_until.max(record.suspect_until)
+        };
+        self.usable(facts).or_else(|| self.shown(facts).into_iter().map(|shown| shown.pass).find(is_only_spent))
     }
 
     /// A pass that this browser has held, even if it has expired. It leads to the visitor's history.
@@ -173,8 +180,9 @@ impl Passes {
     }
 
     fn signed(&self, facts: &Facts<'_>) -> impl Iterator<Item = ShownPass> {
-        let tokens = facts.request.headers.cookies(&facts.policy.cookie.name).take(MAX_COOKIES);
-        tokens.filter_map(|token| self.cache.open(token, &facts.policy.keys, facts.audience()))
+        cookie::tokens(facts)
+            .into_iter()
+            .filter_map(|token| self.cache.open(token, &facts.policy.keys, facts.audience()))
     }
 
     fn row(&self, pass: &Pass) -> Row<'_, PassRecord> {

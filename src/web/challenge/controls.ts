@@ -4,15 +4,8 @@ import type { Texts } from "../edge";
 
 /** Resolves on the press. The button then stays where it is and keeps the focus. */
 export function clickControl(texts: Texts, show: (control: HTMLElement) => void): Promise<void> {
-  const button = element("button", { type: "button" }, texts.confirm_button);
-  // It stands somewhere new each time, so that a recorded click misses it.
-  const [before, after] = [element("span"), element("span")];
-  const share = Math.random();
-  before.style.flexGrow = String(share);
-  after.style.flexGrow = String(1 - share);
-  const row = element("div", {}, before, button, after);
-  row.style.display = "flex";
-  show(row);
+  const button = element("button", { type: "button", class: "wide" }, texts.confirm_button);
+  show(button);
   return new Promise((resolve) => {
     button.onclick = () => {
       button.setAttribute("aria-disabled", "true");

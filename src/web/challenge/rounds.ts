@@ -5,22 +5,22 @@ import type { Offer, Status, Widget } from "../edge";
 import { loadPart } from "../parts";
 import { prove } from "../prove";
 
-/** Rounds and reloads that need no one's help. Past this many, something is looping. */
-export const MAX_UNAIDED = 4;
+/** Past this many rounds, something is looping. A wrong sum is not counted, since the edge limits those. */
+const MAX_ROUNDS = 4;
 
 export interface Prompter {
   askForClick(): Promise<void>;
   askForSum(sum: string, attemptsLeft?: number): Promise<string>;
   /** Makes room for a provider's widget. */
-  hostWidget(): HTMLElement;
+  hostWidget(): Promise<HTMLElement>;
   working(): void;
   progress(fraction: number): void;
 }
 
 export async function answerAll(prompter: Prompter, first: Offer, tracker: Tracker): Promise<Status> {
   let outcome: Status = { status: "challenge", challenge: first };
-  for (let unaided = 0; outcome.challenge && unaided < MAX_UNAIDED; ) {
-    if (/invisible|provider/.test(outcome.challenge.kind)) unaided++;
+  for (let rounds = 0; outcome.challenge; ) {
+    if (outcome.attempts === undefined && ++rounds > MAX_ROUNDS) break;
     outcome = await answer(prompter, outcome.challenge, outcome.attempts, tracker);
   }
   return outcome;
@@ -36,7 +36,7 @@ async function answer(
   if (attemptsLeft === undefined) tell("captcha_required");
   const behavior = offer.kind === "click" ? await prompter.askForClick().then(() => tracker.take()) : undefined;
   const sum = offer.kind === "arithmetic" ? await prompter.askForSum(offer.sum, attemptsLeft) : "";
-  const captcha = offer.widget ? await providerToken(offer.widget, prompter.hostWidget()) : "";
+  const captcha = offer.widget ? await providerToken(offer.widget, await prompter.hostWidget()) : "";
   tell("captcha_completed");
   prompter.working();
   const outcome = await prove("verify", offer, {

@@ -1,7 +1,8 @@
 /** What the challenge page shows. Its controls are made here, so a text browser never sees a dead one. */
 import { element } from "../dom";
-import type { Offer, Texts } from "../edge";
+import type { Cause, Texts } from "../edge";
 import { clickControl, sumControl } from "./controls";
+import { countDown } from "./countdown";
 import type { Prompter } from "./rounds";
 
 export class View implements Prompter {
@@ -17,10 +18,6 @@ export class View implements Prompter {
     this.mount.append(this.controls, this.bar);
   }
 
-  firstOffer(): Offer {
-    return JSON.parse(this.mount.dataset.offer ?? "");
-  }
-
   askForClick(): Promise<void> {
     this.heading(this.texts.confirm_title, this.texts.confirm_text);
     return clickControl(this.texts, (control) => this.offer(control));
@@ -34,7 +31,7 @@ export class View implements Prompter {
     });
   }
 
-  hostWidget(): HTMLElement {
+  async hostWidget(): Promise<HTMLElement> {
     const host = element("div");
     this.offer(host);
     return host;
@@ -54,15 +51,29 @@ export class View implements Prompter {
   }
 
   /** Ends with a message, and a button that starts again. */
-  stop(cause: "cookies" | "block" | "throttle" | "resend" | "failure", reference?: string): void {
+  stop(cause: Cause | "resend", reference?: string): void {
     const { texts } = this;
     if (cause === "failure") this.heading(texts.check_title, texts.failed);
     else this.heading(texts[`${cause}_title`], texts[`${cause}_text`]);
     if (reference) byId("reference").textContent = reference;
     this.offer(cause === "block" ? "" : this.retryButton(cause === "resend" ? texts.back_button : texts.retry_button));
+    // Some browsers keep no cookie at all for a page in another site's frame.
+    if (cause === "cookies" && top !== self)
+      this.controls.append(
+        " ",
+        element("a", { class: "button", href: location.href, target: "_blank" }, texts.open_button),
+      );
     if (cause === "block") byId("kept").remove();
     this.bar.remove();
     this.focusHeading();
+  }
+
+  /** Resolves when the time is up. */
+  wait(seconds: number): Promise<void> {
+    this.controls.textContent = "";
+    this.bar.remove();
+    this.status.className = "wait";
+    return countDown(seconds, this.texts, this.status);
   }
 
   offerRetry(): void {

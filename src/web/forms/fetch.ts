@@ -1,5 +1,5 @@
 /** `Stile.fetch`: a submission with the stamp in a header, sent again after a challenge. */
-import type { Dialog, Offer } from "../edge";
+import { type Dialog, type Offer, RETRY_HEADER } from "../edge";
 import type { Confirm } from "../parts";
 import type { Stamps } from "./stamps";
 
@@ -12,7 +12,8 @@ export function guardFetch(stamps: Stamps, confirm: Confirm): typeof fetch {
     request.headers.set("x-stile-stamp", stamps.current);
     const response = await fetch(request.clone());
     void stamps.route(request.url).then((route) => route && stamps.noteUse(route));
-    if (response.headers.get("x-stile-action") !== "challenge") return response;
+    // With that header, `fetch` itself has offered the challenge already.
+    if (response.headers.get("x-stile-action") !== "challenge" || response.headers.has(RETRY_HEADER)) return response;
     const { challenge, dialog }: { challenge?: Offer; dialog?: Dialog } = await response
       .clone()
       .json()

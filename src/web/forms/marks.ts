@@ -1,10 +1,11 @@
 /** Giving the honeypot and the stamp to every form that leads to a protected route. */
 import { element } from "../dom";
+import type { FormFields } from "../parts";
 import type { Route, Stamps } from "./stamps";
 
 const STAMP = "stile-stamp";
 
-export function markForms(stamps: Stamps, honeypot: string): void {
+export function markForms(stamps: Stamps, honeypot: string, fields: FormFields): void {
   const routes = new WeakMap<HTMLFormElement, Route>();
   let isDue = false;
 
@@ -13,8 +14,8 @@ export function markForms(stamps: Stamps, honeypot: string): void {
     const route = found.find(Boolean);
     if (!route) return void routes.delete(form);
     routes.set(form, route);
-    const stamp = form.querySelector<HTMLInputElement>(`input[name="${STAMP}"]`);
-    if (!stamp && route.inject) form.append(fields(form, honeypot, stamps.current));
+    const stamp = fields.stampOf(form);
+    if (!stamp && route.inject) fields.add(form, build(form, honeypot, stamps.current));
     else if (stamp && stamp.value !== stamps.current) stamp.value = stamps.current;
   }
 
@@ -59,7 +60,7 @@ function targets(form: HTMLFormElement): string[] {
 }
 
 /** The same as the filter writes into a page. */
-function fields(form: HTMLFormElement, honeypot: string, stamp: string): HTMLElement {
+function build(form: HTMLFormElement, honeypot: string, stamp: string): HTMLElement {
   const hasButton = form.querySelector('button:not([type="button"]), [type="submit"], [type="image"]');
   const ignored = { "data-1p-ignore": "", "data-lpignore": "true", "data-bwignore": "", "data-form-type": "other" };
   const trap = element(hasButton ? "input" : "textarea", {

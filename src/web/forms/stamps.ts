@@ -26,8 +26,11 @@ export class Stamps {
   private readonly routes = new Map<string, Promise<Route | null>>();
   private isRenewing = false;
 
-  constructor(public current: string) {
-    const served = document.querySelector<HTMLInputElement>('input[name="stile-stamp"]')?.value;
+  /** `served` is the stamp that came in the page. */
+  constructor(
+    public current: string,
+    served?: string,
+  ) {
     const [timing] = performance.getEntriesByType("navigation") as PerformanceNavigationTiming[];
     const sent = recall<[string, string]>("stamp");
     // Whoever goes back to correct a form has spent their time on it already.

@@ -1,100 +1,45 @@
-/** The small dialog in front of a protected link, or of a submission by script. */
+/** Answering a challenge on one of the site's own pages. The dialog opens only if the visitor is needed. */
 import type { Tracker } from "../behavior/tracker";
-import { clickControl, sumControl } from "../challenge/controls";
 import { answerAll, type Prompter } from "../challenge/rounds";
-import { element } from "../dom";
-import type { Dialog, Offer, Status } from "../edge";
+import { type Cause, causeOf, type Dialog, type Offer, type Status } from "../edge";
+import { type DialogView, loadPart } from "../parts";
+import { pageIsReady } from "../waiting";
 
-const OWN_EVENTS =
-  "click pointerdown pointerup mousedown mouseup touchstart touchend keydown keypress keyup focusin submit".split(" ");
+async function open(dialog: Dialog): Promise<DialogView> {
+  const [{ openDialog }] = await Promise.all([loadPart("overlays"), pageIsReady()]);
+  return openDialog(dialog);
+}
 
-const STYLE = `
-dialog{width:24rem;padding:1.5rem;border:1px solid #8888;border-radius:1rem;color-scheme:light dark;font:16px/1.5 system-ui,sans-serif}
-dialog::backdrop{background:#0d142288}
-h2{margin:0 0 .5rem;font-size:1.25em}
-p{margin:0 0 1rem}
-label{display:block;margin-bottom:.5rem;font-weight:600}
-button,input{min-height:44px;margin-bottom:.75rem;padding:0 1.25rem;border:1px solid #888;border-radius:.6rem;font:inherit}
-input{width:4rem;margin-inline-end:.5rem}
-button{background:none;cursor:pointer}
-div button{background:var(--accent);color:#fff;font-weight:600}
-dialog:not(:modal){position:fixed;inset:0;z-index:99999}
-[role=status]{min-height:1.5em;margin-bottom:.5rem}`;
+/** Resolves once the visitor has closed the explanation. */
+export async function explainInDialog(dialog: Dialog, cause: Cause): Promise<void> {
+  const view = await open(dialog);
+  view.explain(cause);
+  await view.closed;
+}
 
-/** Resolves with the edge's last word, or with nothing if the visitor closed it. */
-export function confirmInDialog(
-  { texts, language, direction, colour }: Dialog,
-  offer: Offer,
-  tracker: Tracker,
-): Promise<Status | undefined> {
-  const lead = element("p", { id: "lead" }, texts.dialog_text);
-  const controls = element("div");
-  const status = element("p", { role: "status" });
-  const cancel = element("button", { type: "button" }, texts.dialog_cancel);
-  const dialog = element(
-    "dialog",
-    { lang: language, dir: direction, "aria-labelledby": "title", "aria-describedby": "lead" },
-    element("h2", { id: "title" }, texts.confirm_title),
-    ...[lead, controls, status, cancel],
-  );
-  // A shadow root and an adopted sheet keep clear of the page's styles, and of its CSP.
-  const host = element("div", { "data-stile-dialog": "" });
-  // To the page the host is an empty element outside its menus, which it might hide or react to.
-  host.style.setProperty("display", "block", "important");
-  for (const name of OWN_EVENTS) host.addEventListener(name, (event) => event.stopPropagation());
-  const root = host.attachShadow({ mode: "open" });
-  try {
-    const sheet = new CSSStyleSheet();
-    sheet.replaceSync(STYLE);
-    root.adoptedStyleSheets = [sheet];
-  } catch {
-    root.append(element("style", {}, STYLE));
-  }
-  dialog.style.setProperty("--accent", colour);
-  root.append(dialog);
-  document.body.append(host);
-  dialog.showModal();
-
-  const show = (control: HTMLElement, text: string): void => {
-    controls.replaceChildren(control);
-    status.textContent = text;
-    control.querySelector<HTMLElement>("input, button")?.focus();
-  };
-  const prompter: Prompter = {
-    askForClick: () => clickControl(texts, (control) => show(control, "")),
-    askForSum(sum, attemptsLeft) {
-      lead.textContent = texts.sum_text;
-      return sumControl(texts, sum, attemptsLeft, show);
-    },
-    // A provider draws on the page itself, outside any shadow root and beneath a modal dialog.
-    hostWidget() {
-      show(element("slot"), "");
-      dialog.close();
-      dialog.show();
-      return host.appendChild(element("div"));
-    },
-    working: () => status.replaceChildren(texts.working),
-    progress() {},
-  };
-
-  return new Promise((resolve) => {
-    const close = (outcome?: Status): void => {
-      dialog.close();
-      host.remove();
+/** Resolves with the edge's last word if that is a pass. Otherwise it says why, and resolves with nothing once closed. */
+export function confirmInDialog(dialog: Dialog, offer: Offer, tracker: Tracker): Promise<Status | undefined> {
+  return new Promise((resolve, reject) => {
+    let opening: Promise<DialogView> | undefined;
+    const view = (): Promise<DialogView> => {
+      opening ??= open(dialog);
+      opening.then(({ closed }) => closed).then(() => resolve(undefined), reject);
+      return opening;
+    };
+    const prompter: Prompter = {
+      askForClick: async () => (await view()).askForClick(),
+      askForSum: async (sum, attemptsLeft) => (await view()).askForSum(sum, attemptsLeft),
+      hostWidget: async () => (await view()).hostWidget(),
+      working: () => void opening?.then((shown) => shown.working()),
+      progress() {},
+    };
+    const finish = async (outcome?: Status): Promise<void> => {
+      if (outcome?.status !== "pass") return (await view()).explain(causeOf(outcome), outcome?.seconds);
       resolve(outcome);
+      (await opening)?.close();
     };
-    cancel.onclick = () => close();
-    dialog.onclose = () => dialog.open || close();
-    const fail = (text: string): void => {
-      show(element("span"), text);
-      cancel.focus();
-    };
-    answerAll(prompter, offer, tracker).then(
-      (outcome) =>
-        outcome.status === "pass"
-          ? close(outcome)
-          : fail(outcome.status === "block" ? texts.block_title : texts.failed),
-      () => fail(texts.failed),
-    );
+    answerAll(prompter, offer, tracker)
+      .then(finish, () => finish())
+      .catch(reject);
   });
 }

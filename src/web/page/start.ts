@@ -2,17 +2,24 @@
 import { deliver, record } from "../analytics";
 import { startReporting } from "../behavior/reporter";
 import { Tracker } from "../behavior/tracker";
+import { recoverFetch } from "../calls/fetch";
+import { Recovery } from "../calls/recovery";
+import { recoverXhr } from "../calls/xhr";
 import { keepClearance, type Settings, type Status, session } from "../edge";
-import { loadPart } from "../parts";
+import { scriptUrl } from "../own-script";
+import { type Confirm, loadPart } from "../parts";
 import type { Result } from "../stile";
 import { recall, remember } from "../storage";
 import { pageIsReady } from "../waiting";
 import { Activity } from "./activity";
-import { showIfAsked } from "./debug-panel";
 import { createDetector, type Surroundings } from "./detector";
 import { confirmInDialog } from "./dialog";
+import { markDownloads } from "./downloads";
+import { guardFields } from "./fields";
 import { holdAgain, release } from "./held";
 import { protectLinks } from "./links";
+import { isInjected } from "./own-nodes";
+import { renewOnExpiry } from "./renewal";
 
 export function runOnPage(): void {
   const activity = new Activity();
@@ -28,7 +35,8 @@ export function runOnPage(): void {
     remember("result", result);
     const isCleared = result.verdict === "browser" || result.verdict === "human";
     const released = isCleared ? release() : holdAgain();
-    showIfAsked(result);
+    if (result.score !== null && /[?&]debug=stile(&|$)/.test(location.search))
+      void loadPart("overlays").then(({ showPanel }) => showPanel(result));
     document.dispatchEvent(new CustomEvent("stile:verdict", { detail: result, bubbles: true }));
     const settings: Settings | undefined = (await held.catch(() => undefined))?.settings;
     // One event a page, and another only if the answer changes.
@@ -50,14 +58,22 @@ export function runOnPage(): void {
   // Registered after the tracker's listeners, so that the click itself is in its batch.
   protectLinks({ tracker, session: () => known, isHuman: () => current?.verdict === "human", onStatus });
 
+  if (!scriptUrl.includes("retry=off")) {
+    const recovery = new Recovery(tracker, onStatus);
+    recoverFetch(recovery);
+    recoverXhr(recovery);
+  }
+
+  const fields = guardFields();
+  const confirm: Confirm = async (dialog, offer) => {
+    const outcome = await confirmInDialog(dialog, offer, tracker);
+    if (outcome) keepClearance(outcome);
+    return !!outcome;
+  };
   const guardedFetch = held
     .then(async ({ settings }) => {
       if (!settings?.forms) return undefined;
-      return (await loadPart("forms"))(settings.forms, async (dialog, offer) => {
-        const outcome = await confirmInDialog(dialog, offer, tracker);
-        if (outcome) keepClearance(outcome);
-        return outcome?.status === "pass";
-      });
+      return (await loadPart("forms"))(settings.forms, confirm, fields);
     })
     .catch(() => undefined);
 
@@ -73,13 +89,19 @@ export function runOnPage(): void {
     },
     createDetector: (options) => createDetector(surroundings, options),
   };
-  dispatchEvent(new Event("stile:ready"));
+  const sayReady = () => dispatchEvent(new Event("stile:ready"));
+  // The injected tag comes before all of the page's own scripts, which must have their turn to listen.
+  if (isInjected && document.readyState === "loading")
+    document.addEventListener("readystatechange", sayReady, { once: true });
+  else sayReady();
 
   held
     .then((status) => {
       known = status;
       const { level, settings } = status;
       if (settings?.behavior && status.challenge) startReporting(tracker, onStatus);
+      if (settings?.downloadCookie) markDownloads(settings.downloadCookie);
+      renewOnExpiry(detector.detectInstant);
       // A tab is probed once, and again whenever its pass is not what that probe earned, or the page has signals of its own.
       const isSettled =
         level !== undefined && (current?.verdict === level || (level === "human" && current?.verdict === "browser"));

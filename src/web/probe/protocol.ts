@@ -7,9 +7,10 @@ export function stackIsRead(realm: Realm): boolean {
     wasRead = true;
     return "";
   });
-  const error = new realm.Error("Stile's probe; this is not a fault");
+  const error = new realm.Error();
   // Some engines build it at once.
   wasRead = false;
-  realm.console.debug(error);
+  // An inspector is handed the arguments of this call too, but no console shows them.
+  (realm.console.groupEnd as (value: unknown) => void)(error);
   return wasRead;
 }

@@ -1,5 +1,6 @@
 /** The proof of work that src/tokens/work.rs checks. `crypto.subtle` is absent over plain http. */
-import { Hash, hash } from "fast-sha256";
+// The library is CommonJS. Taken as such, it needs no wrapper in the bundle.
+import sha256 = require("fast-sha256");
 
 const PART_BITS = 4;
 export const PARTS = 1 << PART_BITS;
@@ -15,11 +16,11 @@ export interface Puzzle {
 /** Returns a function that searches for some milliseconds, and gives all the nonces found so far. */
 export function searcher({ text, difficulty }: Puzzle): (milliseconds: number) => number[] {
   const input = new Uint8Array(36);
-  input.set(hash(Uint8Array.from(text, (character) => character.charCodeAt(0))));
+  input.set(sha256.hash(Uint8Array.from(text, (character) => character.charCodeAt(0))));
   const output = new Uint8Array(32);
   const inputView = new DataView(input.buffer);
   const outputView = new DataView(output.buffer);
-  const hasher = new Hash();
+  const hasher = new sha256.Hash();
   const found: number[] = [];
   let nonce = 0;
   return (milliseconds) => {

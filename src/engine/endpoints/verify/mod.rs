@@ -14,7 +14,7 @@ use crate::policy::{Action, Decision, Facts, Findings, Reason, Verdict};
 use crate::services::credit::PAGE;
 use crate::services::{Client, Devices, Services, clearances};
 use crate::store::Balance;
-use crate::tokens::{Challenge, Kind, Level, work};
+use crate::tokens::{Challenge, Kind, Level, Pass, work};
 use interaction::{Attempt, Interaction};
 
 /// Where the script is running.
@@ -27,15 +27,15 @@ pub enum Caller {
 
 struct Conclusion<'a> {
     decision: Decision<'a>,
-    level: Option<Level>,
-    cookie: Option<String>,
+    pass: Option<Pass>,
+    cookies: Vec<String>,
     clearance: Option<String>,
     attempts: Option<u32>,
 }
 
 impl<'a> From<Decision<'a>> for Conclusion<'a> {
     fn from(decision: Decision<'a>) -> Self {
-        Self { decision, level: None, cookie: None, clearance: None, attempts: None }
+        Self { decision, pass: None, cookies: Vec::new(), clearance: None, attempts: None }
     }
 }
 
@@ -43,7 +43,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
     let facts = client.facts;
     let mut findings = score::findings(client, rules::points(client));
     let challenge = services.challenges.open(facts, facts.request.headers.get("x-stile-challenge").unwrap_or_default());
-    let Conclusion { decision, level, cookie, clearance, attempts } =
+    let Conclusion { decision, pass, cookies, clearance, attempts } =
         match check_proof(facts, challenge, &findings, services) {
             Ok((challenge, report)) => {
                 add_report(facts, &report, &mut findings, &services.devices);
@@ -54,6 +54,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
             }
             Err(refusal) => refusal.into(),
         };
+    let level = pass.map(|pass| pass.level);
     // A forged challenge was never shown, so its answer is not counted.
     if caller == Caller::ChallengePage && challenge.is_some() {
         services.telemetry.counters.add_answer(level.is_some());
@@ -61,6 +62,10 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
     let status = Status {
         status: if level.is_some() { "pass" } else { decision.action.name() },
         level,
+        seconds: match decision.action {
+            Action::Throttle(wait) => Some(wait),
+            _ => pass.map(|pass| pass.expires.saturating_sub(facts.now)),
+        },
         attempts,
         clearance: clearance.filter(|_| caller == Caller::ChallengePage),
         result: Some(PageResult::new(facts.policy, &decision, &findings.evidence)),
@@ -81,7 +86,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
             Reply::json(403, &Status { challenge: next, reference: Some(reference.into()), ..status })
         })
     };
-    Outcome::Reply(reply.with_cookie(cookie))
+    Outcome::Reply(reply.with_cookies(cookies))
 }
 
 /// Gives the challenge and the report, if the challenge is live and the work covers both.
@@ -135,8 +140,8 @@ fn conclude<'a>(
     let scored = findings.assess(&facts.policy.scoring);
     let refusal = |action, reason| Conclusion::from(scored.decide(action, reason));
     if scored.verdict == Verdict::Bot {
-        let cookie = Some(grant::bar(facts, scored.score.value, services));
-        return Ok(Conclusion { cookie, ..refusal(Action::Block, Reason::Probe) });
+        let cookies = grant::bar(facts, scored.score.value, services);
+        return Ok(Conclusion { cookies, ..refusal(Action::Block, Reason::Probe) });
     }
     let attempt = Attempt {
         challenge,
@@ -153,12 +158,12 @@ fn conclude<'a>(
         }
         Interaction::Pending(outcome) => return Err(outcome),
     };
-    let (pass, cookie) = match grant::pass(client, challenge, level, lifetime, &scored.score, services) {
-        Grant::Issued(pass, cookie) => (pass, cookie),
+    let (pass, cookies) = match grant::pass(client, challenge, level, lifetime, &scored.score, services) {
+        Grant::Issued(pass, cookies) => (pass, cookies),
         Grant::Stale => return Ok(refusal(Action::Challenge(challenge.kind), Reason::StaleChallenge)),
         Grant::Refused(action) => return Ok(refusal(action, Reason::TooManyPasses)),
     };
-    if cookie.is_some() {
+    if !cookies.is_empty() {
         let is_excused = interaction::follows_failed_press(facts, challenge);
         if services.histories.start(&pass, services.passes.latest_held(facts), probe, is_excused, facts.now) {
             repay(client, level, services);
@@ -169,8 +174,8 @@ fn conclude<'a>(
     }
     Ok(Conclusion {
         decision: Decision { verdict: pass.level.into(), ..scored.decide(Action::Forward, Reason::Probe) },
-        level: Some(pass.level),
-        cookie,
+        pass: Some(pass),
+        cookies,
         clearance: Some(clearances::cookie(facts, &clearances::earned_by(facts, challenge, level))),
         attempts: None,
     })

@@ -5,13 +5,11 @@ const STYLE =
   "position:fixed;inset:auto 1rem 1rem auto;z-index:2147483647;max-width:20rem;padding:.75rem 1rem;border-radius:.6rem;" +
   "background:#172133;color:#e9effa;font:13px/1.5 ui-monospace,monospace;white-space:pre-wrap;text-align:left;direction:ltr";
 
-let panel: HTMLElement | undefined;
-
 /** Shown for `?debug=stile`, and only if the policy lets the page see scores. */
-export function showIfAsked(result: Result): void {
-  if (result.score === null || new URLSearchParams(location.search).get("debug") !== "stile") return;
+export function showPanel(result: Result): void {
   const fired = result.triggeredSignals.map((id) => `• ${id}`);
-  panel ??= element("aside", { "aria-label": "Stile" });
+  const panel =
+    document.querySelector<HTMLElement>("aside[aria-label=Stile]") ?? element("aside", { "aria-label": "Stile" });
   // Through the object model, which a strict style policy allows.
   panel.style.cssText = STYLE;
   panel.textContent = [
