@@ -11,7 +11,7 @@ WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
 # Tests use this build of the command line, which shares its dependencies with the unit tests.
 TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers zoo soak bench wrk clean node envoy browsers promtool fleet
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers frameworks zoo soak bench wrk clean node envoy browsers promtool fleet
 .NOTPARALLEL:
 
 all: wasm cli
@@ -73,8 +73,13 @@ readers: envoy browsers wasm
 	node tests/readers/layout.mjs
 	node tests/readers/documentation.mjs
 
+frameworks: envoy browsers wasm
+	@scripts/setup.sh node tests/frameworks/next
+	@scripts/setup.sh node tests/frameworks/remix
+	node --test-reporter=spec tests/frameworks/frameworks.test.mjs
+
 zoo: envoy browsers wasm
-	@scripts/setup.sh debian chromium-driver webkit2gtk-driver
+	@scripts/setup.sh debian chromium-driver webkit2gtk-driver qutebrowser
 	@scripts/setup.sh node tests/zoo
 	node tests/zoo/run.mjs
 	node tests/zoo/clicks.mjs

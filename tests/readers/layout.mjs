@@ -22,7 +22,9 @@ const PAGE_SCRIPT = `
   (async () => {
     for (let widths = []; ; ) {
       const body = JSON.stringify({ widths, innerWidth, hidden: document.hidden });
-      widths = (await (await fetch("/tasks", { method: "POST", body })).json()).map(measure);
+      const { tasks, pageZoom } = await (await fetch("/tasks", { method: "POST", body })).json();
+      document.documentElement.style.zoom = pageZoom;
+      widths = tasks.map(measure);
     }
   })();`;
 const [bundle] = buildSync({
@@ -52,19 +54,22 @@ const policy = {
 };
 const [stack, display] = [await startStack("envoy", policy, { routes }), await startDisplay()];
 
-async function ask(tasks) {
+async function ask(tasks, pageZoom) {
   const { response } = await until(() => waiting, "the page");
   waiting = undefined;
-  response.end(JSON.stringify(tasks));
+  response.end(JSON.stringify({ tasks, pageZoom }));
   return until(() => waiting, "the page's answers");
 }
 
-async function step(tally) {
+async function step(tally, pageZoom = 1) {
   const client = new Client(stack);
   const offers = [];
   while (offers.length < TASKS_A_STEP)
     offers.push(JSON.parse((await client.send("/.stile/session", AS_SCRIPT)).text).challenge);
-  const { widths, innerWidth, hidden } = await ask(offers.map(({ layout }) => layout));
+  const { widths, innerWidth, hidden } = await ask(
+    offers.map(({ layout }) => layout),
+    pageZoom,
+  );
   for (const [index, offer] of offers.entries()) {
     const prover = Object.assign(new Client(stack), { recordedLayout: widths[index] });
     tally.right += JSON.parse((await prover.answer(offer)).text).level === "browser";
@@ -74,14 +79,14 @@ async function step(tally) {
   tally.tasks += offers.length;
   tally.hidden += hidden ? offers.length : 0;
   tally.width ??= innerWidth;
-  const zoom = Math.round((100 * tally.width) / innerWidth);
+  const zoom = Math.round((100 * pageZoom * tally.width) / innerWidth);
   tally.zooms.push(zoom);
   return zoom;
 }
 
 async function press(keys) {
   display.xdotool("key", keys);
-  await sleep(700);
+  await sleep(1000);
 }
 
 console.log(
@@ -98,9 +103,12 @@ for (const [name, open] of Object.entries(BROWSERS)) {
     ["ctrl+minus", (zoom) => zoom <= 50],
     ["ctrl+plus", (zoom) => zoom >= 298],
   ]) {
-    for (let steps = 0; steps < 12 && !isFarEnough(await step(tally)); steps++) await press(keys);
+    const isStuck = () => tally.zooms.at(-1) === tally.zooms.at(-3);
+    for (let steps = 0; steps < 20 && !isFarEnough(await step(tally)) && !isStuck(); steps++) await press(keys);
     await press("ctrl+0");
   }
+  // WebKitGTK's own browser stops at 58%, so the page also zooms itself.
+  await step(tally, 0.5);
   await press("ctrl+t");
   await sleep(2000);
   await step(tally);

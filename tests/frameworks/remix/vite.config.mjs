@@ -1,0 +1,3 @@
+import { vitePlugin } from "@remix-run/dev";
+
+export default { plugins: [vitePlugin()] };
