@@ -36,8 +36,11 @@ pub struct Document {
     pub secret: Option<Secret>,
     pub previous_secrets: Vec<Secret>,
     pub mode: Mode,
+    pub presets: Vec<String>,
     pub routes: Vec<RouteSpec>,
     pub open_paths: Option<bool>,
+    pub open_files: Option<bool>,
+    pub vouch_header: Option<String>,
     pub trusted_proxies: Vec<String>,
     pub client_address_header: Option<String>,
     pub allow: Vec<String>,
@@ -91,10 +94,25 @@ impl Document {
 
     pub fn welcome(&self) -> Vec<Category> {
         use Category::*;
-        let mut welcome = self.welcome.clone().unwrap_or_else(|| vec![Search, Fetcher, Preview, Feed, Monitor]);
+        let mut welcome =
+            self.welcome.clone().unwrap_or_else(|| vec![Search, Fetcher, Preview, Feed, Monitor, Archive, Downloader]);
         // Whoever welcomes the AI companies' crawlers means their fetchers too.
         welcome.extend(welcome.contains(&AiCrawler).then_some(Fetcher));
         welcome
+    }
+
+    pub fn vouch_header(&self) -> Result<Option<String>, ConfigError> {
+        let Some(name) = self.vouch_header.as_deref().map(str::to_ascii_lowercase) else { return Ok(None) };
+        check_header_name("vouch_header", &name)?;
+        if name.starts_with("content-")
+            || ["set-cookie", "location", "cache-control", "transfer-encoding"].contains(&&*name)
+        {
+            return Err(ConfigError::new(
+                "vouch_header",
+                "is removed from every response, so it must be a header of its own",
+            ));
+        }
+        Ok(Some(name))
     }
 
     pub fn captcha(&self, environment: Environment<'_>) -> Result<Option<Captcha>, ConfigError> {

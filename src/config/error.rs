@@ -31,6 +31,8 @@ impl ConfigError {
         // The key that people mean by these is not the one with the nearest spelling.
         let name = match name.as_str() {
             "path" => "path_prefix",
+            "query" => "query_regex",
+            "preset" => "presets",
             "dashboard" | "metrics" => "admin",
             "redis" => "fleet",
             name => name,

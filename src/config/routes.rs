@@ -24,6 +24,7 @@ pub struct RouteSpec {
     pub host: Option<String>,
     pub path_prefix: Option<String>,
     pub path_regex: Option<String>,
+    pub query_regex: Option<String>,
     #[serde(default)]
     pub methods: Vec<String>,
     pub mode: Option<Mode>,

@@ -17,6 +17,7 @@ pub struct RuleSpec {
     pub host: Option<String>,
     pub path_prefix: Option<String>,
     pub path_regex: Option<String>,
+    pub query_regex: Option<String>,
     #[serde(default)]
     pub methods: Vec<String>,
     pub addresses: Option<Vec<String>>,
@@ -30,6 +31,8 @@ pub struct RuleSpec {
     pub ja4: Vec<String>,
     pub points: Option<f32>,
     pub action: Option<RuleAction>,
+    /// How the media type of an answer must start, under `open` or `limit`.
+    pub content_types: Option<Vec<String>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -37,6 +40,10 @@ pub struct RuleSpec {
 #[serde(rename_all = "lowercase")]
 pub enum RuleAction {
     Allow,
+    /// Lets a program through, for any answer but a page.
+    Open,
+    /// The same, within a budget.
+    Limit,
     Challenge,
     Block,
 }

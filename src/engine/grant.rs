@@ -97,7 +97,7 @@ pub fn for_submission(client: &Client<'_>, challenge: &Challenge, score: &Score<
 pub fn bar(facts: &Facts<'_>, score: u8, services: &Services) -> Vec<String> {
     services.flags.flag_bot(facts);
     if let Some(held) = services.passes.usable(facts) {
-        services.passes.revoke(facts, &held);
+        services.passes.revoke(facts.policy, &held, facts.now);
     }
     let expires = facts.after(facts.policy.pass_lifetime(Level::Barred));
     passes::cookies(facts, &Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires })

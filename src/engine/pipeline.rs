@@ -18,7 +18,7 @@ pub fn handle(
 ) -> ControlFlow<Outcome, Outcome> {
     header_limit::check(client.facts)?;
     endpoints::serve(client, s, admin, answer)?;
-    mode_off::check(client.facts)?;
+    mode_off::check(client.facts, &s.passes)?;
     let judgement = finish(judge(client, s));
     reputation::look_up(client, &judgement, &s.integrations.reputation);
     let (judgement, clearance) = clearance::apply(client.facts, judgement, &s.clearances);
@@ -34,6 +34,7 @@ fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
     let matches = rules::check(client, exemption)?;
     open_paths::check(client, exemption, &matches, &s.passes, &s.budgets, &s.shared_budgets)?;
     pass_holder::check(client, &matches, s)?;
+    openings::check(client, &matches, &s.budgets, &s.shared_budgets)?;
     let findings = score::findings(client, matches.extras);
     let scored = findings.assess(&facts.policy.scoring);
     let must_challenge = bot_policy::check(client, &scored)? || matches.demands_challenge;

@@ -6,7 +6,9 @@ pub mod body;
 mod headers;
 mod meter;
 pub mod path;
+mod query;
 mod reply;
+pub mod wanted;
 
 use std::borrow::Cow;
 

@@ -3,6 +3,8 @@
 //! Upstreams disagree about `%2F`, `..`, `//`, `\`, `;x` and case. Choosing one reading would
 //! let a client be judged on one path and served another, so routes are held against them all.
 
+use std::cell::OnceCell;
+
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
 const MAX_BYTES: usize = 8192;
@@ -17,6 +19,7 @@ pub struct Path<'a> {
     pub query: &'a [u8],
     /// Empty when the path can be read in one way only; `None` past the limits.
     variants: Option<Vec<Vec<u8>>>,
+    query_readings: OnceCell<Vec<Vec<u8>>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -30,7 +33,7 @@ impl<'a> Path<'a> {
     pub fn parse(target: &'a [u8]) -> Self {
         let mut parts = target.splitn(2, |&byte| byte == b'?');
         let (raw, query) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-        Self { raw, query, variants: variants(raw) }
+        Self { raw, query, variants: variants(raw), query_readings: OnceCell::new() }
     }
 
     /// Too long or too ambiguous to say which route it belongs to.
@@ -48,6 +51,10 @@ impl<'a> Path<'a> {
         let raw = variants.is_empty().then_some(self.raw);
         let paths = raw.into_iter().chain(variants.iter().map(Vec::as_slice));
         paths.flat_map(|path| [Reading::Exact(path), Reading::Loose(path)])
+    }
+
+    pub fn query_readings(&self) -> &[Vec<u8>] {
+        self.query_readings.get_or_init(|| super::query::readings(self.query))
     }
 
     /// A URL for this path with another query, which cannot lead off the site.

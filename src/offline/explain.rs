@@ -27,6 +27,8 @@ pub struct Explanation {
     /// The client's address, after `trusted_proxies` has been applied.
     pub address: String,
     pub mode: String,
+    /// The preset whose rule or route decided.
+    pub preset: Option<&'static str>,
     /// What happens to the request; `serve` if Stile answers it without judging it.
     pub action: &'static str,
     /// What `observe` let through would have met.
@@ -67,9 +69,12 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
     };
     let request = Request::parse(incoming, &policy.proxies);
     let has_pass = request.headers.cookie_pairs().any(|pair| policy.cookie.recognise(pair).is_some());
+    let route = policy.routes.settings(&request.host, request.method, &request.path);
+    let preset_rules: Vec<_> = policy.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.preset?))).collect();
     let mut explanation = Explanation {
         address: request.address.to_string(),
-        mode: name_of(policy.routes.settings(&request.host, request.method, &request.path).mode),
+        mode: name_of(route.mode),
+        preset: route.preset,
         challenge_at: policy.scoring.challenge_at,
         block_at: policy.scoring.block_at,
         notes: policy::outside_note(&file.document, &policy).into_iter().collect(),
@@ -89,6 +94,18 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
         outcome = engine.on_submission(incoming, &inspection, now);
     }
     explanation.conclude(&outcome, &engine);
+    for signal in &mut explanation.signals {
+        if let Some((_, preset)) = preset_rules.iter().find(|(name, _)| *name == signal.id) {
+            (explanation.preset, signal.meaning) = (Some(*preset), "A rule of the preset matches.");
+        }
+    }
+    if let Outcome::Forward(forward) = &outcome
+        && forward.follow_up.as_ref().is_some_and(|follow_up| follow_up.checks_the_answer())
+    {
+        explanation
+            .notes
+            .push("It is let in for one kind of answer only. Any other, such as a page, is withheld.".into());
+    }
     Ok(explanation)
 }
 
@@ -134,12 +151,12 @@ fn in_words(reason: Reason) -> &'static str {
         Reason::AllowList => "The address is in `allow`.",
         Reason::DenyList => "The address is in `deny`.",
         Reason::Rule => "A rule or list in the policy decides.",
-        Reason::OpenPath => "Files such as robots.txt and feeds are open to all.",
+        Reason::OpenPath => "It is open to all, as robots.txt and feeds are, or by a rule.",
         Reason::Preflight => "A CORS preflight always passes.",
         Reason::UnreadablePath => "The upstream might read this path as another.",
         Reason::Score => "The score reaches a threshold.",
         Reason::Crawler => "It is a welcome crawler, and verified.",
-        Reason::WelcomeAgent => "It says that it is an agent of a welcome kind, and is within their budget.",
+        Reason::WelcomeAgent => "It is an agent of a welcome kind, or asks only for a file, and is within the budget.",
         Reason::WithinAllowance => "It looks clean, and its address is within the allowance.",
         Reason::AllowanceSpent => "The allowance leaves nothing for a client without a pass.",
         Reason::Gate => "A gate takes only clients with a pass.",

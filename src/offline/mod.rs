@@ -70,3 +70,8 @@ fn incoming<'a>(
 fn name_of(variant: impl Serialize) -> String {
     json!(variant).as_str().unwrap_or_default().into()
 }
+
+/// The names that `presets` takes, with those of the applications that share one.
+pub fn preset_names() -> Vec<&'static str> {
+    crate::policy::Preset::names().chain(crate::policy::Preset::ALIASES.map(|(alias, _)| alias)).collect()
+}

@@ -16,6 +16,7 @@ const STAND_INS: [&str; 3] = [
 ];
 
 /// A policy that a proxy would load, given its variables.
+#[derive(Clone)]
 pub struct PolicyFile {
     pub(super) document: Value,
     warnings: Vec<String>,
@@ -52,6 +53,15 @@ impl PolicyFile {
         let host = admin.filter(|admin| admin.password_hash.is_some())?.host;
         let authority = host.map_or_else(|| address.to_string(), |host| format!("{host}:{}", address.port()));
         Some(format!("http://{authority}{url_prefix}admin"))
+    }
+
+    pub(super) fn with_presets<'a>(&self, names: impl Iterator<Item = &'a str>) -> Self {
+        let mut file = self.clone();
+        let presets = file.document.as_object_mut().map(|object| object.entry("presets").or_insert(json!([])));
+        if let Some(presets) = presets.and_then(Value::as_array_mut) {
+            presets.extend(names.map(Value::from));
+        }
+        file
     }
 
     pub fn to_json(&self) -> String {

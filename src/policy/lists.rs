@@ -18,7 +18,7 @@ pub fn compile(specs: &BTreeMap<String, ListSpec>, sources: &mut Sources) -> Res
     // A JSON object has no order, so an address on several lists goes by their actions.
     rules.sort_by_key(|rule| match rule.effect {
         Effect::Points(_) => 0,
-        Effect::Decide(RuleAction::Allow) => 1,
+        Effect::Decide(RuleAction::Allow | RuleAction::Open | RuleAction::Limit) => 1,
         Effect::Decide(RuleAction::Block) => 2,
         Effect::Decide(RuleAction::Challenge) => 3,
     });
@@ -28,6 +28,9 @@ pub fn compile(specs: &BTreeMap<String, ListSpec>, sources: &mut Sources) -> Res
 fn compile_list(spec: &ListSpec, name: &str, sources: &mut Sources) -> Result<Rule, ConfigError> {
     let at = format!("lists.{name}");
     check_signal_name(&at, name)?;
+    if matches!(spec.action, Some(RuleAction::Open | RuleAction::Limit)) {
+        return Err(ConfigError::new(format!("{at}.action"), "must be `allow`, `challenge` or `block` for a list"));
+    }
     let action = spec.action.or(spec.points.is_none().then_some(RuleAction::Challenge));
     let effect = Effect::compile(&at, spec.points, action)?;
     let inline = networks(&format!("{at}.ranges"), spec.ranges.as_deref().unwrap_or_default())?;

@@ -7,6 +7,7 @@ mod lists;
 mod origin;
 mod pattern;
 mod prefilter;
+mod presets;
 mod publishers;
 mod routes;
 mod rules;
@@ -24,6 +25,8 @@ pub use crawlers::{Crawler, Signer};
 pub use decision::{Action, Decision, OwnedDecision, Reason, Verdict};
 pub use facts::Facts;
 pub use origin::{Country, Origin, country};
+pub use presets::Preset;
+pub use routes::Gate;
 pub use rules::{Effect, Rule};
 pub use score::{Assessment, Extra, Findings, Score};
 pub use sources::{Ranges, Source, SourceKind};
@@ -50,6 +53,12 @@ pub struct Policy {
     pub keys: Keys,
     pub routes: Routes,
     pub open_paths: bool,
+    /// Whether programs that are not welcome by name may still take a few files.
+    pub open_files: bool,
+    /// In lower case.
+    pub vouch_header: Option<String>,
+    #[cfg_attr(target_arch = "wasm32", expect(dead_code, reason = "only `stile replay` reads it"))]
+    pub presets: Vec<&'static str>,
     pub proxies: Proxies,
     pub allow: Networks,
     pub deny: Networks,
@@ -100,12 +109,18 @@ impl Policy {
         let mut sources = Sources::default();
         let reputation = document.reputation.compile(environment)?;
         let keys = document.keys(environment)?;
-        let rules = compile_rules(&document, &reputation, &mut sources, environment)?;
+        let presets = Preset::load_all(&document.presets)?;
+        let mut rules = compile_rules(&document, &reputation, &mut sources, environment)?;
+        rules.extend(rules::compile_presets(&presets)?);
         Ok(Self {
             keys,
             proxies: document.proxies()?,
-            routes: Routes::compile(&document.routes, &defaults)?,
+            routes: Routes::compile(&document.routes, &presets, &defaults)?,
             open_paths: document.open_paths.unwrap_or(true),
+            // Whoever welcomes no kind of program means that.
+            open_files: document.open_files.unwrap_or(!document.welcome().is_empty()),
+            vouch_header: document.vouch_header()?,
+            presets: presets.iter().map(|preset| preset.name).collect(),
             allow: networks("allow", &document.allow)?,
             deny: networks("deny", &document.deny)?,
             prefilter: Prefilter::of(&rules),

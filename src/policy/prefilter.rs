@@ -7,8 +7,9 @@ use regex::bytes::Regex;
 
 use super::Rule;
 use super::pattern::{self, Case};
+use super::target::Target;
 use crate::http::Request;
-use crate::http::path::without_ending;
+use crate::http::path::{Reading, without_ending};
 use crate::networks::Networks;
 
 /// A smaller group gets no filter, since its rules are as quickly tried one by one.
@@ -77,6 +78,35 @@ impl Prefilter {
     }
 }
 
+/// The same for routes: all their regexes on the path, as one.
+pub struct PathFilter(Option<Regex>);
+
+impl PathFilter {
+    pub fn of<'a>(targets: impl Iterator<Item = &'a Target>) -> Self {
+        let patterns: Vec<_> =
+            targets.filter(|target| target.has_path_regex()).filter_map(Target::path_pattern).collect();
+        Self(
+            (patterns.len() >= LEAST_RULES)
+                .then(|| pattern::compile("", &patterns.join("|"), Case::Exact).ok())
+                .flatten(),
+        )
+    }
+
+    /// If this is false, no route with a regex can match.
+    pub fn may_match(&self, reading: Reading<'_>) -> bool {
+        self.0.as_ref().is_none_or(|regex| match reading {
+            Reading::Exact(path) => regex.is_match(path),
+            Reading::Loose(path) => matches_loosely(regex, path),
+        })
+    }
+}
+
+/// The spellings that `Target` tries of one path.
+fn matches_loosely(regex: &Regex, path: &[u8]) -> bool {
+    let bare = without_ending(path);
+    regex.is_match(path) || bare != path && regex.is_match(bare) || regex.is_match(&[bare, b"/"].concat())
+}
+
 impl Condition<'_> {
     fn subject(&self) -> &str {
         match self {
@@ -109,11 +139,7 @@ impl Filter {
         match self {
             Self::Header(name, regex) => super::rules::header_fits(request, name, regex),
             Self::Address(networks) => networks.contains(request.address.ip()),
-            // The spellings that `Target` tries of a plain path.
-            Self::Path(regex) => request.path.plain().is_none_or(|path| {
-                let bare = without_ending(path);
-                regex.is_match(path) || bare != path && regex.is_match(bare) || regex.is_match(&[bare, b"/"].concat())
-            }),
+            Self::Path(regex) => request.path.plain().is_none_or(|path| matches_loosely(regex, path)),
         }
     }
 }

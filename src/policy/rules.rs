@@ -1,10 +1,13 @@
 //! The operator's own rules.
 
+use std::rc::Rc;
+
 use regex::bytes::Regex;
 
 use super::origin::{Origin, countries};
 use super::pattern::{self, Case};
 use super::prefilter::Condition;
+use super::presets::Preset;
 use super::sources::Ranges;
 use super::target::{Target, TargetSpec};
 use crate::config::values::{check_header_name, check_signal_name, networks};
@@ -13,6 +16,7 @@ use crate::http::Request;
 use crate::networks::Networks;
 
 const MAX_RULES: usize = 1000;
+const MAX_CONTENT_TYPES: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Effect {
@@ -26,6 +30,9 @@ pub struct Rule {
     pub effect: Effect,
     pub target: Target,
     pub origin: Origin,
+    /// What an `open` or `limit` rule lets back, in lower case. If it names none, that is anything but a page.
+    pub content_types: Option<Rc<[String]>>,
+    pub preset: Option<&'static str>,
     headers: Vec<(String, Regex, Case)>,
     addresses: Option<Networks>,
 }
@@ -33,6 +40,31 @@ pub struct Rule {
 pub fn compile(specs: &[RuleSpec]) -> Result<Vec<Rule>, ConfigError> {
     at_most("rules", specs.len(), MAX_RULES)?;
     specs.iter().enumerate().map(|(index, spec)| Rule::compile(index, spec)).collect()
+}
+
+pub fn compile_presets(presets: &[Preset]) -> Result<Vec<Rule>, ConfigError> {
+    let specs = presets.iter().flat_map(|preset| preset.rules.iter().map(|spec| (preset.name, spec)));
+    specs.map(|(name, spec)| Ok(Rule { preset: Some(name), ..Rule::compile(0, spec)? })).collect()
+}
+
+fn content_types(at: &str, types: &[String], effect: Effect) -> Result<Rc<[String]>, ConfigError> {
+    let at = format!("{at}.content_types");
+    at_most(&at, types.len(), MAX_CONTENT_TYPES)?;
+    if !effect.is_opening() {
+        return Err(ConfigError::new(at, r#"applies only with "action": "open" or "limit""#));
+    }
+    let start = |text: &String| {
+        text.strip_suffix("/*").map_or(text.clone(), |family| format!("{family}/")).to_ascii_lowercase()
+    };
+    match types
+        .iter()
+        .position(|text| text != "*" && (!text.contains('/') || text.contains([';', ' ']) || text.starts_with('*')))
+    {
+        Some(index) => {
+            Err(ConfigError::new(format!("{at}[{index}]"), "expected *, or the start of a media type, such as image/"))
+        }
+        None => Ok(types.iter().map(start).collect()),
+    }
 }
 
 /// An absent header reads as empty, so that `^$` can ask for absence.
@@ -53,15 +85,28 @@ impl Effect {
     pub fn is_favour(self) -> bool {
         match self {
             Self::Points(points) => points < 0.0,
-            Self::Decide(action) => action == RuleAction::Allow,
+            Self::Decide(action) => action == RuleAction::Allow || self.is_opening(),
         }
+    }
+
+    pub fn is_opening(self) -> bool {
+        matches!(self, Self::Decide(RuleAction::Open | RuleAction::Limit))
     }
 }
 
 impl Rule {
     pub(super) fn for_list(name: &str, effect: Effect, ranges: Ranges) -> Self {
         let origin = Origin { list: Some(ranges), ..Origin::default() };
-        Self { name: name.into(), effect, target: Target::default(), origin, headers: Vec::new(), addresses: None }
+        Self {
+            name: name.into(),
+            effect,
+            target: Target::default(),
+            origin,
+            content_types: None,
+            preset: None,
+            headers: Vec::new(),
+            addresses: None,
+        }
     }
 
     fn compile(index: usize, spec: &RuleSpec) -> Result<Self, ConfigError> {
@@ -91,6 +136,7 @@ impl Rule {
             methods: &spec.methods,
             path_prefix: spec.path_prefix.as_deref(),
             path_regex: spec.path_regex.as_deref(),
+            query_regex: spec.query_regex.as_deref(),
         };
         let origin = Origin {
             countries: countries(&format!("{at}.countries"), &spec.countries)?,
@@ -103,6 +149,8 @@ impl Rule {
             name,
             effect,
             origin,
+            content_types: spec.content_types.as_ref().map(|types| content_types(&at, types, effect)).transpose()?,
+            preset: None,
             headers,
             target: Target::compile(&at, target)?,
             addresses: addresses.transpose()?,
@@ -136,10 +184,15 @@ impl Rule {
             && self.headers.iter().all(|(name, regex, _)| header_fits(request, name, regex))
     }
 
-    /// A favour needs every reading of the path to match; one is enough for anything else.
+    /// A favour needs every reading of the path and the query to match; one is enough for anything else.
     fn matches_target(&self, request: &Request<'_>) -> bool {
-        let mut matches =
-            request.path.readings().map(|reading| self.target.matches(&request.host, request.method, reading));
-        if self.effect.is_favour() { matches.all(|fits| fits) } else { matches.any(|fits| fits) }
+        let (target, path) = (&self.target, &request.path);
+        self.holds_over(path.readings().map(|reading| target.matches(&request.host, request.method, reading)))
+            && (!target.names_a_query()
+                || self.holds_over(path.query_readings().iter().map(|query| target.matches_query(query))))
+    }
+
+    fn holds_over(&self, mut readings: impl Iterator<Item = bool>) -> bool {
+        if self.effect.is_favour() { readings.all(|fits| fits) } else { readings.any(|fits| fits) }
     }
 }

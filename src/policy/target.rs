@@ -1,4 +1,4 @@
-//! The part of a route or rule that says which requests it is about: host, path and method.
+//! The part of a route or rule that says which requests it is about: host, path, query and method.
 
 use regex::bytes::Regex;
 
@@ -18,6 +18,7 @@ pub struct Target {
     prefix: Option<Vec<u8>>,
     /// The pattern as it was written, and the same pattern ignoring case.
     regex: Option<(Regex, Regex)>,
+    query: Option<Regex>,
 }
 
 pub struct TargetSpec<'a> {
@@ -25,6 +26,7 @@ pub struct TargetSpec<'a> {
     pub methods: &'a [String],
     pub path_prefix: Option<&'a str>,
     pub path_regex: Option<&'a str>,
+    pub query_regex: Option<&'a str>,
 }
 
 impl Target {
@@ -38,13 +40,44 @@ impl Target {
                 Some(text) => Some((regex(text, Case::Exact)?, regex(text, Case::Ignored)?)),
                 None => None,
             },
+            query: spec
+                .query_regex
+                .map(|text| pattern::compile(&format!("{at}.query_regex"), text, Case::Exact))
+                .transpose()?,
         })
     }
 
+    /// All but the query.
     pub fn matches(&self, host: &str, method: &str, reading: Reading<'_>) -> bool {
         self.matches_host(host)
             && (self.methods.is_empty() || self.methods.iter().any(|m| m.eq_ignore_ascii_case(method)))
             && self.matches_path(reading)
+    }
+
+    /// `query` is one of the request's decoded readings.
+    pub fn matches_query(&self, query: &[u8]) -> bool {
+        self.query.as_ref().is_none_or(|regex| regex.is_match(query))
+    }
+
+    pub fn names_a_query(&self) -> bool {
+        self.query.is_some()
+    }
+
+    pub fn has_path_regex(&self) -> bool {
+        self.regex.is_some()
+    }
+
+    /// Whether it takes in every path and query of its hosts.
+    pub fn is_site_wide(&self) -> bool {
+        self.prefix.as_ref().is_none_or(|prefix| prefix == b"/") && self.regex.is_none() && self.query.is_none()
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        fn patterns(target: &Target) -> [Option<&str>; 2] {
+            [target.regex.as_ref().map(|(regex, _)| regex.as_str()), target.query.as_ref().map(Regex::as_str)]
+        }
+        let has_same_fields = (&self.host, &self.methods, &self.prefix) == (&other.host, &other.methods, &other.prefix);
+        has_same_fields && patterns(self) == patterns(other) || self.hides(other) && other.hides(self)
     }
 
     pub fn names_a_path(&self) -> bool {
@@ -73,7 +106,7 @@ impl Target {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.host.is_none() && self.methods.is_empty() && !self.names_a_path()
+        self.host.is_none() && self.methods.is_empty() && !self.names_a_path() && self.query.is_none()
     }
 
     /// Whether every request that `narrower` matches would be taken by `self` first.
@@ -82,13 +115,14 @@ impl Target {
         let methods_cover = self.methods.is_empty()
             || (!narrower.methods.is_empty() && narrower.methods.iter().all(|m| self.methods.contains(m)));
         let host_covers = self.host.is_none() || narrower.host.as_ref().is_some_and(|h| self.matches_host(h));
-        prefix_covers && methods_cover && host_covers && self.regex.is_none()
+        prefix_covers && methods_cover && host_covers && self.regex.is_none() && self.query.is_none()
     }
 
     /// Whether this names that very path, and not just a part of the site that holds it.
     pub fn singles_out(&self, request: &Request<'_>) -> bool {
         let is_whole_path = |prefix: &Vec<u8>| path::without_ending(prefix) == path::without_ending(request.path.raw);
         self.prefix.as_ref().is_some_and(is_whole_path)
+            && self.query.is_none()
             && self.matches(&request.host, request.method, Reading::Loose(request.path.raw))
     }
 

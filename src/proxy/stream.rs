@@ -193,6 +193,7 @@ impl HttpContext for Stream {
         let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
         let edits = engine.on_response(follow_up, Headers(&block.pairs()), self.filter.now());
         edits.remove.iter().for_each(|name| host.remove_response_header(name));
+        edits.private_header.iter().for_each(|name| host.remove_response_header(name));
         edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
         edits.cookies.iter().for_each(|line| self.add_http_response_header_bytes("set-cookie", line));
         self.body_edit = edits.body;

@@ -40,6 +40,7 @@ impl SharedBudgets {
                     window: allowance.window_seconds,
                 })
             }
+            (ClientClass::WelcomeAgent, ..) if identity.is_let_in_for_a_file() => Some(self.claimed(facts, "files")),
             // Otherwise impostors could make the load balancer's health check fail.
             (ClientClass::WelcomeAgent, _, Some(Category::Monitor)) if facts.request.address.is_private() => None,
             (ClientClass::WelcomeAgent, _, category) => Some(self.claimed(facts, category.map_or("", Category::name))),
@@ -50,6 +51,11 @@ impl SharedBudgets {
     /// The budget of open paths that are asked for with a query.
     pub fn of_open_paths(&self, facts: &Facts<'_>) -> SharedBudget {
         self.claimed(facts, "open paths")
+    }
+
+    /// The budget of all rules whose action is `limit`.
+    pub fn of_openings(&self, facts: &Facts<'_>) -> SharedBudget {
+        self.claimed(facts, "openings")
     }
 
     /// How long until the budget is renewed, if it is used up.

@@ -86,6 +86,14 @@ impl Warnings {
         }
     }
 
+    pub fn unknown_vouch(&self, header: &str, now: Seconds) {
+        if is_first(&self.local.table(), "vouch", HOUR, now) {
+            let message =
+                format!("The upstream sent {header} with a value other than human or revoke, and it was ignored.");
+            self.telemetry.log.warn("unknown-vouch", json!({"message": message}));
+        }
+    }
+
     pub fn not_injected(&self, obstacle: InjectionObstacle) {
         let message = match obstacle {
             InjectionObstacle::Encoding => "The upstream compressed a page with something other than gzip.",

@@ -123,7 +123,9 @@ impl Site {
             let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
             let edits = self.engine.on_response(follow_up, Headers(&pairs), self.now());
             seen.headers.retain(|(name, _)| {
-                !edits.remove.contains(&name.as_str()) && edits.set.iter().all(|(set, _)| set != name)
+                !edits.remove.contains(&name.as_str())
+                    && edits.private_header.as_ref() != Some(name)
+                    && edits.set.iter().all(|(set, _)| set != name)
             });
             let cookies = edits.cookies.into_iter().map(|line| ("set-cookie", String::from_utf8(line).unwrap()));
             seen.headers.extend(edits.set.into_iter().chain(cookies).map(|(name, value)| (name.into(), value)));

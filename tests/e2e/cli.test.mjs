@@ -151,6 +151,17 @@ it("stile init keeps the secret private, and replaces nothing unless told to", (
   assert.notEqual(readFileSync(file, "utf8"), first);
 });
 
+it("a preset that stile replay suggests and stile init writes is named by stile explain", () => {
+  const line = '192.0.2.1 - - [15/Jan/2027:08:00:00 +0000] "POST /wp-cron.php HTTP/1.1" 200 0 "-" "WordPress/6.6"\n';
+  assert.match(stile(["replay", "-"], line.repeat(3)).stdout, /"presets": \["wordpress"\]/);
+  const { policy: file } = json(["init", "blog", "--preset", "wordpress"]);
+  assert.match(
+    stile(["explain", "/?s=word", "--browser", "-p", file]).stdout,
+    /Preset +wordpress\n.*\nAction +challenge/,
+  );
+  assert.equal(json(["explain", "/wp-cron.php", "-X", "POST", "-A", "WordPress/6.6", "-p", file]).preset, "wordpress");
+});
+
 describe("stile run", () => {
   it("works from an installed copy, prints decisions, and leaves nothing behind on SIGTERM", async (t) => {
     const { port, cert } = await startEcho(t);

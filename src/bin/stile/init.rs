@@ -4,8 +4,10 @@ use std::fs;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 
+use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueEnum};
 use serde_json::json;
+use stile_filter::offline;
 
 use crate::output::{Format, print_json, print_lines};
 use crate::proxy::{Listen, SiteFlags, envoy, nginx, pieces};
@@ -28,6 +30,9 @@ pub struct Init {
     /// On a live site, start with observe
     #[arg(long, default_value = "protect", value_parser = ["observe", "protect", "gate"])]
     mode: String,
+    /// Routes and rules for an application; repeat it for several
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = PossibleValuesParser::new(offline::preset_names()))]
+    preset: Vec<String>,
     #[command(flatten)]
     site: SiteFlags,
     /// Replace files that exist. The new secret voids every pass
@@ -63,7 +68,10 @@ impl Init {
             Proxy::Envoy => envoy::configuration(&site, envoy::Policy::FromVariable, &heading),
             Proxy::Nginx => nginx::configuration(&site, &heading),
         }?;
-        let document = json!({"secret": random::secret()?, "mode": self.mode});
+        let mut document = json!({"secret": random::secret()?, "mode": self.mode});
+        if let Some(document) = document.as_object_mut().filter(|_| !self.preset.is_empty()) {
+            document.insert("presets".into(), json!(self.preset));
+        }
         fs::create_dir_all(&folder).map_err(unusable)?;
         // The policy comes last, so that a failure leaves an old secret in place.
         files::replace_with_mode(&file, configuration.as_bytes(), 0o644)?;

@@ -20,6 +20,8 @@ pub enum Payer {
         shared: Option<SharedBudget>,
         /// Whether data counts as a page, as it does from a URL that is new.
         counts_data: bool,
+        /// Whether an asset counts too, as it does for a program that is let in only for files.
+        counts_any: bool,
     },
     VerifiedCrawler(SharedBudget),
     Pass(PassBudget, Option<Ceiling>),
@@ -54,7 +56,12 @@ pub fn settle(
             }
             (!is_sent).then_some(challenge)
         }
-        Payer::Agent { address, shared, counts_data } => {
+        Payer::Agent { shared, counts_any: true, .. } => {
+            // Scanners ask for files that are not there, which must not use up what others share.
+            shared.filter(|_| !answer.is_success).inspect(|budget| services.shared_budgets.take_back(budget, now));
+            None
+        }
+        Payer::Agent { address, shared, counts_data, .. } => {
             let (was_counted, counts) =
                 (prepaid == Meter::Page, answer.meter == Meter::Page || answer.meter == Meter::Data && counts_data);
             if was_counted == counts {

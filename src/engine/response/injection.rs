@@ -137,18 +137,18 @@ pub fn robots(headers: Headers<'_>, policy: &Policy) -> Edits {
     Edits { body: Some(BodyEdit::Robots(Robots::new(&folder, length, is_missing))), ..edits }
 }
 
-/// A link previewer gets the head of a page, and nothing of any other body. No cache may keep either.
+/// A link previewer gets the head of a page, or the whole of a file that it may have. No cache may keep either.
 pub fn preview(headers: Headers<'_>) -> Edits {
-    let stale = ABOUT_THE_BYTES.into_iter().chain(CDN_DIRECTIVES).chain(["content-encoding", "etag", "last-modified"]);
-    let body = is_gzipped(headers).filter(|_| headers.is_html()).map_or(BodyEdit::Withhold, |is_gzipped| {
-        BodyEdit::Preview(Injector::new("", None, false, is_gzipped).without_script(), Box::new(Preview::new()))
-    });
-    Edits {
-        remove: stale.filter(|name| headers.has(name)).collect(),
-        set: vec![("cache-control", "no-store".into())],
-        cookies: Vec::new(),
-        body: Some(body),
+    let mut edits = Edits { set: vec![("cache-control", "no-store".into())], ..Edits::default() };
+    edits.remove.extend(CDN_DIRECTIVES.into_iter().filter(|name| headers.has(name)));
+    if headers.is_html() || !headers.text(":status").starts_with('2') {
+        let stale = ABOUT_THE_BYTES.into_iter().chain(["content-encoding", "etag", "last-modified"]);
+        edits.remove.extend(stale.filter(|name| headers.has(name)));
+        edits.body = Some(is_gzipped(headers).filter(|_| headers.is_html()).map_or(BodyEdit::Withhold, |is_gzipped| {
+            BodyEdit::Preview(Injector::new("", None, false, is_gzipped).without_script(), Box::new(Preview::new()))
+        }));
     }
+    edits
 }
 
 /// `None` for an encoding that cannot be undone here.

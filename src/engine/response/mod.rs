@@ -3,23 +3,24 @@
 mod accounting;
 mod body;
 mod caching;
+mod expectation;
 mod form_marks;
 mod injection;
+mod vouching;
 mod withholding;
 
 pub use accounting::Payer;
 pub use body::BodyEdit;
+pub use expectation::{Content, Expectation};
 
 use crate::config::Mode;
 use crate::engine::cookie_guard;
 use crate::engine::stages::credit::Loan;
-use crate::engine::stages::manifests::Expected;
 use crate::http::{Headers, Meter};
-use crate::policy::{Action, Facts, Policy};
-use crate::services::Services;
+use crate::policy::{Facts, Policy};
+use crate::services::{Passes, Services};
 use crate::telemetry::Count;
 use crate::time::Seconds;
-use crate::tokens::Kind;
 use accounting::Delivery;
 use injection::Candidate;
 
@@ -37,8 +38,8 @@ pub struct Effects {
     pub renewal: Vec<String>,
     /// No browser reads the body of a preflight, but PHP answers one with the page.
     pub withholds_body: bool,
-    /// The request was let in for this kind of file, and any other is withheld.
-    pub expected: Option<Expected>,
+    /// The kind of answer that the request was let in for.
+    pub expectation: Option<Expectation>,
     /// A link previewer behind a gate gets only the head of a page.
     pub is_preview: bool,
 }
@@ -54,12 +55,15 @@ pub struct FollowUp {
     injection: Option<Candidate>,
     /// Whether this is robots.txt, and must disallow the trap.
     is_robots: bool,
+    visitor: Option<Box<vouching::Visitor>>,
 }
 
 /// What the host must change in a response.
 #[derive(Default)]
 pub struct Edits {
     pub remove: Vec<&'static str>,
+    /// A header that is meant for Stile alone, and is removed too.
+    pub private_header: Option<String>,
     pub set: Vec<(&'static str, String)>,
     /// The `Set-Cookie` lines to add.
     pub cookies: Vec<Vec<u8>>,
@@ -79,7 +83,7 @@ impl Effects {
 }
 
 impl FollowUp {
-    pub(super) fn new(facts: &Facts<'_>, effects: Effects) -> Self {
+    pub(super) fn new(facts: &Facts<'_>, effects: Effects, passes: &Passes) -> Self {
         let request = &facts.request;
         Self {
             effects,
@@ -87,11 +91,17 @@ impl FollowUp {
             is_gated: facts.route.mode == Mode::Gate,
             is_for_humans: facts.requires_human() && facts.enforces(),
             injection: Candidate::of(facts),
+            visitor: vouching::Visitor::of(facts, passes),
             is_robots: facts.policy.trap.link
                 && request.path.raw == b"/robots.txt"
                 && request.method == "GET"
                 && facts.route.mode != Mode::Off,
         }
+    }
+
+    #[cfg(not(target_arch = "wasm32"))]
+    pub fn checks_the_answer(&self) -> bool {
+        self.effects.expectation.is_some()
     }
 
     pub(super) fn may_edit_body(&self) -> bool {
@@ -106,20 +116,17 @@ pub(super) fn handle(
     policy: &Policy,
     services: &Services,
 ) -> Edits {
-    let FollowUp { effects, mut cookies, is_gated, is_for_humans, injection, is_robots } = follow_up;
+    let FollowUp { effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
     let status = headers.text(":status");
     let (meter, is_success) = (Meter::of_answer(headers), status.starts_with('2'));
     let answer = Delivery { meter, is_success, is_redirect: status.starts_with('3') };
-    let is_unexpected = effects.expected.is_some_and(|expected| is_success && !expected.admits(headers));
-    let refusal = accounting::settle(&effects, answer, now, policy, services);
-    if let Some(refusal) = refusal.or(is_unexpected.then_some(Action::Challenge(Kind::Invisible))) {
+    let unmet = effects.expectation.as_ref().filter(|expectation| !expectation.is_met_by(headers));
+    let refusal = accounting::settle(&effects, answer, now, policy, services).or(unmet.and_then(|unmet| unmet.refusal));
+    let mut edits = if let Some(refusal) = refusal {
         services.telemetry.counters.add(Count::AnswerWithheld);
-        let mut edits = withholding::refusal(refusal, headers, policy.probe.retry_calls);
-        cookie_guard::drop_upstream_writes(&policy.cookie, headers, &mut edits);
-        return edits;
-    }
-    let mut edits = if effects.withholds_body {
-        withholding::preflight(headers)
+        withholding::refusal(refusal, headers, policy.probe.retry_calls)
+    } else if effects.withholds_body || unmet.is_some() {
+        withholding::body(headers)
     } else if effects.is_preview {
         injection::preview(headers)
     } else if is_robots {
@@ -135,7 +142,10 @@ pub(super) fn handle(
     if is_whole_page {
         cookies.extend(effects.renewal);
     }
-    if !cookies.is_empty() || is_for_humans || is_whole_page && is_gated && effects.payer.is_some() {
+    // These come last, so they replace any other cookie for the pass.
+    cookies.extend(visitor.iter().flat_map(|visitor| visitor.apply(headers, &mut edits, now, policy, services)));
+    let is_private = !cookies.is_empty() || is_for_humans || is_whole_page && is_gated && effects.payer.is_some();
+    if is_private && refusal.is_none() {
         caching::keep_private(headers, &mut edits);
     }
     cookie_guard::drop_upstream_writes(&policy.cookie, headers, &mut edits);

@@ -10,8 +10,8 @@ use crate::policy::Action;
 const LOCATIONS: [&str; 4] = ["location", "content-location", "refresh", "link"];
 const ABOUT_THE_CONTENT: [&str; 5] = ["content-disposition", "content-range", "etag", "expires", "last-modified"];
 
-/// A preflight keeps its status and its CORS headers. No browser follows its redirect or reads its body.
-pub fn preflight(headers: Headers<'_>) -> Edits {
+/// Keeps the status and the CORS headers, which are all that a preflight or a webhook needs.
+pub fn body(headers: Headers<'_>) -> Edits {
     let mut edits =
         Edits { remove: LOCATIONS.into_iter().filter(|name| headers.has(name)).collect(), ..Edits::default() };
     if headers.text(":status") != "204" && headers.text("content-length") != "0" {
@@ -23,7 +23,7 @@ pub fn preflight(headers: Headers<'_>) -> Edits {
 
 /// Turns an answer that overdraws a budget into one of Stile's own refusals.
 pub fn refusal(action: Action, headers: Headers<'_>, retries_calls: bool) -> Edits {
-    let mut edits = preflight(headers);
+    let mut edits = body(headers);
     edits.remove.extend(ABOUT_THE_CONTENT.into_iter().chain(CDN_DIRECTIVES).filter(|name| headers.has(name)));
     let status = if let Action::Throttle(wait) = action {
         edits.set.push(("retry-after", wait.max(1).to_string()));

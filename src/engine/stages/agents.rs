@@ -6,20 +6,40 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use super::{Flow, Judgement, decide};
-use crate::config::Mode;
 use crate::detect::agent::declared::Category;
-use crate::engine::response::{Effects, Payer};
+use crate::engine::response::{Content, Effects, Expectation, Payer};
 use crate::http::Meter;
+use crate::http::wanted::Wanted;
 use crate::policy::{Action, Assessment, Reason};
 use crate::services::{Client, ClientClass, SharedBudgets, Surge, Warnings};
 use crate::store::{AddressRecord, Key};
+use crate::tokens::Kind;
 
 /// Whether a welcome agent asks for a URL that its category has not fetched of late. Only those count against
 /// the shared budget: a thousand servers that preview one link are no crawl.
 pub fn asks_for_new_url(client: &Client<'_>, budgets: &SharedBudgets) -> bool {
-    let (identity, is_asset) = (client.identity(), client.facts.meter == Meter::Asset);
+    let (identity, is_asset) = (client.identity(), is_free_asset(client));
     let is_new = |budget| budgets.is_new_url(client.facts, &budget);
     identity.class == ClientClass::WelcomeAgent && !is_asset && budgets.of(client.facts, identity).is_some_and(is_new)
+}
+
+/// Assets are not counted, unless they are what the agent was let in for, or lie behind a gate.
+fn counts_every_file(client: &Client<'_>) -> bool {
+    client.identity().is_let_in_for_a_file() || client.facts.route.gate.is_some()
+}
+
+fn is_free_asset(client: &Client<'_>) -> bool {
+    client.facts.meter == Meter::Asset && !counts_every_file(client)
+}
+
+fn expectation(client: &Client<'_>, is_preview: bool) -> Option<Expectation> {
+    let (content, refusal) = match client.identity().wanted {
+        Some(Wanted::File) => (Content::File, Action::Block),
+        Some(Wanted::Json) => (Content::NoPage, Action::Block),
+        None if is_preview => (Content::Preview, Action::Challenge(Kind::Invisible)),
+        None => return None,
+    };
+    client.facts.enforces().then_some(Expectation { content, refusal: Some(refusal) })
 }
 
 pub fn check<'a>(
@@ -35,7 +55,10 @@ pub fn check<'a>(
     }
     let facts = client.facts;
     let (allowance, now) = (facts.policy.allowance, facts.now);
-    let counts = facts.is_navigation || is_new_url;
+    // A player asks for one file in many ranges, and a calendar for one folder in many reports.
+    let is_whole_file =
+        counts_every_file(client) && facts.request.method == "GET" && !facts.request.headers.has("range");
+    let counts = facts.is_navigation || is_new_url || is_whole_file;
     if address.agent_pages.are_spent(allowance.agent_pages, counts, now) {
         return decide(scored.decide(Action::Throttle(address.agent_pages.served.remaining(now)), Reason::AgentBudget));
     }
@@ -46,11 +69,19 @@ pub fn check<'a>(
         address.agent_pages.served.add(now, allowance.window_seconds);
     }
     // Only a link previewer gets this far behind a gate.
-    let is_preview = facts.route.mode == Mode::Gate || surge.remaining(now) > 0;
+    let is_preview = facts.route.gate.is_some() || surge.remaining(now) > 0;
     let decision = scored.decide(Action::Forward, if is_preview { Reason::Preview } else { Reason::WelcomeAgent });
-    let payer = Payer::Agent { address: key, shared: None, counts_data: is_new_url || facts.meter == Meter::Asset };
+    let payer = Payer::Agent {
+        address: key,
+        shared: None,
+        counts_data: is_new_url || is_free_asset(client),
+        counts_any: counts_every_file(client),
+    };
     let effects = Effects::charging(payer, if counts { Meter::Page } else { Meter::Asset }, facts);
-    Break(Judgement::new(decision, Effects { is_preview: is_preview && facts.enforces(), ..effects }))
+    Break(Judgement::new(
+        decision,
+        Effects { is_preview: is_preview && facts.enforces(), expectation: expectation(client, is_preview), ..effects },
+    ))
 }
 
 /// This also tells the operator when a search engine is turned away for want of known ranges.
@@ -68,8 +99,7 @@ pub fn check_shared_budget<'a>(
         && let Some(budget) = budgets.of(client.facts, identity)
     {
         // A request for an asset is counted only if its answer turns out to be something else.
-        let is_asset = client.facts.meter == Meter::Asset;
-        match if is_asset { Ok(true) } else { budgets.take_url(client.facts, &budget) } {
+        match if is_free_asset(client) { Ok(true) } else { budgets.take_url(client.facts, &budget) } {
             Ok(is_counted) => *shared = is_counted.then_some(budget),
             Err(wait) => {
                 (decision.action, decision.reason, *effects) =

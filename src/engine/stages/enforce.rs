@@ -17,7 +17,7 @@ pub fn outcome(
     if inspection.is_none() && decision.action != Action::Forward && facts.enforces() {
         return Outcome::Reply(refusal::refuse(client, &decision, services));
     }
-    let (wants_whole_body, follow_up) = (effects.is_preview, FollowUp::new(facts, effects));
+    let (wants_whole_body, follow_up) = (effects.is_preview, FollowUp::new(facts, effects, &services.passes));
     let forward = Forward {
         headers: decision.tags(),
         wants_plain_body: follow_up.may_edit_body(),

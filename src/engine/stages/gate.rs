@@ -3,13 +3,12 @@
 use std::ops::ControlFlow::Continue;
 
 use super::{Flow, decide};
-use crate::config::Mode;
 use crate::policy::{Action, Assessment, Reason};
 use crate::services::Client;
 use crate::tokens::Kind;
 
 pub fn check<'a>(client: &Client<'_>, scored: &Assessment<'a>) -> Flow<'a> {
-    if client.facts.route.mode == Mode::Gate && !client.identity().is_previewer() {
+    if client.facts.route.gate.is_some() && !client.identity().is_previewer() {
         return decide(scored.decide(Action::Challenge(Kind::Invisible), Reason::Gate));
     }
     Continue(())

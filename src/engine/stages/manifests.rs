@@ -2,42 +2,29 @@
 //!
 //! Browsers fetch these without cookies, so no pass can come with them. They are open, but the answer is checked.
 
-use crate::config::Mode;
-use crate::http::Headers;
-use crate::policy::Facts;
+use crate::engine::response::{Content, Expectation};
+use crate::policy::{Action, Facts};
+use crate::tokens::Kind;
 
-/// What the answer to such a request must be.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Expected {
-    /// The file is named as a manifest is, and servers give those all sorts of types.
-    NoPage,
-    /// Only the request says that it wants a manifest.
-    Manifest,
-}
-
-impl Expected {
-    pub fn of(facts: &Facts<'_>) -> Option<Self> {
-        let (request, path) = (&facts.request, facts.request.path.plain()?);
-        let name = path.rsplit(|byte| *byte == b'/').next()?;
-        let (stem, ending) = name.split_at(name.iter().rposition(|byte| *byte == b'.').unwrap_or(name.len()));
-        let is_called = |word: &[u8]| memchr::memmem::find(&stem.to_ascii_lowercase(), word).is_some();
-        let is_asked_for = || request.headers.text("sec-fetch-dest") == "manifest";
-        let expected = match ending {
-            b".webmanifest" => Self::NoPage,
-            b".json" if is_called(b"manifest") => Self::NoPage,
-            b".xml" if is_called(b"opensearch") => Self::NoPage,
-            b"" | b".php" if is_asked_for() && is_called(b"manifest") => Self::NoPage,
-            // Elsewhere the allowance covers it, whatever its type.
-            b".json" if is_asked_for() && facts.route.mode == Mode::Gate => Self::Manifest,
-            _ => return None,
-        };
-        (!facts.is_navigation && !request.headers.has("cookie")).then_some(expected)
-    }
-
-    pub fn admits(self, answer: Headers<'_>) -> bool {
-        match self {
-            Self::NoPage => !answer.is_html(),
-            Self::Manifest => answer.media_type() == "application/manifest+json",
+/// `None` if the request is for no such file.
+pub fn expectation(facts: &Facts<'_>) -> Option<Expectation> {
+    let (request, path) = (&facts.request, facts.request.path.plain()?);
+    let name = path.rsplit(|byte| *byte == b'/').next()?;
+    let (stem, ending) = name.split_at(name.iter().rposition(|byte| *byte == b'.').unwrap_or(name.len()));
+    let is_called = |word: &[u8]| stem.windows(word.len()).any(|part| part.eq_ignore_ascii_case(word));
+    let is_asked_for = || request.headers.text("sec-fetch-dest") == "manifest";
+    // Servers give all sorts of types to a file that is named as a manifest.
+    let content = match ending {
+        b".webmanifest" => Content::NoPage,
+        b".json" if is_called(b"manifest") => Content::NoPage,
+        b".xml" if is_called(b"opensearch") => Content::NoPage,
+        b"" | b".php" if is_called(b"manifest") && is_asked_for() => Content::NoPage,
+        // Where there is no gate, the allowance covers it, whatever its type.
+        b".json" if facts.route.gate.is_some() && is_asked_for() => {
+            Content::Types(["application/manifest+json".into()].into())
         }
-    }
+        _ => return None,
+    };
+    let refusal = Some(Action::Challenge(Kind::Invisible));
+    (!facts.is_navigation && !request.headers.has("cookie")).then_some(Expectation { content, refusal })
 }

@@ -20,6 +20,7 @@ pub mod human_route;
 pub mod manifests;
 pub mod mode_off;
 pub mod open_paths;
+pub mod openings;
 pub mod pass_holder;
 pub mod rate_limit;
 pub mod reputation;

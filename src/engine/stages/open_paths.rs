@@ -2,11 +2,10 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use super::manifests::Expected;
 use super::rules::RuleMatches;
-use super::{Flow, Judgement, decide, score};
+use super::{Flow, Judgement, decide, manifests, score};
 use crate::engine::response::{Effects, Payer};
-use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
+use crate::policy::{Action, Decision, Facts, Gate, Reason, Score, Verdict};
 use crate::services::{Budgets, Client, ClientClass, Passes, SharedBudgets};
 use crate::time::Seconds;
 
@@ -77,9 +76,10 @@ pub fn check<'a>(
             address: budgets.address(facts).key,
             shared: None,
             counts_data: false,
+            counts_any: false,
         }),
         may_withhold: facts.enforces() && facts.request.is_read(),
-        expected: Expected::of(facts).filter(|_| reason == Reason::OpenPath && facts.enforces()),
+        expectation: manifests::expectation(facts).filter(|_| reason == Reason::OpenPath && facts.enforces()),
         withholds_body: reason == Reason::Preflight && facts.enforces(),
         ..Effects::default()
     };
@@ -109,7 +109,7 @@ fn count(facts: &Facts<'_>, reason: Reason, budgets: &Budgets, shared: &SharedBu
 /// A manifest can be in any folder, so its URLs are limited as queries are.
 fn has_many_urls(facts: &Facts<'_>) -> bool {
     !facts.request.path.query.is_empty() && !facts.request.path.raw.starts_with(b"/.well-known/")
-        || Expected::of(facts).is_some()
+        || manifests::expectation(facts).is_some()
 }
 
 /// On some sites `/feed` is a page, and some applications answer `/favicon.ico?p=7` with
@@ -125,11 +125,13 @@ fn plain_path<'f>(facts: &'f Facts<'_>) -> Option<&'f str> {
 
 fn has_open_path(facts: &Facts<'_>) -> bool {
     let Facts { policy, request, .. } = facts;
-    let is_conventional =
-        |path| policy.open_paths && (is_fixed_file(path) || is_listing(path) || Expected::of(facts).is_some());
+    let is_conventional = |path| {
+        policy.open_paths && (is_fixed_file(path) || is_listing(path) || manifests::expectation(facts).is_some())
+    };
     plain_path(facts).is_some_and(|path| policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
         && (request.is_read() || request.method == "PROPFIND")
         && !facts.requires_human()
+        && facts.route.gate != Some(Gate::Query)
         && !policy.routes.gates_by_name(request)
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow::Continue;
 
-use super::{Flow, decide};
+use super::{Flow, decide, openings};
 use crate::config::RuleAction;
 use crate::policy::{Action, Decision, Effect, Extra, Facts, Reason, Rule, Score, Verdict};
 use crate::services::{Client, ClientClass};
@@ -11,15 +11,18 @@ use crate::services::{Client, ClientClass};
 pub struct RuleMatches<'a> {
     pub extras: Vec<Extra<'a>>,
     pub demands_challenge: bool,
+    /// The `open` or `limit` rule that applies, should the client have no pass.
+    pub opening: Option<&'a Rule>,
 }
 
 pub fn check<'a>(client: &Client<'a>, exemption: Option<Reason>) -> Flow<'a, RuleMatches<'a>> {
-    let (extras, action) = evaluate(client, exemption.is_some());
-    let (action, verdict, value) = match action {
+    let (extras, decided) = evaluate(client, exemption.is_some());
+    let (action, verdict, value) = match decided.map(|(_, action)| action) {
         Some(RuleAction::Allow) => (Action::Forward, Verdict::Unverified, 0),
         Some(RuleAction::Block) => (Action::Block, Verdict::Bot, 100),
-        Some(RuleAction::Challenge) | None => {
-            return Continue(RuleMatches { extras, demands_challenge: action.is_some() });
+        action => {
+            let opening = decided.map(|(rule, _)| rule).filter(|rule| rule.effect.is_opening());
+            return Continue(RuleMatches { extras, demands_challenge: action == Some(RuleAction::Challenge), opening });
         }
     };
     decide(Decision { action, reason: Reason::Rule, verdict, score: Score { value, signals: extras } })
@@ -31,12 +34,12 @@ pub fn points<'a>(client: &Client<'a>) -> Vec<Extra<'a>> {
 }
 
 pub fn blocks(client: &Client<'_>) -> bool {
-    evaluate(client, false).1 == Some(RuleAction::Block)
+    matches!(evaluate(client, false).1, Some((_, RuleAction::Block)))
 }
 
 /// Points add up until the first rule that has an action. A rule about user agents at large must
 /// not hide robots.txt, so on an exempt request only rules that name a path count.
-fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option<RuleAction>) {
+fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option<(&'a Rule, RuleAction)>) {
     let Facts { policy, request, .. } = client.facts;
     let mut extras = Vec::new();
     for rule in policy.prefilter.candidates(&policy.rules, request) {
@@ -45,9 +48,14 @@ fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option
         }
         match rule.effect {
             Effect::Points(points) => extras.push((rule.name.as_str(), points)),
+            Effect::Decide(action) if rule.effect.is_opening() => {
+                if openings::applies(client, rule) {
+                    return (extras, Some((rule, action)));
+                }
+            }
             Effect::Decide(action) => {
                 extras.push((&rule.name, 0.0));
-                return (extras, Some(action));
+                return (extras, Some((rule, action)));
             }
         }
     }

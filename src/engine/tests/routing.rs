@@ -110,7 +110,7 @@ fn pages_fetched_through_an_open_path_run_out() {
     let site = Site::new("");
     assert_eq!(site.forwarded(&curl("/feed?page=2").answered("content-type", "application/rss+xml"), 90), 90);
     assert_eq!(site.forwarded(&curl("/favicon.ico?p=7"), 90), 60);
-    assert_eq!(site.action(&curl("/feed")), "block");
+    assert_eq!(site.action(&curl("/feed")), "throttle");
     assert_eq!(site.forwarded(&Call::page("/"), 10), 10);
     assert_eq!(site.action(&curl("/favicon.ico")), "forward");
 }

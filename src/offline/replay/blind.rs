@@ -28,7 +28,7 @@ pub fn blindfold(document: &mut Map<String, Value>) -> Vec<String> {
     // A log shows no proofs, so every group would seem to be in debt.
     document.insert("credit".into(), json!({"floor": 0}));
     silence_header_signals(document);
-    [drop_rules(document), drop_forms(document)].into_iter().flatten().collect()
+    drop_rules(document).into_iter().collect()
 }
 
 pub fn names_hosts(document: &Value) -> bool {
@@ -64,20 +64,6 @@ fn asks_too_much(rule: &Value) -> bool {
     let is_logged = |name: &String| ["user-agent", "referer"].iter().any(|logged| name.eq_ignore_ascii_case(logged));
     rule.get("headers").and_then(Value::as_object).is_some_and(|headers| !headers.keys().all(is_logged))
         || ["countries", "except_countries", "asns", "ja4"].into_iter().any(|key| is_given(rule, key))
-}
-
-fn drop_forms(document: &mut Map<String, Value>) -> Option<String> {
-    let is_off = document.get("mode").is_some_and(|mode| mode == "off");
-    let mut note = None;
-    for route in document.get_mut("routes")?.as_array_mut()?.iter_mut().filter(|route| is_given(route, "form")) {
-        // A form turns its route on.
-        if is_off && !is_given(route, "mode") {
-            route.as_object_mut()?.insert("mode".into(), "protect".into());
-        }
-        route.as_object_mut()?.remove("form");
-        note = Some("A log has no bodies, so submissions of forms were judged like any other request.".into());
-    }
-    note
 }
 
 fn is_given(object: &Value, key: &str) -> bool {

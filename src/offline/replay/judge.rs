@@ -34,6 +34,7 @@ pub struct Judge {
     challenge_at: u8,
     unknown_clients: u32,
     pub names_hosts: bool,
+    pub presets: Vec<&'static str>,
     pub notes: Vec<String>,
 }
 
@@ -42,16 +43,20 @@ impl Judge {
         let compile = |document| policy::compile(document, &|_| None).map_err(|error| error.to_string());
         let (whole, mut document) = (compile(&file.document)?, file.document.clone());
         let mut notes = document.as_object_mut().map(blind::blindfold).unwrap_or_default();
+        let mut blind = compile(&document)?;
+        if blind.routes.forget_forms() {
+            notes.push("A log has no bodies, so submissions of forms were judged like any other request.".into());
+        }
         notes.extend(policy::outside_note(&file.document, &whole));
         Ok(Self {
-            engine: Engine::new(compile(&document)?, b"", Rc::new(MemoryStore::default()))
-                .map_err(|error| error.to_string())?,
+            engine: Engine::new(blind, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?,
             classifier: Classifier::new()?,
             proxies: whole.proxies,
             url_prefix: whole.url_prefix,
             challenge_at: whole.scoring.challenge_at,
             unknown_clients: 0,
             names_hosts: blind::names_hosts(&file.document),
+            presets: whole.presets,
             notes,
         })
     }
@@ -87,7 +92,7 @@ impl Judge {
         // Any other answer changes no count.
         if is_page
             && let Outcome::Forward(forward) = outcome
-            && let Some(follow_up) = forward.follow_up
+            && let Some(follow_up) = forward.follow_up.filter(|follow_up| !follow_up.checks_the_answer())
         {
             let response = [(":status", entry.status.unwrap_or("200")), ("content-type", "text/html")];
             let response = response.map(|(name, value)| (name.as_bytes(), value.as_bytes()));
@@ -144,7 +149,7 @@ impl Judge {
 }
 
 /// A log does not say what type came back.
-fn looks_like_a_page(target: &str) -> bool {
+pub fn looks_like_a_page(target: &str) -> bool {
     let path = target.split('?').next().unwrap_or_default();
     match path.rsplit('/').next().and_then(|name| name.rsplit_once('.')) {
         Some((_, ending)) => PAGE_ENDINGS.iter().any(|page| ending.eq_ignore_ascii_case(page)),

@@ -4,6 +4,7 @@ mod blind;
 mod changes;
 mod clock;
 mod judge;
+mod suggestions;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ mod top;
 
 pub use changes::{Change, Difference};
 use serde::Serialize;
+pub use suggestions::Suggestions;
 pub use tally::Summary;
 pub use top::Ranking;
 
@@ -18,6 +20,7 @@ use super::{Address, PolicyFile};
 use changes::Changes;
 use clock::Clock;
 use judge::Judge;
+use suggestions::Advisor;
 use tally::Tally;
 
 /// One line of a log. `None` is a field that the log does not have; a header that was not sent is empty.
@@ -38,6 +41,7 @@ pub struct Replay {
     clock: Clock,
     policy: (Judge, Tally),
     against: Option<(Judge, Tally, Changes)>,
+    advisor: Advisor,
     requests: u64,
     without_address: u64,
     without_agent: u64,
@@ -57,6 +61,8 @@ pub struct Report {
     /// The signals that were left out, since a log cannot show them.
     pub unseen_signals: Vec<Unseen>,
     pub notes: Vec<String>,
+    /// What `policy` lacks.
+    pub suggestions: Suggestions,
 }
 
 #[derive(Serialize)]
@@ -67,9 +73,11 @@ pub struct Unseen {
 
 impl Replay {
     pub fn new(policy: &PolicyFile, against: Option<&PolicyFile>) -> Result<Self, String> {
+        let judge = Judge::new(policy)?;
         Ok(Self {
             clock: Clock::default(),
-            policy: (Judge::new(policy)?, Tally::default()),
+            advisor: Advisor::new(policy, &judge.presets)?,
+            policy: (judge, Tally::default()),
             against: against.map(Judge::new).transpose()?.map(|judge| (judge, Tally::default(), Changes::default())),
             requests: 0,
             without_address: 0,
@@ -86,6 +94,7 @@ impl Replay {
         let now = self.clock.advance(entry.time);
         let (judge, tally) = &mut self.policy;
         let before = judge.judge(entry, now, tally);
+        self.advisor.see(entry, before.0.fate.is_refusal());
         if let Some((judge, tally, changes)) = &mut self.against {
             changes.add(entry, before, judge.judge(entry, now, tally));
         }
@@ -116,6 +125,7 @@ impl Replay {
             difference,
             unseen_signals: blind::unseen_signals(),
             notes: notes.collect(),
+            suggestions: self.advisor.suggestions(),
         }
     }
 }

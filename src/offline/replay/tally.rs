@@ -22,6 +22,13 @@ pub enum Fate {
     NotJudged,
 }
 
+impl Fate {
+    /// Whether the client is turned away for what it is, and not for its rate or for want of a pass.
+    pub fn is_refusal(self) -> bool {
+        matches!(self, Self::Challenge | Self::Block)
+    }
+}
+
 const FATES: [Fate; 6] =
     [Fate::Forward, Fate::NeedsPass, Fate::Challenge, Fate::Throttle, Fate::Block, Fate::NotJudged];
 

@@ -99,3 +99,32 @@ fn an_untrusted_proxy_is_noted_whatever_the_log_settings() {
         run(r#""log": {"decisions": "all", "per_second": 1}"#, [page("curl/8.5.0"); 600].into_iter().chain([proxied]));
     assert!(report.policy.notes[0].contains("trusted_proxies"));
 }
+
+fn answered<'a>(status: &'a str, method: &'a str, target: &'a str, user_agent: &'a str) -> [Entry<'a>; 3] {
+    [Entry { method, target, status: Some(status), ..page(user_agent) }; 3]
+}
+
+#[test]
+fn presets_are_suggested_for_what_the_site_answered_and_not_for_what_scanners_tried() {
+    let log = [
+        answered("200", "POST", "/wp-cron.php?doing_wp_cron=1", "WordPress/6.6; https://blog.example"),
+        answered("404", "GET", "/w/load.php?a", CHROME),
+    ];
+    let Suggestions { presets, rules } = run("", log.concat()).suggestions;
+    assert_eq!((presets.iter().map(|preset| preset.name).collect::<Vec<_>>(), rules.len()), (vec!["wordpress"], 0));
+    assert!(run(r#""presets": ["wordpress"]"#, log.concat()).suggestions.presets.is_empty());
+}
+
+#[test]
+fn a_suggested_rule_lets_its_program_in_and_opens_nothing_else() {
+    let wanted = [
+        answered("200", "POST", "/hooks/0123456789abcdef01", "Stripe/1.0 (+https://stripe.com/docs/webhooks)"),
+        answered("200", "GET", "/status", "Go-http-client/1.1"),
+    ];
+    let unwanted = [answered("200", "GET", "/about", "GPTBot/1.2"), answered("404", "GET", "/", "Go-http-client/1.1")];
+    let log = [wanted.concat(), unwanted.concat()].concat();
+    let rules: Vec<_> = run("", log.clone()).suggestions.rules.into_iter().map(|suggested| suggested.rule).collect();
+    let settings = format!(r#""rules": {}"#, serde_json::json!(rules));
+    assert_eq!(outcomes(&run(&settings, wanted.concat())), "6 forward");
+    assert_eq!(outcomes(&run(&settings, unwanted.concat())), "6 block");
+}

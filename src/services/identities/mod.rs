@@ -6,6 +6,7 @@ use crate::config::Treatment;
 use crate::detect::agent::browser::Browser;
 use crate::detect::agent::declared::{Basis, Category, Declared};
 use crate::detect::signature::{self, Fault, Message};
+use crate::http::wanted::{self, Wanted};
 use crate::integrations::lists::ListCache;
 use crate::policy::{Crawler, Facts};
 use crate::store::{Table, Tables, UseRecord};
@@ -24,6 +25,8 @@ pub struct Identity<'a> {
     /// `None` leaves the decision to the score.
     pub treatment: Option<Treatment>,
     pub class: ClientClass,
+    /// Present if it is welcome only for this kind of file, and for no page.
+    pub wanted: Option<Wanted>,
     /// The entry under `crawlers` whose own `pages` apply.
     pub budget_entry: Option<&'a Crawler>,
 }
@@ -55,7 +58,38 @@ pub struct Identities {
 impl Identity<'_> {
     /// A link previewer gets the head of a page even behind a gate.
     pub fn is_previewer(&self) -> bool {
-        self.class == ClientClass::WelcomeAgent && self.category == Some(Category::Preview)
+        self.class == ClientClass::WelcomeAgent && self.category == Some(Category::Preview) && self.wanted.is_none()
+    }
+
+    /// Whether it is welcome for what it asks for, and not for what it says that it is.
+    pub fn is_let_in_for_a_file(&self) -> bool {
+        self.wanted.is_some() && self.category != Some(Category::Downloader)
+    }
+
+    /// Unless the policy welcomes it by name.
+    pub fn is_known_scraper(&self) -> bool {
+        self.class == ClientClass::Ordinary && self.declared.is_some_and(Declared::is_known_scraper)
+    }
+
+    /// Lets a program in for the file that it asks for, and holds a downloader to files.
+    fn limited_to_files(self, facts: &Facts<'_>) -> Self {
+        let (request, is_welcome) =
+            (&facts.request, matches!(self.treatment, Some(Treatment::Allow | Treatment::Limit)));
+        let is_program = self.declared.is_some() || request.user_agent.is_empty();
+        let is_unlisted =
+            self.treatment.is_none() && matches!(self.category, None | Some(Category::Tool | Category::Scraper));
+        let wanted = match self.class {
+            ClientClass::WelcomeAgent if self.category == Some(Category::Downloader) => {
+                let may_be_a_file = !facts.is_navigation && !wanted::is_named_as_a_page(request.path.raw);
+                Wanted::by(request).or(may_be_a_file.then_some(Wanted::File))
+            }
+            ClientClass::Ordinary if is_program && (is_welcome || is_unlisted) && !self.is_known_scraper() => {
+                let is_open = facts.policy.open_files && facts.route.gate.is_none() && !facts.requires_human();
+                (is_open && matches!(self.claim, Claim::Unknown)).then(|| Wanted::by(request)).flatten()
+            }
+            _ => return self,
+        };
+        Self { wanted, class: if wanted.is_some() { ClientClass::WelcomeAgent } else { ClientClass::Ordinary }, ..self }
     }
 }
 
@@ -101,7 +135,8 @@ impl Identities {
             _ => ClientClass::Ordinary,
         };
         let budget_entry = entries().find(|crawler| crawler.pages.is_some());
-        Identity { declared, browser, category, claim, signature_fault, treatment, class, budget_entry }
+        Identity { declared, browser, category, claim, signature_fault, treatment, class, wanted: None, budget_entry }
+            .limited_to_files(facts)
     }
 
     /// The name of the program that a user agent declares.

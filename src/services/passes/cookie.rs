@@ -1,38 +1,65 @@
 //! The cookies that carry a pass. Each holds the same token, and reaches requests that the others do not.
 
 use super::ShownPass;
-use crate::config::OwnCookie;
-use crate::policy::Facts;
+use crate::config::{Cookie, OwnCookie};
+use crate::policy::{Facts, Policy};
 use crate::services::histories::RETENTION;
-use crate::time::DAY;
-use crate::tokens::{Level, Pass};
+use crate::time::{DAY, Seconds};
+use crate::tokens::{Audience, Level, Pass};
 
 /// Each cookie costs a signature check, so only this many are read.
 const MAX_COOKIES: usize = 8;
 
-/// The values of `Set-Cookie` for a pass.
+/// What the attributes of the cookies depend on in a request.
+pub struct CookieScope {
+    host: String,
+    is_secure: bool,
+    takes_secure_cookies: bool,
+}
+
+impl CookieScope {
+    pub fn of(facts: &Facts<'_>) -> Self {
+        let is_secure = facts.wants_secure_cookie();
+        // Browsers send fetch metadata only where they take `Secure` cookies, as behind a TLS proxy that says nothing.
+        let seems_secure = facts.policy.cookie.secure.is_none() && facts.request.headers.has("sec-fetch-site");
+        Self { host: facts.request.host.clone(), is_secure, takes_secure_cookies: is_secure || seems_secure }
+    }
+
+    /// The values of `Set-Cookie` for a pass.
+    pub fn cookies(&self, policy: &Policy, pass: &Pass, now: Seconds) -> Vec<String> {
+        let site = policy.cookie.domain_for(&self.host).unwrap_or(&self.host);
+        // An expired browser pass opens nothing, but it still leads to the visitor's history.
+        let kept = if pass.level == Level::Browser { pass.issued.saturating_add(RETENTION) } else { 0 };
+        let token = pass.seal(&policy.keys, Audience { site, user_agent: "" });
+        self.lines(&policy.cookie, &token, pass.expires.max(kept).saturating_sub(now))
+    }
+
+    pub fn expired_cookies(&self, policy: &Policy) -> Vec<String> {
+        self.lines(&policy.cookie, "", 0)
+    }
+
+    fn lines(&self, settings: &Cookie, token: &str, age: Seconds) -> Vec<String> {
+        let domain = settings.domain_for(&self.host).map(|domain| format!("; Domain={domain}")).unwrap_or_default();
+        let line = |cookie, same_site: &str, security: &str| {
+            format!(
+                "{}={token}; Max-Age={age}; Path=/; HttpOnly{same_site}{domain}{security}",
+                settings.name_of(cookie)
+            )
+        };
+        let mut lines = vec![line(OwnCookie::Pass, "; SameSite=Lax", if self.is_secure { "; Secure" } else { "" })];
+        if !self.is_secure {
+            // `SameSite=None` needs https. With no attribute, a browser sends it as widely as it is willing to.
+            lines.push(line(OwnCookie::PlainPass, "", ""));
+        }
+        if self.takes_secure_cookies {
+            lines.push(line(OwnCookie::CrossSitePass, "; SameSite=None", "; Secure; Partitioned"));
+        }
+        lines
+    }
+}
+
 pub fn cookies(facts: &Facts<'_>, pass: &Pass) -> Vec<String> {
-    let settings = &facts.policy.cookie;
-    let token = pass.seal(&facts.policy.keys, facts.audience());
-    // An expired browser pass opens nothing, but it still leads to the visitor's history.
-    let kept = if pass.level == Level::Browser { pass.issued.saturating_add(RETENTION) } else { 0 };
-    let age = pass.expires.max(kept).saturating_sub(facts.now);
-    let domain =
-        settings.domain_for(&facts.request.host).map(|domain| format!("; Domain={domain}")).unwrap_or_default();
-    let line = |cookie, same_site: &str, security: &str| {
-        format!("{}={token}; Max-Age={age}; Path=/; HttpOnly{same_site}{domain}{security}", settings.name_of(cookie))
-    };
-    let is_secure = facts.wants_secure_cookie();
-    let mut lines = vec![line(OwnCookie::Pass, "; SameSite=Lax", if is_secure { "; Secure" } else { "" })];
-    if !is_secure {
-        // `SameSite=None` needs https. With no attribute, a browser sends it as widely as it is willing to.
-        lines.push(line(OwnCookie::PlainPass, "", ""));
-    }
-    // Browsers send fetch metadata only where they take `Secure` cookies, as behind a TLS proxy that says nothing.
-    if is_secure || settings.secure.is_none() && facts.request.headers.has("sec-fetch-site") {
-        lines.push(line(OwnCookie::CrossSitePass, "; SameSite=None", "; Secure; Partitioned"));
-    }
-    lines
+    CookieScope::of(facts).cookies(facts.policy, pass, facts.now)
 }
 
 /// New cookies, if they are due. A human pass in use is extended, and any pass moves to the current format and secret.

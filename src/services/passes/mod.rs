@@ -6,11 +6,11 @@ mod leases;
 
 use std::cmp::Reverse;
 
-pub use cookie::{cookies, renewal};
+pub use cookie::{CookieScope, cookies, renewal};
 
 use super::BAN_THRESHOLD;
 use crate::http::Meter;
-use crate::policy::{Action, Facts, Reason};
+use crate::policy::{Action, Facts, Policy, Reason};
 use crate::store::{Key, PassRecord, Row, Salt, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::{Level, Pass};
@@ -79,10 +79,7 @@ impl Passes {
 
     /// The pass that a report of behaviour is about. A browser pass that is only used up can still become human.
     pub fn under_review(&self, facts: &Facts<'_>) -> Option<Pass> {
-        let is_only_spent = |pass: &Pass| {
-            let record = self.row(pass).read();
-            pass.level == Level::Browser && facts.now >= record.revoked_until.max(record.suspect_until)
-        };
+        let is_only_spent = |pass: &Pass| pass.level == Level::Browser && self.is_in_good_standing(pass, facts.now);
         self.usable(facts).or_else(|| self.shown(facts).into_iter().map(|shown| shown.pass).find(is_only_spent))
     }
 
@@ -159,13 +156,19 @@ impl Passes {
         });
     }
 
-    pub fn revoke(&self, facts: &Facts<'_>, pass: &Pass) {
-        self.restrict(pass, facts.now, |record| record.revoked_until = last_expiry(facts));
+    /// Whether it is neither revoked nor suspect, whatever is left of its budget.
+    pub fn is_in_good_standing(&self, pass: &Pass, now: Seconds) -> bool {
+        let record = self.row(pass).read();
+        now >= record.revoked_until.max(record.suspect_until)
+    }
+
+    pub fn revoke(&self, policy: &Policy, pass: &Pass, now: Seconds) {
+        self.restrict(pass, now, |record| record.revoked_until = last_expiry(policy, now));
     }
 
     /// The holder must pass an interactive challenge. This is kept with the pass's id, so no older cookie undoes it.
     pub fn mark_suspect(&self, facts: &Facts<'_>, pass: &Pass) {
-        self.restrict(pass, facts.now, |record| record.suspect_until = last_expiry(facts));
+        self.restrict(pass, facts.now, |record| record.suspect_until = last_expiry(facts.policy, facts.now));
     }
 
     /// Writes what the leases have counted to the store.
@@ -203,7 +206,7 @@ fn spend_from(
     let requests = record.requests.add(now, MINUTE);
     let networks = record.networks.add(network, now, TEN_MINUTES);
     if networks > facts.policy.pass.networks || requests > budget.requests_per_minute.saturating_mul(BAN_THRESHOLD) {
-        record.revoked_until = last_expiry(facts);
+        record.revoked_until = last_expiry(facts.policy, facts.now);
         return None;
     }
     if requests > budget.requests_per_minute {
@@ -258,7 +261,7 @@ fn page_limit(facts: &Facts<'_>, pass: &Pass) -> u32 {
 }
 
 /// The time by which every cookie issued so far has expired, renewed ones too.
-fn last_expiry(facts: &Facts<'_>) -> Seconds {
-    let limits = facts.policy.pass;
-    facts.after(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds))
+fn last_expiry(policy: &Policy, now: Seconds) -> Seconds {
+    let limits = policy.pass;
+    now.saturating_add(limits.human_seconds.max(limits.browser_seconds).max(limits.limited_seconds))
 }

@@ -77,6 +77,7 @@ fn describe(question: &Question, found: &Explanation) -> Vec<String> {
     let rows = [
         ("Request", Some(format!("{method} {scheme}://{authority}{target} from {}", found.address))),
         ("Mode", Some(found.mode.clone())),
+        ("Preset", found.preset.map(Into::into)),
         ("Verdict", found.verdict.map(Into::into)),
         ("Action", Some(action)),
         ("Reason", Some(reason)),

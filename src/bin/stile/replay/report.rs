@@ -1,6 +1,6 @@
 //! A replay's result, for a person.
 
-use stile_filter::offline::replay::{Change, Ranking, Report, Summary};
+use stile_filter::offline::replay::{Change, Ranking, Report, Suggestions, Summary};
 
 use super::reading::Cause;
 use super::{Outcome, times};
@@ -36,6 +36,7 @@ pub fn describe(Outcome { reading, report }: &Outcome) -> Vec<String> {
         ]),
     }
     sections.push(notes(report));
+    sections.extend(suggestions(&report.suggestions));
     sections.retain(|section| !section.is_empty());
     sections.join(&String::new())
 }
@@ -75,6 +76,27 @@ fn ranking(title: &str, ranking: &Ranking) -> Vec<String> {
     let title = format!("{title}{}", if ranking.exact { "" } else { " (at least)" });
     let rows = ranking.rows.iter().map(|row| format!("{:>11}  {}", grouped(row.requests), row.name));
     (!ranking.rows.is_empty()).then_some(title).into_iter().chain(rows).collect()
+}
+
+fn suggestions(Suggestions { presets, rules }: &Suggestions) -> [Vec<String>; 2] {
+    let mut sections = [Vec::new(), Vec::new()];
+    let [for_presets, for_rules] = &mut sections;
+    if !presets.is_empty() {
+        let seen: Vec<_> =
+            presets.iter().map(|preset| format!("{} ({} requests)", preset.name, grouped(preset.requests))).collect();
+        let names: Vec<_> = presets.iter().map(|preset| preset.name).collect();
+        for_presets.push(format!("The paths in this log point to {}. Add to the policy:", seen.join(" and ")));
+        for_presets.push(format!("  \"presets\": {}", serde_json::json!(names)));
+    }
+    if !rules.is_empty() {
+        for_rules
+            .push("These programs come regularly, and would be stopped. Add the rules for those that you want:".into());
+        for_rules.push("  \"rules\": [".into());
+        let commas = (1..=rules.len()).map(|number| if number < rules.len() { "," } else { "" });
+        for_rules.extend(rules.iter().zip(commas).map(|(suggested, comma)| format!("    {}{comma}", suggested.rule)));
+        for_rules.push("  ]".into());
+    }
+    sections
 }
 
 fn notes(report: &Report) -> Vec<String> {

@@ -28,9 +28,10 @@ pub struct Matches {
     pub word: bool,
     pub hint: bool,
     pub category: Option<Category>,
+    pub is_stated: bool,
 }
 
-pub struct Lexicon(Matcher<(Category, Strength)>);
+pub struct Lexicon(Matcher<(Option<Category>, Strength)>);
 
 impl Lexicon {
     pub fn new() -> Result<Self, String> {
@@ -64,7 +65,7 @@ impl Lexicon {
             };
             if telling && hit.rank < best {
                 best = hit.rank;
-                found.category = Some(category);
+                (found.category, found.is_stated) = (category, category.is_some());
             }
         }
         found
@@ -78,9 +79,11 @@ fn excused<T>(hit: &Hit<T>, ua: &[u8], outline: &Outline) -> bool {
         || LOOKALIKES.iter().any(|(word, offset)| text::after(ua, hit.start.saturating_sub(*offset)).starts_with(word))
 }
 
-fn meaning(heading: &str) -> Option<(Category, Strength)> {
+fn meaning(heading: &str) -> Option<(Option<Category>, Strength)> {
     let (category, strength) = heading.split_once(' ')?;
-    let category = Category::ALL.into_iter().find(|c| c.name() == category)?;
+    // The words under `program` show that it is one, but not what it is for.
+    let category =
+        if category == "program" { None } else { Some(Category::ALL.into_iter().find(|c| c.name() == category)?) };
     let strength = match strength {
         "name" => Strength::Name,
         "word" => Strength::Word,

@@ -35,10 +35,14 @@ pub enum Category {
     Preview,
     Feed,
     Monitor,
+    /// Saves pages for a public web archive.
+    Archive,
+    /// Fetches files for a person: a calendar, a media player, a download manager or an image proxy.
+    Downloader,
 }
 
 impl Category {
-    const ALL: [Self; 9] = [
+    const ALL: [Self; 11] = [
         Self::Tool,
         Self::Scraper,
         Self::Headless,
@@ -48,6 +52,8 @@ impl Category {
         Self::Preview,
         Self::Feed,
         Self::Monitor,
+        Self::Archive,
+        Self::Downloader,
     ];
 
     pub fn name(self) -> &'static str {
@@ -61,6 +67,8 @@ impl Category {
             Self::Preview => "preview",
             Self::Feed => "feed",
             Self::Monitor => "monitor",
+            Self::Archive => "archive",
+            Self::Downloader => "downloader",
         }
     }
 }
@@ -78,6 +86,14 @@ pub enum Basis {
 pub struct Declared {
     pub category: Category,
     pub basis: Basis,
+    /// False if the category is only what is assumed of a program that says nothing of its purpose.
+    pub is_stated: bool,
+}
+
+impl Declared {
+    pub fn is_known_scraper(self) -> bool {
+        self.is_stated && matches!(self.category, Category::Scraper | Category::AiCrawler | Category::Headless)
+    }
 }
 
 pub struct Classifier {
@@ -103,7 +119,7 @@ impl Classifier {
         let found = self.lexicon.scan(ua, &outline);
         let basis = basis(&outline, &found, contact::strongest(ua, outline.form))?;
         let category = found.category.unwrap_or(Category::Scraper);
-        Some(Declared { category, basis })
+        Some(Declared { category, basis, is_stated: found.is_stated })
     }
 
     /// What a program calls itself: the first word that is a program's by itself, or that no browser uses.

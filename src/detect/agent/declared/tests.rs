@@ -22,8 +22,7 @@ fn iphone(extra: &str) -> String {
 fn assert_programs(basis: Basis, cases: &[(Category, &str)]) {
     let classifier = Classifier::new().unwrap();
     for &(category, ua) in cases {
-        let expected = Declared { category, basis };
-        assert_eq!(classifier.classify(ua), Some(expected), "{ua}");
+        assert_eq!(classifier.classify(ua).map(|found| (found.category, found.basis)), Some((category, basis)), "{ua}");
     }
 }
 
