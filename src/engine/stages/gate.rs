@@ -8,7 +8,9 @@ use crate::services::Client;
 use crate::tokens::Kind;
 
 pub fn check<'a>(client: &Client<'_>, scored: &Assessment<'a>) -> Flow<'a> {
-    if client.facts.route.gate.is_some() && !client.identity().is_previewer() {
+    let route = &client.facts.route;
+    // A preset gates what is costly to make, and a preview would cost as much as the page.
+    if route.gate.is_some() && (route.preset.is_some() || !client.identity().is_previewer()) {
         return decide(scored.decide(Action::Challenge(Kind::Invisible), Reason::Gate));
     }
     Continue(())

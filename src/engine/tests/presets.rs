@@ -66,7 +66,7 @@ fn costly_paths_are_gated_however_they_are_spelt() {
             let site = site(preset, "");
             assert_eq!(site.action(&Call::page(target)), "challenge", "{target}");
             assert_eq!(site.action(&Call::page(target).cookie(&site.earn(&Call::page(target)))), "forward", "{target}");
-            for agent in [GIT, "Wget/1.21", "Miniflux/2.2"] {
+            for agent in [GIT, WORDPRESS, "Wget/1.21", "Miniflux/2.2"] {
                 assert_eq!(
                     site.send(&by(agent, &format!("GET {target}"), "text/plain")).status,
                     403,
