@@ -59,3 +59,18 @@ spec:
         # Behind an HTTP load balancer or a CDN, list its ranges here. A ClientTrafficPolicy's
         # clientIPDetection replaces the peer with what a header says, so use it only if nothing else can connect.
         trusted_proxies: []
+---
+# Stile reads up to 64 kB of a protected form. With the default buffer of 32 kB, Envoy would refuse a longer one with 413.
+# If the Gateway has a ClientTrafficPolicy already, add the limit to that one instead.
+apiVersion: gateway.envoyproxy.io/v1alpha1
+kind: ClientTrafficPolicy
+metadata:
+  name: stile
+  namespace: default
+spec:
+  targetRefs:
+    - group: gateway.networking.k8s.io
+      kind: Gateway
+      name: eg
+  connection:
+    bufferLimit: 1Mi

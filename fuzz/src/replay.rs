@@ -2,16 +2,10 @@
 
 #![allow(dead_code, reason = "the files below hold more than their parsers")]
 
-#[path = "../../src/bin/stile/replay/json.rs"]
-mod json;
+#[path = "../../src/bin/stile/replay/formats/mod.rs"]
+mod formats;
 #[path = "../../src/bin/stile/replay/lines.rs"]
 mod lines;
-#[path = "../../src/bin/stile/replay/record.rs"]
-mod record;
-#[path = "../../src/bin/stile/replay/text.rs"]
-mod text;
-#[path = "../../src/bin/stile/replay/times.rs"]
-mod times;
 
 use std::io::{self, Cursor, Read};
 
@@ -21,13 +15,12 @@ pub fn log(input: &[u8]) {
     if let Ok(trickled) = read(Box::new(Trickle(Cursor::new(input.to_vec())))) {
         assert_eq!(trickled, lines);
     }
-    let mut times = times::Times::new().unwrap();
+    // The first line stands for `--format` too.
+    let format = lines.first().and_then(|line| formats::LogFormat::compile(line).ok());
+    let mut parser = formats::Parser::new(format.as_ref(), None).unwrap();
     for line in &lines {
-        let record = if line.starts_with('{') { json::parse(line) } else { text::parse(line) };
-        if let Ok(record) = record
-            && let Ok(entry) = record.entry(&mut times, None)
-        {
-            assert!(entry.target.starts_with('/') && !entry.method.is_empty());
+        if !parser.take_heading(line) {
+            let _ = parser.parse(line, &mut |entry| assert!(entry.target.starts_with('/') && !entry.method.is_empty()));
         }
     }
 }

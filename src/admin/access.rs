@@ -109,8 +109,7 @@ impl Logins {
 }
 
 pub fn has_token(facts: &Facts<'_>, settings: &AdminSettings) -> bool {
-    let shown = facts.request.headers.text("authorization").split_once(' ');
-    shown.is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && settings.is_token(token.trim()))
+    settings.token.as_ref().is_some_and(|token| token.is_in(facts.request.headers.text("authorization")))
 }
 
 /// A listed address that forwards for someone else is an undeclared proxy, and could be anyone.

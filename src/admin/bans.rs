@@ -9,6 +9,7 @@ use super::parameters::Parameters;
 use super::{ApiResult, download, error};
 use crate::http::Reply;
 use crate::http::address::Subscriber;
+use crate::networks::{ListItem, ListReader};
 use crate::policy::Facts;
 use crate::services::Bans;
 use crate::store::{Ban, BanAction, ListIsFull, Offence};
@@ -24,6 +25,14 @@ const MAX_IMPORT_BYTES: usize = 6000;
 struct Export {
     version: u64,
     bans: Vec<Ban>,
+}
+
+/// One entry of a list that is being imported.
+struct Candidate {
+    /// Its place in an export, or its line in any other list, counted from 0.
+    index: usize,
+    text: String,
+    ban: Result<Ban, String>,
 }
 
 pub fn list(facts: &Facts<'_>, bans: &Bans) -> ApiResult {
@@ -58,27 +67,56 @@ pub fn lift(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
     change(facts, bans, log, "admin-lift", &lifted(facts, address)).map(|_| Reply::json(200, &json!({"lifted": was})))
 }
 
+/// An exported list comes in one header, and any other list of addresses in another.
 pub fn import(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
-    let header = facts.request.headers.get("x-stile-bans").filter(|header| header.len() <= MAX_IMPORT_BYTES);
-    let list: Option<Value> = header.and_then(|header| serde_json::from_slice(&STANDARD.decode(header).ok()?).ok());
-    let list =
-        list.ok_or_else(|| error(400, "x-stile-bans: expected a ban list in base64, of up to 6,000 characters"))?;
-    let entries = list.get("bans").and_then(Value::as_array).filter(|_| list.get("version") == Some(&VERSION.into()));
-    let entries = entries
-        .ok_or_else(|| error(400, r#"expected {"version": 1, "bans": […]}; this release reads no other version"#))?;
+    let is_export = !facts.request.headers.has("x-stile-list");
+    let name = if is_export { "x-stile-bans" } else { "x-stile-list" };
+    let header = facts.request.headers.get(name).filter(|header| header.len() <= MAX_IMPORT_BYTES);
+    let bytes = header.and_then(|header| STANDARD.decode(header).ok());
+    let malformed = || error(400, &format!("{name}: expected a ban list in base64, of up to 6,000 characters"));
+    let candidates = match bytes.ok_or_else(malformed)? {
+        bytes if is_export => exported(&serde_json::from_slice(&bytes).map_err(|_| malformed())?)?,
+        bytes => listed(facts, bytes)?,
+    };
     let (mut imported, mut expired, mut problems) = (0, 0, Vec::new());
-    for (index, entry) in entries.iter().enumerate() {
-        match serde_path_to_error::deserialize::<_, Ban>(entry).map_err(|error| error.to_string()) {
+    for Candidate { index, text, ban } in candidates {
+        match ban {
             Ok(ban) if ban.end() <= facts.now => expired += 1,
             ban => match ban.and_then(|ban| put(facts, bans, &ban).map_err(|(_, problem)| problem.into())) {
                 Ok(_) => imported += 1,
-                Err(problem) => problems.push(json!({"index": index, "error": problem})),
+                Err(problem) if is_export => problems.push(json!({"index": index, "error": problem})),
+                Err(problem) => problems.push(json!({"index": index, "text": text, "error": problem})),
             },
         }
     }
     bans.refresh();
     log.warn("admin-import", json!({"entries": imported, "by": log.address(facts.request.address)}));
     Ok(Reply::json(200, &json!({"imported": imported, "expired": expired, "problems": problems})))
+}
+
+fn exported(list: &Value) -> Result<Vec<Candidate>, Reply> {
+    let entries = list.get("bans").and_then(Value::as_array).filter(|_| list.get("version") == Some(&VERSION.into()));
+    let entries = entries
+        .ok_or_else(|| error(400, r#"expected {"version": 1, "bans": […]}; this release reads no other version"#))?;
+    let read = |entry| {
+        let ban: Ban = serde_path_to_error::deserialize(entry).map_err(|error| error.to_string())?;
+        // A misspelt `until` must not make a ban permanent.
+        ban.unknown_fields.keys().next().map(|key| format!("{key}: unknown field")).map_or(Ok(ban), Err)
+    };
+    Ok(entries
+        .iter()
+        .enumerate()
+        .map(|(index, entry)| Candidate { index, text: String::new(), ban: read(entry) })
+        .collect())
+}
+
+fn listed(facts: &Facts<'_>, bytes: Vec<u8>) -> Result<Vec<Candidate>, Reply> {
+    let candidate = |ListItem { line, text, problem }| {
+        let address = problem.map_or_else(|| Subscriber::try_from(text.clone()), Err);
+        let ban = address.map(|address| Ban { until: None, ..lifted(facts, address) });
+        Candidate { index: line - 1, text, ban: ban.map_err(Into::into) }
+    };
+    Ok(ListReader::itemise(bytes).map_err(|problem| error(400, &problem))?.into_iter().map(candidate).collect())
 }
 
 fn change(facts: &Facts<'_>, bans: &Bans, log: &Log, event: &'static str, ban: &Ban) -> ApiResult {
@@ -117,6 +155,7 @@ fn lifted(facts: &Facts<'_>, address: Subscriber) -> Ban {
         until: Some(0),
         count: 0,
         remembered_until: facts.after(7 * DAY),
+        unknown_fields: Default::default(),
     }
 }
 

@@ -18,7 +18,7 @@ use crate::config::AdminSettings;
 use crate::fleet::Fleet;
 use crate::http::Reply;
 use crate::pages::admin;
-use crate::policy::Facts;
+use crate::policy::{Facts, Supervisor};
 use crate::services::{Bans, Credit, Services, Surge};
 use crate::store::Tables;
 use crate::telemetry::Telemetry;
@@ -52,6 +52,15 @@ impl Admin {
     /// `name` is the path after the URL prefix. `None` wherever the dashboard does not exist for this client.
     #[cold]
     pub fn serve(&self, facts: &Facts<'_>, name: &[u8]) -> Option<Reply> {
+        let is_caller =
+            |supervisor: &&Supervisor| supervisor.token.is_in(facts.request.headers.text(Supervisor::HEADER));
+        let supervisor = facts.policy.supervisor.as_ref().filter(is_caller);
+        if let Some((supervisor, call)) = supervisor.zip(name.strip_prefix(b"admin/api/")) {
+            return Some(match call {
+                b"policy" => Reply::json(200, &json!({"fingerprint": supervisor.fingerprint})),
+                _ => self.call(facts, Operator::Bearer, call).unwrap_or_else(|refusal| refusal),
+            });
+        }
         let settings =
             settings(facts).filter(|settings| settings.allow.is_empty() || access::is_allow_listed(facts, settings))?;
         let reply = match (name.strip_prefix(b"admin/api/"), name) {
@@ -93,11 +102,14 @@ impl Admin {
     }
 
     fn serve_api(&self, facts: &Facts<'_>, settings: &AdminSettings, call: &[u8]) -> ApiResult {
-        let (request, fleet, log) = (&facts.request, self.fleet.as_deref(), &self.telemetry.log);
-        if (request.method, call) == ("POST", b"login") {
+        if (facts.request.method, call) == ("POST", b"login") {
             return self.logins.log_in(facts, settings);
         }
-        let operator = self.logins.operator(facts, settings)?;
+        self.call(facts, self.logins.operator(facts, settings)?, call)
+    }
+
+    fn call(&self, facts: &Facts<'_>, operator: Operator, call: &[u8]) -> ApiResult {
+        let (request, fleet, log) = (&facts.request, self.fleet.as_deref(), &self.telemetry.log);
         if !matches!(request.headers.text("content-length"), "" | "0") {
             return Err(error(400, "No call takes a body: put its parameters in the query."));
         }

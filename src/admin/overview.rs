@@ -53,6 +53,8 @@ pub fn serve(
         "csrf": operator.csrf(),
         "surge_seconds": surge.remaining(now),
         "debtors": credit.describe_debtors(now),
+        "challenge_at": policy.scoring.challenge_at,
+        "block_at": policy.scoring.block_at,
         "warnings": policy.warnings(),
         "today": totals(&today),
         "last_hour": totals(&sum(&minutes, 0)),
@@ -102,6 +104,7 @@ fn totals(counts: &Counts) -> Value {
     let numbers = by_action(counts).into_iter().chain([
         ("attempts", attempts),
         ("humans", judged(&[Verdict::Human, Verdict::Browser])),
+        ("visitors", counts.get(Count::Visitor)),
         ("good_bots", judged(&[Verdict::GoodBot])),
         ("bots", bots),
         ("automation_blocked", counts.get(Count::AutomationBlocked)),

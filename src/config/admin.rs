@@ -31,7 +31,7 @@ pub struct AdminSpec {
 
 pub struct AdminSettings {
     pub password_hash: Option<String>,
-    token_digest: Option<[u8; 32]>,
+    pub token: Option<BearerToken>,
     pub allow: Networks,
     pub host: Option<String>,
     pub session_seconds: Seconds,
@@ -58,7 +58,7 @@ impl AdminSpec {
         }
         Ok(AdminSettings {
             password_hash: self.password_hash.as_ref().map(|hash| password_hash(hash, environment)).transpose()?,
-            token_digest: token.map(|token| Sha256::digest(token.trim()).into()),
+            token: token.as_deref().map(BearerToken::new),
             allow: networks("admin.allow", &self.allow)?,
             host: self.host.as_deref().map(|host| host_name("admin", host)).transpose()?,
             session_seconds: within(
@@ -70,12 +70,22 @@ impl AdminSpec {
     }
 }
 
-impl AdminSettings {
-    /// Digests are compared, so the time taken says nothing of the token.
-    pub fn is_token(&self, shown: &str) -> bool {
-        self.token_digest == Some(Sha256::digest(shown).into())
+/// Only its digest is kept, so the time that a comparison takes says nothing of the token.
+pub struct BearerToken([u8; 32]);
+
+impl BearerToken {
+    pub fn new(token: &str) -> Self {
+        Self(Sha256::digest(token.trim()).into())
     }
 
+    /// `authorization` is the value of that header.
+    pub fn is_in(&self, authorization: &str) -> bool {
+        let shown = authorization.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        shown.is_some_and(|(_, token)| self.0 == Self::new(token).0)
+    }
+}
+
+impl AdminSettings {
     pub fn is_password(&self, shown: &[u8]) -> bool {
         let hash = self.password_hash.as_deref().and_then(|hash| PasswordHash::new(hash).ok());
         hash.is_some_and(|hash| Argon2::default().verify_password(shown, &hash).is_ok())

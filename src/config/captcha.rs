@@ -7,6 +7,17 @@ use super::error::within;
 use super::secret::Secret;
 use super::{ConfigError, Endpoint, Environment};
 
+/// The secret keys that the providers publish for trials.
+const TEST_SECRETS: [(Provider, &str); 5] = [
+    (Provider::Recaptcha, "6LeIxAcTAAAAAGG-vFI1TnRWxMZNFuojJ4WifJWe"),
+    (Provider::Turnstile, "1x0000000000000000000000000000000AA"),
+    (Provider::Turnstile, "2x0000000000000000000000000000000AA"),
+    (Provider::Turnstile, "3x0000000000000000000000000000000AA"),
+    (Provider::Hcaptcha, "0x0000000000000000000000000000000000000000"),
+];
+const MIRROR_SOURCES: &str =
+    " https://recaptcha.net/recaptcha/ https://www.recaptcha.net/recaptcha/ https://www.gstatic.cn/recaptcha/";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
@@ -48,6 +59,7 @@ pub struct Captcha {
     pub provider: Provider,
     pub site_key: String,
     pub secret: String,
+    pub has_test_key: bool,
     pub requirement: TokenRequirement,
     pub on_outage: OnOutage,
     /// Whether a browser that cannot load the provider's script is given the sum.
@@ -103,10 +115,14 @@ impl CaptchaSpec {
             return Err(ConfigError::new("captcha.site_key", "expected the provider's site key"));
         }
         let verify_url = self.verify_url.as_deref().unwrap_or(verify_url);
+        let secret = self.secret.credential("captcha.secret", environment)?;
+        // Where google.com is blocked, the script comes from recaptcha.net, and loads its parts from these.
+        let mirror = if own_source.ends_with("recaptcha.net") { MIRROR_SOURCES } else { "" };
         Ok(Captcha {
             provider: self.provider,
             site_key: self.site_key.clone(),
-            secret: self.secret.credential("captcha.secret", environment)?,
+            has_test_key: TEST_SECRETS.contains(&(self.provider, secret.as_str())),
+            secret,
             requirement: TokenRequirement::new("captcha", self.threshold.unwrap_or(0.5), "stile")?,
             on_outage: self.on_outage,
             fallback: self.fallback.unwrap_or(true),
@@ -114,7 +130,7 @@ impl CaptchaSpec {
             per_address: within("captcha.per_address", self.per_address.unwrap_or(20), 1..=100_000)?,
             endpoint: Endpoint::parse("captcha.verify_url", verify_url, self.cluster.as_deref())?,
             script_url: self.script_url.as_deref().unwrap_or(script_url).into(),
-            sources: format!("{sources}{own_source}"),
+            sources: format!("{sources}{own_source}{mirror}"),
         })
     }
 }

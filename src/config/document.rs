@@ -75,11 +75,14 @@ pub struct Document {
     pub admin: Option<AdminSpec>,
     pub alerts: AlertsSpec,
     pub fleet: Option<FleetSpec>,
+    /// Warnings about how it is written.
+    #[serde(skip)]
+    pub lints: Vec<String>,
 }
 
 impl Document {
     pub fn parse(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
-        json::parse(bytes, environment)
+        json::parse(bytes, environment).map(|(document, lints)| Self { lints, ..document })
     }
 
     pub fn keys(&self, environment: Environment<'_>) -> Result<Keys, ConfigError> {
@@ -145,5 +148,18 @@ pub fn schema() -> serde_json::Value {
     let mut schema = schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<Document>();
     schema.insert("title".into(), "Stile policy".into());
     schema.insert("required".into(), ["secret"].into());
-    schema.into()
+    let mut schema = schema.into();
+    allow_durations(&mut schema);
+    schema
+}
+
+#[cfg(feature = "cli")]
+fn allow_durations(schema: &mut serde_json::Value) {
+    for (key, child) in schema.as_object_mut().into_iter().flatten() {
+        match child.get_mut("type").filter(|_| super::durations::unit_of(key).is_some()) {
+            Some(serde_json::Value::Array(types)) => types.push("string".into()),
+            Some(only) => *only = serde_json::json!([only, "string"]),
+            None => allow_durations(child),
+        }
+    }
 }

@@ -2,6 +2,10 @@
 
 use std::fmt;
 
+/// A name that is less like the written one than this, from 0 to 1, is not offered as a guess.
+const LEAST_LIKENESS: f64 = 0.8;
+const MAX_LISTED: usize = 20;
+
 /// Why a configuration was refused. It never holds a secret's value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConfigError {
@@ -35,15 +39,32 @@ impl ConfigError {
             "preset" => "presets",
             "dashboard" | "metrics" => "admin",
             "redis" => "fleet",
+            "monitor" | "log" | "report" | "audit" | "detect" | "shadow" | "dry-run" | "dry_run" | "dryrun" => {
+                "observe"
+            }
+            "enforce" | "on" | "active" => "protect",
+            "disabled" | "none" => "off",
+            "deny" | "ban" | "reject" | "drop" if what == "value" => "block",
+            "whitelist" | "allowlist" => "allow",
+            "blacklist" | "blocklist" | "denylist" => "deny",
             name => name,
         };
         let likeness = |candidate: &str| {
             strsim::jaro_winkler(name, candidate)
                 + if name.split('_').any(|word| word == candidate) { 1.0 } else { 0.0 }
         };
-        let nearest = known.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-        match nearest {
-            Some(nearest) => Self::new(path, format!("unknown {what}; did you mean `{nearest}`?")),
+        let known: Vec<_> = known.into_iter().collect();
+        match known.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
+            Some(nearest) if likeness(nearest) >= LEAST_LIKENESS => {
+                Self::new(path, format!("unknown {what}; did you mean `{nearest}`?"))
+            }
+            Some(_) if what == "key" && ["description", "comment", "note", "_comment", "//"].contains(&name) => {
+                Self::new(path, "unknown key; write a remark as a comment, after // in JSON or # in YAML")
+            }
+            Some(_) if what == "key" && known.len() <= MAX_LISTED => {
+                Self::new(path, format!("unknown key; the keys here are {}", known.join(", ")))
+            }
+            Some(_) => Self::new(path, format!("unknown {what}.")),
             None => Self::new(path, format!("unknown {what}; none is expected here")),
         }
     }

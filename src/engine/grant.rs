@@ -3,6 +3,7 @@
 use super::stages::{address_lists, banned};
 use crate::policy::{Action, Assessment, Decision, Facts, Reason, Score, Verdict};
 use crate::services::{Client, Services, WrongAnswer, passes};
+use crate::telemetry::Count;
 use crate::time::Seconds;
 use crate::tokens::{Challenge, Level, Pass};
 
@@ -73,6 +74,10 @@ pub fn pass(
     // Any program can answer the sum, so it proves nothing of the traffic.
     if level > Level::Limited {
         services.surge.count_proof();
+        // A visitor who rises from one pass to a better one has been counted.
+        if services.passes.shown(facts).iter().all(|shown| shown.pass.level <= Level::Limited) {
+            services.telemetry.counters.add(Count::Visitor);
+        }
     }
     let decision =
         Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };

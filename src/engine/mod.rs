@@ -27,7 +27,7 @@ use crate::http::{Headers, Incoming};
 use crate::integrations::{Answer, BackgroundCall, CallPurpose, Integrations};
 use crate::policy::{Facts, Policy};
 use crate::services::{Client, Services};
-use crate::store::{Salt, SiteRecord, Store, Tables};
+use crate::store::{Ban, Salt, SiteRecord, Store, Tables};
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use crate::tokens::Purpose;
@@ -140,6 +140,17 @@ impl Engine {
     /// The host takes log lines and counts from here.
     pub fn telemetry(&self) -> &Telemetry {
         &self.services.telemetry
+    }
+
+    /// Takes up the bans that a supervisor has saved, as a JSON array, unless this proxy has had any.
+    pub fn restore_bans(&self, saved: &[u8], now: Seconds) {
+        self.services.bans.list().restore(saved, now);
+        self.services.bans.refresh();
+    }
+
+    /// The changes to the ban list that a supervisor has yet to save.
+    pub fn take_ban_changes(&self) -> Vec<Ban> {
+        self.services.bans.list().take_changes()
     }
 
     pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {

@@ -38,7 +38,8 @@ pub fn answer_all(input: &[u8]) -> Vec<Call> {
     let answer = Answer { headers: Headers(&pairs), body };
     for provider in [Provider::Recaptcha, Provider::Turnstile, Provider::Hcaptcha] {
         let requirement = TokenRequirement { id: 1, threshold: 0.5, action: "stile".into() };
-        let expected = Expected { provider, host: "shop.example".into(), requirement, binding: "b".into() };
+        let expected =
+            Expected { provider, host: "shop.example".into(), requirement, binding: "b".into(), has_test_key: false };
         if captcha::read(answer, &expected) == captcha::TokenResult::Passed {
             assert!(answer.status() == Some(200) && memchr::memmem::find(body, b"true").is_some());
         }

@@ -23,10 +23,11 @@ impl TryFrom<String> for Subscriber {
     type Error = &'static str;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
-        let network =
-            Networks::parse_entry(text.trim()).ok_or("expected an address such as 192.0.2.1 or 2001:db8::1")?;
-        let is_one = network.prefix_len() >= if network.addr().is_ipv4() { 32 } else { 64 };
         let too_wide = "a ban takes one address, or one IPv6 /64; put a wider range in the policy's `deny` or `allow`";
+        let is_range = text.split_once('-').is_some_and(|(first, _)| first.trim().parse::<IpAddr>().is_ok());
+        let mistake = if is_range { too_wide } else { "expected an address such as 192.0.2.1 or 2001:db8::1" };
+        let network = Networks::parse_entry(text.trim()).ok_or(mistake)?;
+        let is_one = network.prefix_len() >= if network.addr().is_ipv4() { 32 } else { 64 };
         is_one.then(|| Self(Address(network.addr()).subscriber())).ok_or(too_wide)
     }
 }

@@ -3,8 +3,9 @@
 use crate::config::Endpoint;
 use crate::http::Headers;
 
-/// A larger answer is not copied into the module, and reads as empty.
-pub const MAX_ANSWER_BYTES: usize = 16 << 20;
+/// A larger answer is not copied into the module, and reads as empty. CrowdSec's first reply needs the room: it has
+/// about 160 bytes for each decision, and lists the expired ones too.
+pub const MAX_ANSWER_BYTES: usize = 64 << 20;
 
 const USER_AGENT: &str = concat!("stile/", env!("CARGO_PKG_VERSION"));
 

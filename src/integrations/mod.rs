@@ -2,7 +2,7 @@
 //!
 //! No request waits for one, except for the check of a captcha token.
 
-mod alerts;
+pub mod alerts;
 mod call;
 pub mod captcha;
 pub mod lists;

@@ -2,7 +2,8 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::net::IpAddr;
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 
@@ -65,6 +66,32 @@ impl AddressRange {
         }
     }
 
+    /// Whether its ends lie on the borders of blocks, as two addresses that were listed by chance hardly ever do.
+    pub fn has_round_ends(self) -> bool {
+        let (first, last) = self.ends();
+        let block = if last - first < 256 { 4 } else { 256 };
+        first.is_multiple_of(block) && last % block == block - 1
+    }
+
+    /// No wider than a /16 of IPv4, or a /32 of IPv6.
+    pub fn is_small(self) -> bool {
+        let (first, last) = self.ends();
+        (last - first) >> if matches!(self, Self::V4(..)) { 16 } else { 96 } == 0
+    }
+
+    /// Whether it begins at `address`, and has from 256 addresses up to a /8.
+    pub fn starts_a_block_at(self, address: IpAddr) -> bool {
+        let (first, last) = self.ends();
+        first == Self::of(address.into()).ends().0 && last - first >= 255 && !self.is_vast()
+    }
+
+    fn ends(self) -> (u128, u128) {
+        match self {
+            Self::V4(first, last) => (first.into(), last.into()),
+            Self::V6(first, last) => (first, last),
+        }
+    }
+
     pub fn covers_a_private_block(self) -> bool {
         match self {
             Self::V4(first, last) => PRIVATE_V4.iter().any(|&(octets, length)| {
@@ -74,6 +101,24 @@ impl AddressRange {
             Self::V6(first, last) => {
                 PRIVATE_V6.iter().any(|&(start, length)| first <= start && start | (u128::MAX >> length) <= last)
             }
+        }
+    }
+}
+
+/// As an address or a CIDR range where it is one, and otherwise as its two ends.
+impl fmt::Display for AddressRange {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (start, end, bits): (IpAddr, IpAddr, u32) = match *self {
+            Self::V4(first, last) => (Ipv4Addr::from(first).into(), Ipv4Addr::from(last).into(), 32),
+            Self::V6(first, last) => (Ipv6Addr::from(first).into(), Ipv6Addr::from(last).into(), 128),
+        };
+        let (first, last) = self.ends();
+        match last - first {
+            0 => write!(f, "{start}"),
+            span if span & span.wrapping_add(1) == 0 && first & span == 0 => {
+                write!(f, "{start}/{}", bits - span.count_ones())
+            }
+            _ => write!(f, "{start}-{end}"),
         }
     }
 }

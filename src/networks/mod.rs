@@ -11,7 +11,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use ipnet::{IpNet, Ipv4Net};
 
 pub use builder::{Builder, WorkBudget};
-pub use list::{ListReader, Trust};
+pub use list::{Item as ListItem, ListReader, Trust};
 
 const VERSION: u8 = 1;
 

@@ -83,6 +83,59 @@ fn reads_a_netmask() {
 }
 
 #[test]
+fn reads_a_range_in_two_columns_or_two_fields() {
+    for body in [
+        "1.0.0.0\t1.0.0.255\t24\t100\tEXAMPLE\tUS\tabuse@example.com",
+        "001.000.000.000\t001.000.000.255\t24",
+        "\"1.0.0.0\",\"1.0.0.255\",\"SE\"",
+        "ip_from;ip_to\n1.0.0.0;1.0.0.6\n1.0.0.7;1.0.0.255",
+        "network,prefix_length\n1.0.0.0,24",
+        "Some Company:1.0.0.0-1.0.0.255",
+        "1.0.0.*",
+        "1.0.0.0-255",
+        "1.0.0.0/255.255.255.0",
+        r#"[{"end_ip": "1.0.0.6", "start_ip": "1.0.0.0"}, {"first": "1.0.0.7", "last": "1.0.0.255"}]"#,
+        r#"{"nets": [{"ip": "1.0.0.0", "prefix": 24}]}"#,
+        r#"[["1.0.0.0", "1.0.0.255"]]"#,
+        r#"["1.0.0.0 - 1.0.0.255"]"#,
+    ] {
+        assert_eq!(cidrs(body), "1.0.0.0/24", "{body}");
+    }
+}
+
+#[test]
+fn reads_every_address_on_a_line() {
+    for body in [
+        "1.0.0.1,2.0.0.9,3.0.0.4",
+        "1.0.0.1; 2.0.0.9 ; 3.0.0.4 ; was 9.9.9.9",
+        "\"first_seen\",\"ip\"\n\"2026-01-15 10:00:01\",\"1.0.0.1\"\n\"15.01.2026\",\"2.0.0.9:80\"\n,3.0.0.4",
+        "deny 1.0.0.1;\nRequire not ip 2.0.0.9  # not 9.9.9.9\n-A INPUT -s 3.0.0.4/32 -j DROP",
+        "1.0.0.1 2.0.0.9\nhttps://a.example/,3.0.0.4",
+        r#"{"ips": "1.0.0.1, 2.0.0.9", "more": ["3.0.0.4"], "remark": "not 9.9.9.9"}"#,
+    ] {
+        assert_eq!(cidrs(body), "1.0.0.1/32 2.0.0.9/32 3.0.0.4/32", "{body}");
+    }
+    let many: Vec<_> = (0..5000).map(|number| Ipv4Addr::from(0x0100_0000 + number * 2).to_string()).collect();
+    assert_eq!(cidrs(format!("{} # {}", many.join(","), "9.9.9.9 ".repeat(1000))).split(' ').count(), 5000);
+}
+
+#[test]
+fn reports_what_it_leaves_out_or_could_read_in_another_way() {
+    for (line, report) in [
+        ("1.0.0.1, 1.0.0.999", r#""1.0.0.999" is not an address"#),
+        ("allow 1.0.0.1;", "says the opposite"),
+        ("1.0.0.5,1.0.0.9", "read as two addresses"),
+        ("1.0.0.0 24", "read as one address"),
+    ] {
+        let skipped = read(format!("::1\n{line}"), Trust::Restricts).unwrap().skipped.unwrap_or_default();
+        assert!(skipped.starts_with("line 2") && skipped.contains(report), "{line}: {skipped}");
+    }
+    for error in ["Too many requests from 192.0.2.1", "<p>Your address is 192.0.2.1</p>"] {
+        assert!(read(error, Trust::Restricts).unwrap_err().contains("no entry"), "{error}");
+    }
+}
+
+#[test]
 fn drops_whole_private_blocks() {
     let loaded = read("10.0.0.0/8\n0.0.0.0/0\nfc00::/7\n10.1.0.0/16", Trust::Restricts).unwrap();
     assert_eq!(loaded.networks.to_cidrs(), ["10.1.0.0/16"]);

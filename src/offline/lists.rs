@@ -8,8 +8,6 @@ use crate::config;
 use crate::networks::{ListReader, Networks};
 use crate::policy::{Policy, SourceKind};
 
-pub const MAX_LIST_BYTES: usize = crate::integrations::MAX_ANSWER_BYTES;
-
 /// `fetch` gets each URL. `report` gets a line for each list read. Any failure fails the whole.
 pub fn with_lists_inline(
     json: &[u8],
@@ -17,7 +15,7 @@ pub fn with_lists_inline(
     fetch: &dyn Fn(&str) -> Result<Vec<u8>, String>,
     report: &dyn Fn(&str),
 ) -> Result<Value, String> {
-    let mut document = config::read_json(json).map_err(|error| error.to_string())?;
+    let mut document = config::syntax::read(json).map_err(|error| error.to_string())?;
     compile(&document)?;
     set(&mut document, ["crawler_lists"], "official", Some(adds_official.into()));
     let mut found: BTreeMap<_, Vec<String>> = BTreeMap::new();

@@ -1,14 +1,18 @@
 //! The engine outside a proxy. It serves `src/bin/stile` alone, and is not a stable interface.
 
+mod alerts;
+mod bans;
 mod eval;
 mod explain;
 mod lists;
 mod policy;
 pub mod replay;
 
+pub use alerts::{TestAlert, test_alerts};
+pub use bans::{SavedBan, ban_list_items};
 pub use eval::{FieldsRow, FirstVisits, KeysRow, LoggedDecision, PointerRow};
 pub use explain::{Explanation, Question, explain};
-pub use lists::{MAX_LIST_BYTES, with_lists_inline};
+pub use lists::with_lists_inline;
 pub use policy::{PolicyFile, Variable};
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -16,9 +20,18 @@ use serde_json::{Value, json};
 pub use crate::config::ConfigError;
 #[cfg(feature = "cli")]
 pub use crate::config::schema;
+pub use crate::config::syntax::{decode, is_json};
 use crate::detect::Signal;
 pub use crate::http::address::Address;
 use crate::http::{Body, Headers, Incoming};
+pub use crate::integrations::lists::MAX_LIST_BYTES;
+pub use crate::networks::ListItem;
+pub use crate::policy::Supervisor;
+
+/// The seconds in a duration such as `10m`, as a policy would read it.
+pub fn seconds(text: &str) -> Result<u32, &'static str> {
+    crate::config::durations::count(text, 1000)
+}
 
 /// The catalogue, as the rows of a Markdown table.
 pub fn signal_table() -> String {

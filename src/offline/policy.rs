@@ -1,7 +1,7 @@
 //! A policy, read where its secret variables may not be set.
 
 use std::collections::HashMap;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use serde_json::{Value, json};
 
@@ -20,6 +20,8 @@ const STAND_INS: [&str; 3] = [
 pub struct PolicyFile {
     pub(super) document: Value,
     warnings: Vec<String>,
+    url_prefix: String,
+    trusts_loopback: bool,
 }
 
 /// One `{"env": "NAME"}`.
@@ -31,12 +33,25 @@ pub struct Variable {
 impl PolicyFile {
     /// Refuses what a proxy would refuse, in the same words, but for a variable that is not set.
     pub fn read(bytes: &[u8]) -> Result<Self, ConfigError> {
-        let mut document = config::read_json(bytes)?;
+        let mut document = config::syntax::read(bytes)?;
         if let Some(name) = variable_name(&document) {
             let unset = || ConfigError::new("env", format!("the policy is in the variable {name}, which is not set"));
-            document = config::read_json(from_process(name).ok_or_else(unset)?.as_bytes())?;
+            document = config::syntax::read(from_process(name).ok_or_else(unset)?.as_bytes())?;
         }
-        Ok(Self { warnings: compile(&document, &from_process)?.warnings(), document })
+        let policy = compile(&document, &from_process)?;
+        let loopback = [Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()];
+        let trusts_loopback = loopback.into_iter().any(|ip| policy.proxies.trusted.contains(ip));
+        Ok(Self { warnings: policy.warnings(), trusts_loopback, url_prefix: policy.url_prefix, document })
+    }
+
+    /// With a slash at each end.
+    pub fn url_prefix(&self) -> &str {
+        &self.url_prefix
+    }
+
+    /// Whether `trusted_proxies` holds this machine.
+    pub fn trusts_loopback(&self) -> bool {
+        self.trusts_loopback
     }
 
     pub fn warnings(&self) -> &[String] {
@@ -71,7 +86,8 @@ impl PolicyFile {
 
 impl Default for PolicyFile {
     fn default() -> Self {
-        Self { document: json!({"secret": {"env": "STILE_SECRET"}}), warnings: Vec::new() }
+        let document = json!({"secret": {"env": "STILE_SECRET"}});
+        Self { document, warnings: Vec::new(), url_prefix: "/.stile/".into(), trusts_loopback: false }
     }
 }
 

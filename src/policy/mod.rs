@@ -13,6 +13,7 @@ mod routes;
 mod rules;
 mod score;
 mod sources;
+mod supervisor;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -30,6 +31,7 @@ pub use routes::Gate;
 pub use rules::{Effect, Rule};
 pub use score::{Assessment, Extra, Findings, Score};
 pub use sources::{Ranges, Source, SourceKind};
+pub use supervisor::Supervisor;
 
 use crate::config::limits::{Allowance, BanSettings, PassSettings, RateLimit, SurgeSettings, Trap};
 use crate::config::values::{networks, url_prefix};
@@ -95,12 +97,16 @@ pub struct Policy {
     pub admin: Option<AdminSettings>,
     pub alerts: Vec<Channel>,
     pub fleet: Option<FleetSettings>,
+    /// Present under `stile run`, which the host tells.
+    pub supervisor: Option<Supervisor>,
+    lints: Vec<String>,
 }
 
 impl Policy {
     #[cold]
     pub fn from_json(bytes: &[u8], environment: Environment<'_>) -> Result<Self, ConfigError> {
         let mut document = Document::parse(bytes, environment)?;
+        pattern::check_cost(&document)?;
         let has_form_settings = document.forms.is_some();
         let forms = document.forms.take().unwrap_or_default().check()?;
         let captcha = document.captcha(environment)?;
@@ -151,6 +157,8 @@ impl Policy {
             admin: document.admin.as_ref().map(|admin| admin.compile(environment)).transpose()?,
             fleet: document.fleet.as_ref().map(|fleet| fleet.compile(environment)).transpose()?,
             alerts: document.alerts.compile(environment)?,
+            supervisor: None,
+            lints: document.lints,
             forms,
             has_form_settings,
             captcha,
@@ -172,7 +180,7 @@ impl Policy {
     }
 
     pub fn keeps_decisions(&self) -> bool {
-        self.admin.is_some() || self.fleet.is_some()
+        self.admin.is_some() || self.fleet.is_some() || self.supervisor.is_some()
     }
 
     /// The captcha requirement that a challenge names.

@@ -37,7 +37,7 @@ pub const PUBLISHERS: [Publisher; 10] = [
         treatment: Some(Treatment::Limit),
         ..publisher(
             "google-fetchers",
-            r"feedfetcher-google|google-(read-aloud|site-verification|notebooklm|pinpoint|cws|agent)|googleproducer|gzip\(gfe\)$",
+            r"feedfetcher-google|google-(read-aloud|site-verification|notebooklm|gemininotebook|pinpoint|cws|agent)|googleproducer|gzip\(gfe\)$",
             &[
                 google!("user-triggered-fetchers"),
                 google!("user-triggered-fetchers-google"),

@@ -21,6 +21,9 @@ fn a_mistake_is_named_by_its_path() {
     for (settings, message) in [
         (r#""mdoe": "gate""#, "mdoe: unknown key; did you mean `mode`?"),
         (r#""routes": [{"pathPrefix": "/"}]"#, "routes[0].pathPrefix: unknown key; did you mean `path_prefix`?"),
+        (r#""mode": "monitor""#, "mode: unknown value; did you mean `observe`?"),
+        (r#""rules": [{"description": "a"}]"#, "rules[0].description: unknown key; write a remark as a comment"),
+        (r#""rules": [{"why": "a"}]"#, "rules[0].why: unknown key; the keys here are name, user_agent"),
         (r#""mode": "gated""#, "mode: unknown value; did you mean `gate`?"),
         (r#""log": {"decision": "all"}"#, "log.decision: unknown key; did you mean `decisions`?"),
         (r#""allowance": {"pages": "10"}"#, "allowance.pages: expected a whole number"),
@@ -109,9 +112,56 @@ fn the_whole_policy_may_come_from_the_environment() {
 }
 
 #[test]
-fn another_encoding_is_named() {
-    assert!(load(b"\xff\xfe{\0}\0").err().unwrap().contains("UTF-16"));
-    assert!(load(b"{\n\"brand\": {\"name\": \"Caf\xe9\"}}").err().unwrap().starts_with("line 2 is not UTF-8"));
+fn every_way_of_writing_and_saving_a_policy_means_the_same() {
+    let json = "// Ours\r\n{\"secret\": {\"env\": \"SECRET\"}, /* for now */ \"mode\": \"off\",\r\n\
+        \"rate_limit\": {\"ban_seconds\": \"1h 30m\",}, \"brand\": {\"name\": \"Café // 1\"},}";
+    let yaml =
+        "# Ours\n---\nsecret: {env: SECRET}\nmode: off\nrate_limit:\n  ban_seconds: 90m\nbrand:\n  name: Café // 1\n";
+    for text in [json, yaml] {
+        let wide =
+            |mark: &str, order: fn(u16) -> [u8; 2]| [mark, text].concat().encode_utf16().flat_map(order).collect();
+        let saved: [Vec<u8>; 4] = [
+            text.into(),
+            wide("\u{feff}", u16::to_le_bytes),
+            wide("\u{feff}", u16::to_be_bytes),
+            wide("", u16::to_le_bytes),
+        ];
+        for policy in saved.map(|bytes| load(&bytes).unwrap()) {
+            assert_eq!((policy.rate_limit.ban_seconds, policy.brand.name.as_deref()), (5400, Some("Café // 1")));
+            assert_eq!(policy.routes.site, crate::config::Mode::Off);
+        }
+    }
+}
+
+#[test]
+fn what_could_be_meant_in_two_ways_is_refused() {
+    for (text, cause) in [
+        (&b"{\n\"brand\": {\"name\": \"Caf\xe9\"}}"[..], "line 2 is not UTF-8"),
+        (br#"{"allow": ["192.0.2.1" "192.0.2.2"]}"#, "not valid JSON: Expected comma at line 1"),
+        (b"mode: gate\nmode: off", "appears twice"),
+        (b"mode: gate\n---\nmode: off", "more than one document"),
+        (b"secret: 12345678901234567890123456789012", "put it in quotes"),
+        (b"bans: {max_seconds: 10M}", "bans.max_seconds: expected a whole number, or a duration"),
+        (b"bans: {max_seconds: 1500ms}", "finer than"),
+    ] {
+        let message = load(text).err().unwrap();
+        assert!(message.contains(cause) && !message.contains("1234567"), "{message}");
+    }
+}
+
+#[test]
+fn regexes_may_be_long_but_not_costly() {
+    let rules = |patterns: Vec<String>| {
+        let rules: Vec<_> = patterns.iter().map(|text| serde_json::json!({"user_agent": text, "points": 1})).collect();
+        format!(r#""rules": {}"#, serde_json::json!(rules))
+    };
+    let names = |count: u64| {
+        (0..count).map(|number| format!("{:x}", number.wrapping_mul(0x9e37_79b9_7f4b))).collect::<Vec<_>>()
+    };
+    assert!(policy(&rules(vec![names(1600).join("z|")])).is_ok());
+    assert!(refusal(&rules(vec![names(20_000).join("|")])).starts_with("rules[0]: a regex is too large"));
+    assert!(refusal(&rules(vec!["b[a-z]{10000}".into(); 1000])).starts_with("rules[64]: too many regexes"));
+    assert!(refusal(&rules(vec![names(1600).join("|") + "("])).len() < 200);
 }
 
 proptest! {
@@ -120,7 +170,7 @@ proptest! {
     fn an_unknown_key_is_always_refused_by_name(key in "[a-z_]{1,12}x") {
         prop_assume!(key != "url_prefix");
         let message = refusal(&format!(r#""{key}": 1"#));
-        let expected = format!("{key}: unknown key; did you mean");
+        let expected = format!("{key}: unknown key");
         prop_assert!(message.starts_with(&expected), "{}", message);
     }
 }
@@ -136,6 +186,13 @@ fn a_likely_mistake_that_loads_is_warned_of() {
         (r#""rules": [{"methods": ["PSOT"], "points": 5}]"#, "rules[0]: PSOT"),
         (r#""trusted_proxies": ["0.0.0.0/0"]"#, "trusted_proxies:"),
         (r#""allow": ["::/0"]"#, "allow:"),
+        (r#""allow": ["192.0.2.7/8"]"#, "allow[0]: 192.0.2.7/8 is read as all of 192.0.0.0/8"),
+        (r#""previous_secrets": ["${STILE_SIGNING_SECRET_FOR_PRODUCTION}"]"#, "previous_secrets[0]: is taken as it"),
+        (r#""rules": [{"user_agent": "\bbot\b", "points": 5}]"#, "rules[0].user_agent: has a control character"),
+        (r#""rules": [{"headers": {"a": "\bb"}, "points": 5}]"#, "rules[0].headers.a: has a control character"),
+        (r#""routes": [{"path_regex": "^/\\?feed="}]"#, "routes[0].path_regex: sees the path without its query"),
+        (r#""routes": [{"path_regex": "^admin"}]"#, "routes[0].path_regex: sees only the path"),
+        (r#""routes": [{"host": ".shop.example"}]"#, "routes[0].host: no host name starts with a dot"),
         (r#""routes": [{"path_prefix": "/a", "mode": "gate"}]"#, "crawlers: no ranges"),
     ] {
         assert!(matches!(&warnings(settings)[..], [only] if only.starts_with(start)), "{:?}", warnings(settings));

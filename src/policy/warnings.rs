@@ -12,7 +12,14 @@ impl Policy {
             .enumerate()
             .filter_map(|(index, rule)| Some(format!("rules[{index}]: {}", rule.target.warning()?)));
         let settings = self.risks().into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.into());
-        self.search_warning().into_iter().chain(self.routes.warnings.clone()).chain(rules).chain(settings).collect()
+        self.lints
+            .iter()
+            .cloned()
+            .chain(self.search_warning())
+            .chain(self.routes.warnings.clone())
+            .chain(rules)
+            .chain(settings)
+            .collect()
     }
 
     /// Each warning comes with whether it applies, and starts with the key that it is about.
@@ -60,6 +67,10 @@ impl Policy {
             (
                 self.fleet.as_ref().is_some_and(|fleet| fleet.authorization.is_none()),
                 "fleet: has no `password`, so whoever can reach Webdis can ban and allow addresses.",
+            ),
+            (
+                self.captcha.as_ref().is_some_and(|captcha| captcha.has_test_key),
+                "captcha.secret: is the provider's published test key, which tells no bot from a person.",
             ),
             (self.probe.expose, "probe.expose: shows a bot which signals gave it away."),
         ]

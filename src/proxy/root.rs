@@ -15,7 +15,8 @@ use super::stream::Stream;
 use crate::config::ConfigError;
 use crate::engine::Engine;
 use crate::integrations::{BackgroundCall, CallPurpose};
-use crate::policy::Policy;
+use crate::policy::{Policy, Supervisor};
+use crate::telemetry::Notice;
 use crate::time::{Seconds, TICK_MS};
 
 const TICK: Duration = Duration::from_millis(TICK_MS as u64);
@@ -28,6 +29,8 @@ pub struct Root {
     filter: Option<Rc<Filter>>,
     calls: Vec<(Pending, CallPurpose)>,
     metrics: HostMetrics,
+    /// What `stile run` has saved, from the start of the VM until the policy is loaded.
+    saved_bans: Option<Vec<u8>>,
 }
 
 pub struct Filter {
@@ -42,7 +45,9 @@ pub struct Filter {
 
 impl Filter {
     fn load(configuration: &[u8]) -> Result<Self, ConfigError> {
-        let policy = Policy::from_json(configuration, &abi::environment_variable)?;
+        let mut policy = Policy::from_json(configuration, &abi::environment_variable)?;
+        let token = abi::environment_variable(Supervisor::VARIABLE).filter(|token| token.len() >= 32);
+        policy.supervisor = token.map(|token| Supervisor::new(&token, configuration));
         let host = Host::detect();
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
@@ -75,8 +80,16 @@ impl Filter {
         self.write_log();
     }
 
+    /// Hands `stile run` the changed bans, through the log. This comes before the reply that tells of them.
+    pub fn save_bans(&self) {
+        for entry in self.engine.take_ban_changes().iter().filter_map(|ban| serde_json::to_string(ban).ok()) {
+            self.host.log(&Notice::Warning(format!("{}{entry}", Supervisor::BAN_PREFIX)));
+        }
+    }
+
     /// Never within a request, where nginx would add the client's address and query to each line.
     fn write_log(&self) {
+        self.save_bans();
         self.engine.telemetry().log.take().iter().for_each(|notice| self.host.log(notice));
     }
 }
@@ -94,12 +107,18 @@ impl Context for Root {
 }
 
 impl RootContext for Root {
+    fn on_vm_start(&mut self, size: usize) -> bool {
+        self.saved_bans = if size > 0 { self.get_vm_configuration() } else { None };
+        true
+    }
+
     fn on_configure(&mut self, size: usize) -> bool {
         let configuration = if size > 0 { self.get_plugin_configuration() } else { None };
         match Filter::load(&configuration.unwrap_or_default()) {
             Ok(filter) => {
                 // Calls in flight are forgotten, since their answers would mean something else to the new policy.
                 self.calls.clear();
+                self.saved_bans.take().inspect(|saved| filter.engine.restore_bans(saved, filter.now()));
                 // nginx traps if the period is set twice.
                 if self.filter.replace(Rc::new(filter)).is_none() {
                     self.set_tick_period(TICK);

@@ -81,6 +81,7 @@ impl Stream {
 
     fn reply(&mut self, reply: &Reply) -> Action {
         (self.follow_up, self.reading) = (None, None);
+        self.filter.save_bans();
         let mut headers: Vec<_> = reply.headers.iter().map(|(name, value)| (*name, value.as_ref())).collect();
         if !self.filter.host.repeats_reply_headers() {
             self.late_cookies =

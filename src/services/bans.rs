@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::config::Event;
 use crate::http::address::Subscriber;
-use crate::policy::Facts;
+use crate::policy::{Facts, Policy};
 use crate::store::{AddressRecord, Ban, BanAction, BanList, Offence, SHARDS, SenderRecord, Table, Tables, Window};
 use crate::telemetry::{Count, Telemetry};
 use crate::time::{Seconds, TEN_MINUTES};
@@ -54,9 +54,9 @@ impl Listing {
 }
 
 impl Bans {
-    pub(super) fn new(tables: &Tables, telemetry: &Rc<Telemetry>) -> Self {
+    pub(super) fn new(policy: &Policy, tables: &Tables, telemetry: &Rc<Telemetry>) -> Self {
         let bans = Self {
-            list: BanList(tables.clone()),
+            list: BanList::new(tables, policy.supervisor.is_some()),
             shards: RefCell::default(),
             addresses: tables.table(),
             senders: tables.table(),
@@ -135,6 +135,7 @@ impl Bans {
                 until: Some(facts.after(seconds)),
                 count: earlier.saturating_add(1),
                 remembered_until: facts.after(seconds).saturating_add(limits.memory_seconds),
+                unknown_fields: Default::default(),
             })
         });
         self.refresh();

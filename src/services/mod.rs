@@ -79,7 +79,7 @@ impl Services {
         let [common_salt, _] = bytemuck::cast(policy.keys.derive(0, Purpose::Table, b"common"));
         let (common_salt, surge) = (Salt(common_salt), Rc::new(Surge::new(policy.surge, tables, &telemetry)));
         Ok(Self {
-            bans: Rc::new(Bans::new(tables, &telemetry)),
+            bans: Rc::new(Bans::new(policy, tables, &telemetry)),
             budgets: Budgets::new(tables),
             challenges: Challenges::new(tables, common_salt, &entropy, &surge, &telemetry),
             clearances: Clearances::new(tables),

@@ -2,7 +2,11 @@
 //!
 //! Unlike a table's records, these can be listed, and what an operator set is never displaced.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use super::Tables;
 use super::backend;
@@ -34,7 +38,6 @@ pub enum BanAction {
 
 /// Also an entry of an exported list, version 1. A lifted ban is one that ended at 0.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
 pub struct Ban {
     pub address: Subscriber,
     #[serde(default)]
@@ -53,9 +56,20 @@ pub struct Ban {
     /// Until this time, another offence counts as a repeat and brings a longer ban.
     #[serde(default)]
     pub remembered_until: Seconds,
+    /// What a later release has added. It is kept, so that a rollback loses nothing.
+    #[serde(flatten)]
+    pub unknown_fields: Map<String, Value>,
 }
 
-/// The address's part of the list holds nothing that may be displaced.
+/// An entry that this release cannot read is kept as it is.
+#[derive(Deserialize, Serialize)]
+#[serde(untagged)]
+enum Stored {
+    Known(Ban),
+    Unknown(Value),
+}
+
+/// The address's part of the list holds nothing that may be displaced, or cannot be read.
 pub struct ListIsFull;
 
 impl Ban {
@@ -81,22 +95,35 @@ impl Ban {
     }
 }
 
-pub struct BanList(pub Tables);
+pub struct BanList {
+    tables: Tables,
+    /// The entries that were stored and not yet taken, if a supervisor saves them.
+    changes: Option<RefCell<Vec<Ban>>>,
+}
 
 impl BanList {
+    pub fn new(tables: &Tables, keeps_changes: bool) -> Self {
+        Self { tables: tables.clone(), changes: keeps_changes.then(RefCell::default) }
+    }
+
+    pub fn take_changes(&self) -> Vec<Ban> {
+        self.changes.as_ref().map(RefCell::take).unwrap_or_default()
+    }
+
     pub fn shard_of(&self, address: Subscriber) -> usize {
-        self.0.salt().hash(&[&address.0]) as usize % SHARDS
+        self.tables.salt().hash(&[&address.0]) as usize % SHARDS
     }
 
     /// A number for each shard, which changes when the shard does. Empty until the first ban.
     pub fn versions(&self) -> Vec<u32> {
-        let bytes = self.0.store().get(VERSIONS).map(|(bytes, _)| bytes).unwrap_or_default();
+        let bytes = self.tables.store().get(VERSIONS).map(|(bytes, _)| bytes).unwrap_or_default();
         bytes.as_chunks().0.iter().map(|version| u32::from_le_bytes(*version)).collect()
     }
 
     /// `None` if it was being written.
     pub fn shard(&self, shard: usize) -> Option<Vec<Ban>> {
-        backend::read_json(self.0.store(), &format!("{VERSIONS}.{shard:x}"))
+        let stored = self.tables.store().get(&key(shard)).map(|(bytes, _)| bytes);
+        parse(&stored.unwrap_or_default()).map(|(bans, _)| bans)
     }
 
     pub fn all(&self) -> Vec<Ban> {
@@ -110,23 +137,68 @@ impl BanList {
         now: Seconds,
         decide: &dyn Fn(Option<&Ban>) -> Option<Ban>,
     ) -> Result<Option<Ban>, ListIsFull> {
-        let shard = self.shard_of(address);
-        let mut result = Ok(None);
-        let has_changed =
-            backend::modify_json(self.0.store(), &format!("{VERSIONS}.{shard:x}"), &mut |bans: &mut Vec<Ban>| {
-                bans.retain(|ban| now < ban.kept_until());
-                let own = bans.iter().position(|ban| ban.address == address);
-                result =
-                    decide(own.and_then(|index| bans.get(index))).map(|ban| place(bans, own, ban, now)).transpose();
+        let mut result = Err(ListIsFull);
+        self.modify(self.shard_of(address), &mut |bans| {
+            bans.retain(|ban| now < ban.kept_until());
+            let own = bans.iter().position(|ban| ban.address == address);
+            result = decide(own.and_then(|index| bans.get(index))).map(|ban| place(bans, own, ban, now)).transpose();
+        });
+        if let (Some(changes), Ok(Some(ban))) = (&self.changes, &result) {
+            changes.borrow_mut().push(ban.clone());
+        }
+        result
+    }
+
+    /// Fills the list with saved entries, one for each address. It does nothing once the list has been written to.
+    pub fn restore(&self, saved: &[u8], now: Seconds) {
+        let Some((saved, _)) = self.versions().is_empty().then(|| parse(saved)).flatten() else { return };
+        let mut shards = BTreeMap::<_, Vec<_>>::new();
+        saved.into_iter().for_each(|ban| shards.entry(self.shard_of(ban.address)).or_default().push(ban));
+        for (shard, saved) in shards {
+            self.modify(shard, &mut |bans| {
+                // Each start shards by a new salt, so a full list may not fit as it did. The operator's entries all stay.
+                for ban in &saved {
+                    if place(bans, None, ban.clone(), now).is_err() && ban.reason == Offence::Operator {
+                        bans.push(ban.clone());
+                    }
+                }
             });
+        }
+    }
+
+    /// A shard that cannot be read at all is left alone.
+    fn modify(&self, shard: usize, change: &mut dyn FnMut(&mut Vec<Ban>)) {
+        let has_changed = backend::rewrite(self.tables.store(), &key(shard), |bytes| {
+            let Some((mut bans, unknown)) = parse(bytes) else { return (false, false) };
+            change(&mut bans);
+            let all: Vec<_> = bans.into_iter().map(Stored::Known).chain(unknown).collect();
+            let has_changed = serde_json::to_vec(&all).is_ok_and(|new| std::mem::replace(bytes, new) != *bytes);
+            (has_changed, has_changed)
+        });
         if has_changed {
-            backend::modify(self.0.store(), VERSIONS, SHARDS * 4, |versions| {
+            backend::modify(self.tables.store(), VERSIONS, SHARDS * 4, |versions| {
                 let version = versions.as_chunks_mut().0.get_mut(shard);
                 ((), version.map(|bytes| *bytes = u32::from_le_bytes(*bytes).wrapping_add(1).to_le_bytes()).is_some())
             });
         }
-        result
     }
+}
+
+fn key(shard: usize) -> String {
+    format!("{VERSIONS}.{shard:x}")
+}
+
+/// The entries that can be read, and those that cannot.
+fn parse(bytes: &[u8]) -> Option<(Vec<Ban>, Vec<Stored>)> {
+    let stored = if bytes.is_empty() { Vec::new() } else { serde_json::from_slice(bytes).ok()? };
+    let (mut bans, mut unknown) = (Vec::new(), Vec::new());
+    for entry in stored {
+        match entry {
+            Stored::Known(ban) => bans.push(ban),
+            other @ Stored::Unknown(_) => unknown.push(other),
+        }
+    }
+    Some((bans, unknown))
 }
 
 /// In a full shard, whatever ends first gives way, unless it is the operator's and in force.
@@ -139,4 +211,31 @@ fn place(bans: &mut Vec<Ban>, own: Option<usize>, ban: Ban, now: Seconds) -> Res
     let index = own.or(spare.min_by_key(|(_, old)| old.end()).map(|(index, _)| index));
     index.and_then(|index| bans.get_mut(index)).ok_or(ListIsFull)?.clone_from(&ban);
     Ok(ban)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::rc::Rc;
+
+    use serde_json::json;
+
+    use super::*;
+    use crate::store::{MemoryStore, Salt, Store};
+
+    #[test]
+    fn what_a_later_release_wrote_outlasts_a_change_by_this_one() {
+        let store = Rc::new(MemoryStore::default());
+        let list = BanList::new(&Tables::new(store.clone(), Salt([7; 16])), false);
+        let ban: Ban = serde_json::from_value(json!({"address": "192.0.2.1"})).unwrap();
+        let (shard, put) = (list.shard_of(ban.address), || list.put(ban.address, 0, &|_| Some(ban.clone())).is_ok());
+        let later = json!([{"address": "192.0.2.2", "origin": "new"}, {"address": "192.0.2.3", "reason": "new"}]);
+        store.swap(&key(shard), later.to_string().as_bytes(), None);
+        assert!(put());
+        let (bytes, revision) = store.get(&key(shard)).unwrap();
+        let stored: Value = serde_json::from_slice(&bytes).unwrap();
+        assert_eq!((&stored[0]["origin"], &stored[2], list.all().len()), (&json!("new"), &later[1], 2));
+        store.swap(&key(shard), b"another format", Some(revision));
+        assert!(!put());
+        assert_eq!(store.get(&key(shard)).unwrap().0, b"another format");
+    }
 }

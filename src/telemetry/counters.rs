@@ -44,6 +44,7 @@ counts! {
     CaptchaOutage "service_failures" "service" "captcha";
     FleetFailed "service_failures" "service" "fleet";
     AnswerWithheld "answers_withheld";
+    Visitor "visitors";
 }
 
 /// A counter's name. Every label comes from a fixed list.

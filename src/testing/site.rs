@@ -30,6 +30,11 @@ impl Site {
         Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
     }
 
+    /// Starts a new worker with these settings on the same store, as a reload does.
+    pub fn reload(&mut self, settings: &str) {
+        self.engine = Engine::new(policy(settings).unwrap(), b"another seed", self.store.clone()).unwrap();
+    }
+
     pub fn now(&self) -> Seconds {
         self.now.get()
     }

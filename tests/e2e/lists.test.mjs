@@ -51,10 +51,9 @@ const FAULTS = {
   denied: [(entry) => [403, entry], /status 403/],
   "rate-limited": [(entry) => [429, entry], /status 429/],
   broken: [(entry) => [500, entry], /status 500/],
-  malformed: [(entry) => [200, `<html>\n<body>\n${entry}\n</body>\n</html>`], /line 1: "<html>"/],
+  malformed: [(entry) => [200, `<html>\n<body>\n${entry}\n</body>\n</html>`], /a web page/],
   truncated: [(entry) => [200, `{"prefixes":["${entry}",`], /truncated/],
-  // nginx drops an answer that outgrows its buffers.
-  oversized: [(entry) => [200, `${entry}\n`.padEnd(17 << 20, "#")], /over 16 MB|no answer/],
+  oversized: [(entry) => [200, `${entry}\n`.padEnd(17 << 20, "#")], /over 16 MB/],
 };
 
 /** Every other /24, so that none merge. */
@@ -252,6 +251,15 @@ withLists("CrowdSec", prepareCrowdsec, (test, stack) => {
       assert.equal(await outcome(stack, `50.${Math.abs(n - 1)}.0.3`), "200");
     });
   }
+
+  test("a first reply with 200,000 decisions, and as many that have expired, is read", async () => {
+    await stack.answer(429, "");
+    const ban = (left) => (_, index) => decision(100 + index, nth(index, left ? 7 : 8), "ban", left ? "4h" : "-4h");
+    const [active, expired] = [true, false].map((left) => Array.from({ length: LARGE - 3 }, ban(left)));
+    await stack.answer(200, { deleted: expired, new: [...ACTIVE, ...active] });
+    await until(async () => (await outcome(stack, nth(LARGE - 4, 7))) === "block", "the last decision", 100_000);
+    assert.equal(await outcome(stack, nth(5, 8)), "200");
+  });
 
   test("with the server gone, the decisions stay", async () => {
     const known = failures().length;

@@ -13,6 +13,7 @@ const MAX_KEYS: usize = 32;
 pub struct PublicKey {
     point: VerifyingKey,
     thumbprint: String,
+    kid: Option<String>,
     nbf: Option<f64>,
     exp: Option<f64>,
 }
@@ -36,12 +37,18 @@ impl PublicKey {
         Ok(Self {
             point: point.ok_or("`x` is not a usable Ed25519 public key")?,
             thumbprint: URL_SAFE_NO_PAD.encode(Sha256::digest(canonical)),
-            nbf: time("nbf").transpose()?,
-            exp: time("exp").transpose()?,
+            kid: text("kid").map(Into::into),
+            nbf: time("nbf").transpose()?.map(in_seconds),
+            exp: time("exp").transpose()?.map(in_seconds),
         })
     }
 
-    /// What a signature names as its `keyid`.
+    /// The key that a signature's `keyid` names: by its `kid` if one has that, and else by its thumbprint.
+    pub fn find<'a>(mut keys: impl Iterator<Item = &'a Self> + Clone, id: &str) -> Option<&'a Self> {
+        keys.clone().find(|key| key.kid.as_deref() == Some(id)).or_else(|| keys.find(|key| key.thumbprint == id))
+    }
+
+    #[cfg(test)]
     pub fn thumbprint(&self) -> &str {
         &self.thumbprint
     }
@@ -54,6 +61,11 @@ impl PublicKey {
     pub(super) fn signed(&self, base: &[u8], signature: &[u8; 64]) -> bool {
         self.point.verify_strict(base, &Signature::from_bytes(signature)).is_ok()
     }
+}
+
+/// Some directories give milliseconds. No key is meant for the year 5000.
+fn in_seconds(time: f64) -> f64 {
+    if time > 1e11 { time / 1000.0 } else { time }
 }
 
 /// The usable keys of a JWKS. The rest are skipped, since a signer may publish keys of several types.

@@ -192,3 +192,16 @@ proptest! {
         check(&lines);
     }
 }
+
+#[test]
+fn a_key_is_found_by_its_kid_or_its_thumbprint() {
+    let keys = [key(json!({"kid": "mhxuPw"}))];
+    let found = ["mhxuPw", keys[0].thumbprint(), "other"].map(|id| PublicKey::find(keys.iter(), id).is_some());
+    assert_eq!(found, [true, true, false]);
+}
+
+#[test]
+fn a_key_s_times_may_be_in_milliseconds() {
+    let key = key(json!({"nbf": 1_743_465_600_000_u64, "exp": 1_800_000_000_000_u64}));
+    assert_eq!([1_700_000_000, 1_750_000_000, 1_900_000_000].map(|now| key.in_use(now)), [false, true, false]);
+}

@@ -139,7 +139,9 @@ pub(super) fn handle(
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
     let is_whole_page =
         !effects.is_preview && (meter == Meter::Page || status == "304" && effects.prepaid == Meter::Page);
-    if is_whole_page {
+    if is_whole_page && !effects.renewal.is_empty() {
+        // A human pass is renewed on its first page of each day.
+        services.telemetry.counters.add(Count::Visitor);
         cookies.extend(effects.renewal);
     }
     // These come last, so they replace any other cookie for the pass.

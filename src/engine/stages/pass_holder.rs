@@ -39,6 +39,9 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
                     score = Score::of(&histories.evidence(pass), &[], &facts.policy.scoring);
                     score.value = score.value.max(pass.score);
                 }
+                if verdict == Verdict::Suspect {
+                    score.value = score.value.max(facts.policy.scoring.challenge_at);
+                }
                 first_refusal = Some(Decision { action, reason, verdict, score });
             }
             _ => {}

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::Continue;
 
 use super::{Flow, decide};
-use crate::policy::{Action, Assessment, Decision, Facts, Reason, Verdict};
+use crate::policy::{Action, Assessment, Decision, Facts, Reason, Score, Verdict};
 
 pub fn check<'a>(facts: &Facts<'_>, scored: &Assessment<'a>, must_challenge: bool) -> Flow<'a> {
     let reason = match scored.verdict {
@@ -11,8 +11,12 @@ pub fn check<'a>(facts: &Facts<'_>, scored: &Assessment<'a>, must_challenge: boo
         _ if must_challenge => Reason::Rule,
         _ => return Continue(()),
     };
+    // A rule makes a suspect without adding points, and the score must not contradict the verdict.
+    let score = Score { value: scored.score.value.max(facts.policy.scoring.challenge_at), ..scored.score.clone() };
     decide(Decision {
+        action: Action::Challenge(facts.policy.challenge.kind),
+        reason,
         verdict: Verdict::Suspect,
-        ..scored.decide(Action::Challenge(facts.policy.challenge.kind), reason)
+        score,
     })
 }

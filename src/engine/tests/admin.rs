@@ -152,3 +152,41 @@ fn unbanning_frees_a_browser_that_the_probe_blocked_and_says_what_it_lifted() {
     site.api("PUT", "bans?address=192.0.2.1&note=typo");
     assert_eq!(site.api("DELETE", "bans?address=192.0.2.1").json()["lifted"]["note"], "typo");
 }
+
+#[test]
+fn one_browser_is_one_visitor_each_day() {
+    let site = Site::new(&format!(r#"{ADMIN}, "routes": [{{"path_prefix": "/pay", "require": "human"}}]"#));
+    let visitors = || {
+        site.wait(1);
+        site.api("GET", "overview").json()["last_hour"]["visitors"].take()
+    };
+    let mut cookie = site.earn(&Call::page("/pay"));
+    for _ in 0..2 {
+        assert_eq!(site.forwarded(&Call::page("/a.css").answered("content-type", "text/css").cookie(&cookie), 11), 11);
+        assert_eq!(visitors(), 1);
+        site.wait(DAY);
+        cookie = site.send(&Call::page("/").cookie(&cookie)).cookie();
+    }
+}
+
+#[test]
+fn a_suspect_by_a_rule_has_a_suspect_s_score() {
+    let site = Site::new(
+        r#""routes": [{"path_prefix": "/in", "mode": "gate"}], "rules": [{"path_prefix": "/confirm", "action": "challenge"}]"#,
+    );
+    site.send(&Call::page("/confirm"));
+    site.send(&Call::page("/confirm").cookie(&site.earn(&Call::page("/in"))));
+    let suspects = site.events("decision").into_iter().filter(|line| line["verdict"] == "suspect");
+    assert_eq!(suspects.map(|mut line| line["score"].take()).collect::<Vec<_>>(), [30, 30]);
+}
+
+#[test]
+fn bans_are_imported_from_any_list_and_each_problem_is_named() {
+    let site = Site::new(ADMIN);
+    let list = "ip,reason\n198.51.100.1; 198.51.100.2; 198.51.100.3\n300.1.1.1\n203.0.113.0,203.0.113.255";
+    let answer = site.send(&Call::api("POST", "bans").header("x-stile-list", STANDARD.encode(list))).json();
+    let problems: Vec<_> =
+        answer["problems"].as_array().unwrap().iter().map(|it| json!([it["index"], it["text"]])).collect();
+    assert_eq!((&answer["imported"], json!(problems)), (&json!(3), json!([[2, "300.1.1.1"], [3, "203.0.113.0/24"]])));
+    assert_eq!(site.action(&Call::page("/").from("198.51.100.3")), "block");
+}

@@ -98,3 +98,36 @@ fn a_link_with_little_trust_goes_to_the_provider() {
     };
     assert_eq!([kind(0), kind(1)], ["provider", "click"]);
 }
+
+#[test]
+fn a_pass_with_a_word_about_the_quota_is_an_outage() {
+    let site = site(r#", "on_outage": "challenge""#);
+    let said = GOOD.replace("0.6", r#"0.9, "error-codes": ["Over free quota."]"#);
+    assert_eq!(attempt(&site, &suspect("/book"), ("200", &said)).offer()["kind"], "click");
+    assert_eq!(site.events("captcha-outage")[0]["cause"], "quota");
+}
+
+#[test]
+fn the_fixed_answer_to_a_test_key_passes_with_that_key_alone() {
+    for (provider, key, host) in [
+        ("turnstile", "1x0000000000000000000000000000000AA", "example.com"),
+        ("recaptcha", "6LeIxAcTAAAAAGG-vFI1TnRWxMZNFuojJ4WifJWe", "testkey.google.com"),
+        ("hcaptcha", "0x0000000000000000000000000000000000000000", "dummy-key-pass"),
+    ] {
+        let outcome = |secret| {
+            let captcha = json!({"provider": provider, "site_key": "k", "secret": secret});
+            let site =
+                Site::new(&format!(r#""captcha": {captcha}, "routes": [{{"path_prefix": "/book", "form": {{}}}}]"#));
+            let said = json!({"success": true, "hostname": host, "action": "test", "cdata": "test-data"}).to_string();
+            attempt(&site, &suspect("/book"), ("200", &said)).json()["status"].take()
+        };
+        assert_eq!([outcome(key), outcome("a-real-key")], ["pass", "block"], "{provider}");
+    }
+}
+
+#[test]
+fn the_page_lets_the_script_of_recaptcha_s_mirror_load_its_parts() {
+    let seen = site(r#", "script_url": "https://recaptcha.net/recaptcha/api.js""#).send(&suspect("/book"));
+    let policy = seen.header("content-security-policy").unwrap();
+    assert!(policy.contains("https://www.gstatic.cn/recaptcha/") && policy.contains("https://www.recaptcha.net/"));
+}

@@ -42,3 +42,28 @@ fn bans_grow_to_a_limit_and_are_forgotten_after_good_conduct() {
     };
     assert_eq!([offend(0), offend(600), offend(2400), offend(5000 + 7 * DAY)], [600, 2400, 5000, 600]);
 }
+
+#[test]
+fn crowdsec_s_bans_expire_after_a_reload_while_it_is_down() {
+    let settings = r#""crowdsec": {"url": "http://crowdsec.example", "key": "k"}"#;
+    let mut site = Site::new(settings);
+    let action_after = |site: &Site, seconds| {
+        for span in [seconds, 1, 1, 1] {
+            site.wait(span);
+            site.answer_calls("503", "");
+        }
+        site.action(&Call::page("/").from("198.51.100.1"))
+    };
+    site.wait(1);
+    site.answer_calls("200", r#"{"new": [{"scope": "Ip", "type": "ban", "value": "198.51.100.1", "duration": "1h"}]}"#);
+    assert_eq!(action_after(&site, 1), "block");
+    site.reload(settings);
+    assert_eq!([action_after(&site, 600), action_after(&site, HOUR)], ["block", "forward"]);
+}
+
+#[test]
+fn google_s_notebook_fetcher_is_verified_under_its_new_name() {
+    let site = Site::new(r#""crawlers": {"google-fetchers": {"ranges": ["192.0.2.0/24"]}}"#);
+    let agent = "Mozilla/5.0 (compatible; Google-GeminiNotebook; +https://developers.google.com/crawling)";
+    assert_eq!(site.send(&Call::bare("/").agent(agent).from("192.0.2.1")).verdict, "good-bot");
+}

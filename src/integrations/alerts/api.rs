@@ -18,9 +18,12 @@ pub enum Delivery {
     Failed(String),
 }
 
-pub fn call(channel: &Channel, digest: &Digest, site: &str) -> Call {
+pub fn summary(digest: &Digest, site: &str) -> String {
     let counts: Vec<_> = digest.events().map(|(event, seen)| format!("{} × {}", seen.count, event.name())).collect();
-    let summary = format!("{site}: {}", counts.join(", "));
+    format!("{site}: {}", counts.join(", "))
+}
+
+pub fn call(channel: &Channel, digest: &Digest, summary: String) -> Call {
     let call = Call::get(channel.endpoint.clone(), TIMEOUT_MS);
     let (call, body) = match &channel.medium {
         Medium::Telegram { chat_id } => (call, message(chat_id, summary, digest)),

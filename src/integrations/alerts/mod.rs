@@ -12,7 +12,7 @@ use crate::policy::Policy;
 use crate::store::{JobRecord, Table, Tables};
 use crate::telemetry::{Count, Digest, Telemetry};
 use crate::time::{HOUR, MINUTE, Seconds};
-use api::Delivery;
+pub use api::{Delivery, read};
 
 pub struct Alerts {
     policy: Rc<Policy>,
@@ -51,7 +51,7 @@ impl Alerts {
             }
             let digest = Digest::waiting(store, channel.name());
             if digest.events().next().is_some() && job.update(now, |job| job.claim(now, MINUTE)) {
-                let call = api::call(channel, &digest, &self.title());
+                let call = api::call(channel, &digest, api::summary(&digest, &title(&self.policy)));
                 self.calls.add(call, CallPurpose::Alert { channel: index, digest: Box::new(digest) });
             }
         }
@@ -65,7 +65,7 @@ impl Alerts {
         let pause = |seconds: Seconds| {
             job.update(now, |job| (job.next_at, job.failures) = (now.saturating_add(seconds + 1), 0))
         };
-        let cause = match api::read(answer) {
+        let cause = match read(answer) {
             Delivery::Sent => {
                 digest.mark_sent(self.tables.store(), channel.name());
                 pause(channel.digest_seconds);
@@ -83,8 +83,14 @@ impl Alerts {
         self.telemetry.counters.add(Count::AlertFailed);
         self.telemetry.log.warn("alert-failed", json!({"channel": channel.name(), "cause": cause}));
     }
+}
 
-    fn title(&self) -> String {
-        self.policy.brand.name.as_ref().map_or_else(|| "Stile".into(), |name| format!("Stile at {name}"))
-    }
+/// A message in the usual form, with no event in it.
+#[cfg(not(target_arch = "wasm32"))]
+pub fn test_call(channel: &crate::config::Channel, policy: &Policy) -> super::Call {
+    api::call(channel, &Digest::default(), format!("{}: this is a test alert", title(policy)))
+}
+
+fn title(policy: &Policy) -> String {
+    policy.brand.name.as_ref().map_or_else(|| "Stile".into(), |name| format!("Stile at {name}"))
 }

@@ -53,6 +53,8 @@ pub struct Expected {
     pub requirement: TokenRequirement,
     /// Turnstile carries this through, which ties a token to one challenge.
     pub binding: String,
+    /// A provider answers its test key with fixed values, which say nothing of this site.
+    pub has_test_key: bool,
 }
 
 impl TokenResult {
@@ -168,7 +170,13 @@ fn acceptance(verification: &Siteverify, expected: &Expected) -> TokenResult {
         // Only its Enterprise plan gives a score, and that measures risk.
         Provider::Hcaptcha => 1.0 - verification.score.unwrap_or(0.0),
     };
-    if !is_own_host {
+    let mut messages = verification.errors.iter().flatten();
+    if messages.any(|message| message.to_ascii_lowercase().contains("quota")) {
+        // Over its quota, reCAPTCHA passes every token with a fixed score.
+        TokenResult::Quota
+    } else if expected.has_test_key {
+        TokenResult::Passed
+    } else if !is_own_host {
         TokenResult::WrongHostname
     } else if provider != Provider::Hcaptcha && verification.action.as_ref() != Some(action) {
         TokenResult::WrongAction

@@ -76,6 +76,7 @@ impl CaptchaVerifier {
             host: facts.request.host.clone(),
             requirement: requirement.clone(),
             binding: binding(challenge),
+            has_test_key: captcha.has_test_key,
         };
         let token = self.tokens.row(&[&challenge.id]);
         if let Some(answer) = answer {

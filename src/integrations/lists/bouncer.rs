@@ -54,6 +54,9 @@ impl Bouncer {
         });
         self.source.set(is_mine.then_some(index));
         if is_due {
+            if let Some(snapshot) = (!was_mine).then(|| self.jobs.read_snapshot(source)).flatten() {
+                self.decisions.borrow_mut().resume(&snapshot);
+            }
             let is_startup = !was_mine || now >= self.full_sync_at.get();
             let path = if is_startup { "/v1/decisions/stream?startup=true" } else { "/v1/decisions/stream" };
             let call = Call::get(source.endpoint.below(path), TIMEOUT_MS).with("x-api-key", key);
@@ -83,7 +86,10 @@ impl Bouncer {
             Some(Ok(sets)) => {
                 self.jobs.publish(bans, &sets.bans.to_bytes(), now);
                 self.jobs.publish(captchas, &sets.captchas.to_bytes(), now);
-                self.jobs.job(bans).update(now, |job| job.failures = 0);
+                self.jobs.write_snapshot(bans, &sets.snapshot);
+                if self.full_sync_at.get() > 0 {
+                    self.jobs.job(bans).update(now, |job| job.failures = 0);
+                }
             }
             Some(Err(cause)) => self.fail(bans, &cause, now),
             None => {}

@@ -48,7 +48,7 @@ impl ListCache {
             .and_then(|index| copies.get(index))
             .filter(|copy| now < copy.fresh_until)
             .map_or(&[][..], |copy| &copy.keys);
-        signer.keys.iter().chain(listed).find(|key| key.thumbprint() == id).cloned()
+        PublicKey::find(signer.keys.iter().chain(listed), id).cloned()
     }
 
     /// Copies the source's content if it has changed.

@@ -13,6 +13,7 @@ use crate::networks::ListReader;
 use crate::policy::{Source, SourceKind};
 use crate::time::{MINUTE, Seconds};
 
+pub const MAX_LIST_BYTES: usize = 16 << 20;
 const TIMEOUT_MS: u32 = 30_000;
 const MAX_REDIRECTS: u8 = 3;
 /// If the worker that claimed a download vanishes, another tries after this long.
@@ -51,6 +52,7 @@ impl Downloader {
         }
         match (answer.success(), &source.kind) {
             (Err(cause), _) => self.jobs.fail(source, &cause, now),
+            (Ok(body), _) if body.len() > MAX_LIST_BYTES => self.jobs.fail(source, "the answer is over 16 MB", now),
             (Ok(body), SourceKind::List(trust)) => {
                 self.readers.borrow_mut().push_back((download.source, ListReader::new(body.into(), *trust)));
             }

@@ -28,6 +28,15 @@ impl SourceJobs {
         Blob::named(&source.id).read(self.tables.store())
     }
 
+    /// What the polling worker leaves for the one that takes over from it.
+    pub fn read_snapshot(&self, source: &Source) -> Option<Vec<u8>> {
+        Blob::named(&format!("{}.decisions1", source.id)).read(self.tables.store())
+    }
+
+    pub fn write_snapshot(&self, source: &Source, bytes: &[u8]) {
+        Blob::named(&format!("{}.decisions1", source.id)).write(self.tables.store(), bytes);
+    }
+
     /// Hands every worker a source's new content.
     pub fn publish(&self, source: &Source, bytes: &[u8], now: Seconds) {
         if Blob::named(&source.id).write(self.tables.store(), bytes) {

@@ -1,9 +1,9 @@
 //! The engine's clock, taken from a log whose times need not be in order.
 
-use crate::time::{MINUTE, Seconds};
+use crate::time::{HOUR, MINUTE, Seconds};
 
 /// Apache and Envoy log a request when it ends, under the time that it began. So a few old times
-/// are long requests, and only this many in a row are an older file.
+/// are long requests, and only this many in a row, or one that is over an hour old, are an older file.
 const STRAGGLERS: u32 = 50;
 
 #[derive(Default)]
@@ -22,7 +22,9 @@ impl Clock {
         let (first, last) = self.span.unwrap_or((time, time));
         self.span = Some((first.min(time), last.max(time)));
         self.behind = if self.latest.saturating_sub(time) > MINUTE { self.behind + 1 } else { 0 };
-        if self.behind > STRAGGLERS {
+        if self.behind > STRAGGLERS || self.latest.saturating_sub(time) > HOUR {
+            // The two parts lie this far apart, so they share no allowance that they did not share then.
+            self.now = self.now.saturating_add((self.latest - time).min(HOUR));
             (self.latest, self.behind) = (time, 0);
             self.restarts += 1;
         }

@@ -111,7 +111,7 @@ impl Replay {
                 if names_hosts { self.without_host } else { 0 },
                 "Lines with no host, which no route or rule for a host matched (--host gives one)",
             ),
-            (self.clock.restarts, "Times that the log went back in time, which upsets budgets (give the oldest first)"),
+            (self.clock.restarts, "Times that a log went back in time within itself, which upsets budgets"),
         ];
         let notes = notes.into_iter().filter(|(count, _)| *count > 0).map(|(count, note)| format!("{note}: {count}."));
         let against = self.against.map(|(judge, tally, changes)| (tally.summary(judge.notes, top), changes.sum(top)));

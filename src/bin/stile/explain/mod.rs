@@ -5,7 +5,6 @@ mod words;
 
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
-use std::time::SystemTime;
 
 use clap::Args;
 pub use request::is_reference;
@@ -43,9 +42,7 @@ impl Explain {
         }
         let is_browser = self.request.browser;
         let question = self.request.into_question(self.address)?;
-        #[expect(clippy::disallowed_methods, reason = "this is where the engine is handed its time")]
-        let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_secs());
-        let mut explanation = offline::explain(&policy, &question, now.try_into().unwrap_or(u32::MAX))?;
+        let mut explanation = offline::explain(&policy, &question, crate::clock::now())?;
         if !is_browser && question.headers.iter().all(|(name, _)| name != "user-agent") {
             explanation.notes.push(NO_AGENT.into());
         }

@@ -25,6 +25,7 @@ const CHROME: [(&str, &str); 10] = [
     ("sec-fetch-mode", "navigate"),
     ("sec-fetch-dest", "document"),
 ];
+const MAX_REQUEST_BYTES: usize = 1 << 20;
 const CURL: [(&str, &str); 2] = [("user-agent", "curl/8.5.0"), ("accept", "*/*")];
 const ENCODINGS: (&str, &str) = ("accept-encoding", "gzip, deflate, br");
 
@@ -54,6 +55,15 @@ pub struct Flags {
     /// Start from the headers with which Chrome opens a page
     #[arg(long)]
     pub browser: bool,
+    /// curl's `--json`, under another name, since that flag is the program's own.
+    #[arg(long, hide = true, allow_hyphen_values = true)]
+    data_json: Option<String>,
+    #[arg(long, hide = true, allow_hyphen_values = true)]
+    data_urlencode: Vec<String>,
+    #[arg(short = 'G', long, hide = true)]
+    get: bool,
+    #[arg(short, long, hide = true)]
+    range: Option<String>,
     #[arg(long, hide = true)]
     url: Option<String>,
     #[arg(short, long, hide = true)]
@@ -83,13 +93,27 @@ impl Flags {
 
     pub fn into_question(mut self, peer: Address) -> Result<Question, String> {
         if self.names_no_request() || self.words == ["-"] {
-            let text = String::from_utf8(files::read(Path::new("-"))?).map_err(|_| "the request is not UTF-8")?;
-            self.words = vec![text.trim_start_matches('\u{feff}').trim().into()];
+            let bytes = files::read(Path::new("-"))?;
+            if bytes.len() > MAX_REQUEST_BYTES {
+                return Err("the request is larger than 1 MB".into());
+            }
+            let text = stile_filter::offline::decode(&bytes)
+                .map_err(|_| "the request is neither UTF-8 nor UTF-16")?
+                .into_owned();
+            self.words = vec![text];
+        }
+        if let [text] = self.words.as_mut_slice() {
+            *text = words::without_surroundings(text);
         }
         let copied = match self.words.as_slice() {
-            [text] if text.split_whitespace().next().is_some_and(is_curl) => parse(words::split(text.trim())?)?,
+            [text] if text.split_whitespace().next().is_some_and(is_curl) => {
+                parse(words::without_idle_flags(words::split(text.trim())?))?
+            }
             [text] if text.contains("Invoke-WebRequest") || text.starts_with("fetch(") => {
                 return Err("this was copied as PowerShell or fetch; choose \"Copy as cURL\"".into());
+            }
+            [text] if text.contains(['\n', '\0']) => {
+                return Err("expected one URL, one path, or a command that starts with curl".into());
             }
             _ => Self { words: std::mem::take(&mut self.words), ..Self::default() },
         };
@@ -107,14 +131,17 @@ impl Flags {
                  or the decisions on the dashboard (/.stile/admin)"
             ));
         }
-        let (scheme, authority, target) = split_url(url)?;
+        let (scheme, authority, mut target) = split_url(url)?;
 
         let mut headers = Vec::new();
         let given = [copied.headers()?, self.headers()?];
         let has_agent = given.iter().flatten().any(|(name, _)| name == "user-agent");
         // Chrome leaves Accept-Encoding out of the command that it copies.
         let is_compressed = copied.compressed || self.compressed || from_curl && has_agent;
-        let data = layers.iter().rev().find(|flags| !flags.data.is_empty()).map(|flags| flags.data.join("&"));
+        let mut data = self.body().or_else(|| copied.body());
+        if let Some(query) = data.take_if(|_| copied.get || self.get) {
+            target = format!("{target}{}{query}", if target.contains('?') { '&' } else { '?' });
+        }
         let usual = (CHROME.iter().filter(|_| self.browser))
             .chain(CURL.iter().filter(|_| from_curl && !self.browser))
             .chain(is_compressed.then_some(&ENCODINGS).filter(|_| !self.browser))
@@ -133,9 +160,24 @@ impl Flags {
         Ok(Question { peer, method, scheme, authority: host.unwrap_or(authority), target, headers, body })
     }
 
+    fn body(&self) -> Option<String> {
+        let escaped = |text: &str| form_urlencoded::byte_serialize(text.as_bytes()).collect::<String>();
+        let field = |text: &String| {
+            text.split_once('=').map_or_else(|| escaped(text), |(name, value)| format!("{name}={}", escaped(value)))
+        };
+        let parts: Vec<_> =
+            self.data.iter().chain(&self.data_json).cloned().chain(self.data_urlencode.iter().map(field)).collect();
+        (!parts.is_empty()).then(|| parts.join("&"))
+    }
+
     fn headers(&self) -> Result<Vec<(String, String)>, String> {
         let login = self.user.as_ref().map(|user| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(user)));
+        let json = self.data_json.as_ref().map(|_| "application/json".to_owned());
+        let range = self.range.as_ref().map(|range| format!("bytes={range}"));
         let named = [
+            ("content-type", &json),
+            ("accept", &json),
+            ("range", &range),
             ("user-agent", &self.user_agent),
             ("cookie", &self.cookie),
             ("referer", &self.referer),

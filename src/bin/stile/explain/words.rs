@@ -7,6 +7,57 @@ use std::str::Chars;
 
 const UNCLOSED: &str = "the cURL command has a quote that is never closed; was it copied whole?";
 
+/// curl's flags that change nothing in the request: those that take a value, and those that take none.
+const IDLE_WITH_VALUE: &str = "m o w x c D E Y y U max-time connect-timeout output output-dir write-out proxy proxy-user \
+    noproxy cookie-jar dump-header cert key cacert capath resolve connect-to retry retry-delay retry-max-time max-redirs \
+    limit-rate interface trace trace-ascii stderr ciphers tls-max speed-limit speed-time max-filesize unix-socket socks5 \
+    socks5-hostname keepalive-time expect100-timeout proto proto-redir dns-servers doh-url local-port";
+const IDLE_ALONE: &str = "f O J N Z q 0 4 6 # k g i L s S v fail fail-with-body fail-early remote-name remote-header-name \
+    no-buffer parallel disable http1.0 http2-prior-knowledge http3-only ipv4 ipv6 progress-bar no-progress-meter show-error \
+    show-headers location-trusted tlsv1 tlsv1.2 tlsv1.3 ssl-no-revoke retry-all-errors retry-connrefused create-dirs raw \
+    no-keepalive tcp-nodelay trace-time proxy-insecure";
+
+/// A pasted command, without the comments, prompt and code fence around it.
+pub fn without_surroundings(text: &str) -> String {
+    let is_aside = |line: &&str| {
+        line.trim().is_empty() || ["#", "//", "```", "REM ", "::"].iter().any(|start| line.trim().starts_with(start))
+    };
+    let mut lines: Vec<_> = text.trim_start_matches('\u{feff}').split_inclusive('\n').skip_while(is_aside).collect();
+    while lines.pop_if(|line| is_aside(&&**line) && !line.contains(['\'', '"'])).is_some() {}
+    lines.concat().trim().trim_start_matches("$ ").into()
+}
+
+/// The words up to a pipe, without the flags that do not matter.
+pub fn without_idle_flags(words: Vec<String>) -> Vec<String> {
+    let is_in = |list: &str, name: &str| list.split(' ').any(|known| known == name);
+    let mut words =
+        words.into_iter().take_while(|word| !matches!(word.as_str(), "|" | ">" | "2>&1" | "&&" | "#" | ";"));
+    let mut kept = Vec::new();
+    while let Some(word) = words.next() {
+        // In a cluster such as `-fsSLo`, only the last letter can take a value.
+        let short = word.strip_prefix('-').filter(|rest| !rest.is_empty() && !rest.starts_with('-'));
+        let short =
+            short.map(|letters| letters.trim_start_matches(|letter: char| is_in(IDLE_ALONE, &letter.to_string())));
+        let (name, has_value) = match (word.strip_prefix("--"), short) {
+            (Some(long), _) => long.split_once('=').map_or((long, false), |(name, _)| (name, true)),
+            (_, Some(letters)) => (letters.get(..1).unwrap_or("s"), letters.len() > 1),
+            _ => ("", false),
+        };
+        match name {
+            "" => kept.push(word.clone()),
+            "json" => kept.push(word.replacen("--json", "--data-json", 1)),
+            _ if is_in(IDLE_ALONE, name) => {}
+            _ if is_in(IDLE_WITH_VALUE, name) => drop((!has_value).then(|| words.next())),
+            _ => kept.push(short.map_or_else(|| word.clone(), |letters| format!("-{letters}"))),
+        }
+        // The value of a flag that is kept may look like a flag itself.
+        if !has_value && ["d", "data", "data-raw", "data-binary", "json", "H", "header"].contains(&name) {
+            kept.extend(words.next());
+        }
+    }
+    kept
+}
+
 pub fn split(command: &str) -> Result<Vec<String>, String> {
     let command = command.replace("\r\n", "\n");
     let first_quote = command.chars().find(|character| matches!(character, '\'' | '"'));

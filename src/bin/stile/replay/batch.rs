@@ -32,6 +32,15 @@ impl Batch {
         self.rows.push(Row { time, peer, fields });
     }
 
+    pub fn first_time(&self) -> Option<u32> {
+        self.rows.first().map(|row| row.time)
+    }
+
+    pub fn clear(&mut self) {
+        self.text.clear();
+        self.rows.clear();
+    }
+
     pub fn is_full(&self) -> bool {
         self.rows.len() >= FULL_ROWS || self.text.len() >= FULL_BYTES
     }

@@ -1,14 +1,12 @@
 //! `stile replay`
 
 mod batch;
-mod json;
+mod formats;
 mod lines;
+mod merge;
 mod progress;
 mod reading;
-mod record;
 mod report;
-mod text;
-mod times;
 
 use std::path::PathBuf;
 use std::sync::mpsc;
@@ -27,7 +25,7 @@ const WAITING_BATCHES: usize = 4;
 
 #[derive(Args)]
 pub struct Replay {
-    /// Logs in the combined format, Envoy's default or JSON lines, plain or gzip, oldest first; - is standard input
+    /// Access logs, plain or gzip, in any order; - is standard input
     #[arg(required = true, value_name = "ACCESS_LOG")]
     logs: Vec<PathBuf>,
     /// The policy [default: Stile's defaults]
@@ -36,6 +34,9 @@ pub struct Replay {
     /// Also run this policy, and show what it would change
     #[arg(long, value_name = "OTHER_POLICY")]
     against: Option<PathBuf>,
+    /// An nginx log_format, for a layout that is not recognised by itself
+    #[arg(long, value_name = "LOG_FORMAT", value_parser = formats::LogFormat::compile)]
+    format: Option<formats::LogFormat>,
     /// The host, for lines that name none
     #[arg(long)]
     host: Option<String>,
@@ -60,7 +61,6 @@ impl Replay {
         let against = self.against.as_deref().map(|path| files::policy(Some(path))).transpose()?;
         let mut replay = replay::Replay::new(&files::policy(self.policy.as_deref())?, against.as_ref())?;
         let reading = self.read_all(&mut replay)?;
-        reading.require_a_request()?;
         let outcome = Outcome { reading, report: replay.report(self.top) };
         match format {
             Format::Json => print_json(&outcome),
@@ -72,7 +72,7 @@ impl Replay {
     fn read_all(&self, replay: &mut replay::Replay) -> Result<Reading, String> {
         let (sender, batches) = mpsc::sync_channel(WAITING_BATCHES);
         thread::scope(|scope| {
-            let reader = thread::Builder::new().spawn_scoped(scope, move || reading::read(self, &sender));
+            let reader = thread::Builder::new().spawn_scoped(scope, move || merge::read(self, &sender));
             let reader = reader.map_err(|error| format!("cannot start a thread: {error}"))?;
             for batch in batches {
                 batch.entries().for_each(|entry| replay.see(&entry));

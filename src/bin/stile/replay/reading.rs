@@ -1,18 +1,11 @@
-//! From files to batches of entries, with an account of the lines that could not be read.
+//! An account of the lines that could not be read, and of those whose reading is in doubt.
 
-use std::io::{self, ErrorKind};
 use std::path::Path;
-use std::sync::mpsc::SyncSender;
 
 use serde::Serialize;
 
-use super::batch::Batch;
-use super::lines::Lines;
-use super::progress::Progress;
-use super::times::Times;
-use super::{Replay, json, text};
+use super::formats::{Doubt, JSON_ARRAY};
 use crate::explain::is_reference;
-use crate::files;
 
 const EVENT: &str = r#"{"event":""#;
 const DECISION: &str = r#"{"event":"decision""#;
@@ -22,9 +15,11 @@ const OWN_LOG: &str =
 #[derive(Default, Serialize)]
 pub struct Reading {
     /// The number of lines that were not empty.
-    lines: u64,
+    pub lines: u64,
     pub unreadable: u64,
     pub unreadable_causes: Vec<Cause>,
+    /// What was assumed of lines that were read.
+    pub doubts: Vec<Cause>,
 }
 
 #[derive(Serialize)]
@@ -36,55 +31,11 @@ pub struct Cause {
     pub first_line: u64,
 }
 
-pub fn read(flags: &Replay, batches: &SyncSender<Batch>) -> Result<Reading, String> {
-    // A wrong name should not wait until the files before it have been read.
-    let sizes = flags.logs.iter().map(|path| match path.metadata() {
-        _ if path == Path::new("-") => Ok(None),
-        Ok(file) => Ok(file.is_file().then_some(file.len())),
-        Err(error) => Err(format!("{}: {error}", path.display())),
-    });
-    let total = sizes.collect::<Result<Vec<_>, _>>()?.into_iter().sum();
-    let progress = Progress::new(flags.progress, total);
-    let (mut reading, mut times, mut batch) = (Reading::default(), Times::new()?, Batch::default());
-    let send = |batch| batches.send(batch).map_err(|_| "the replay ended early");
-    for path in &flags.logs {
-        let failure = |error: io::Error| match error.kind() {
-            ErrorKind::UnexpectedEof => format!("{}: the gzip data is cut short", path.display()),
-            _ => format!("{}: {error}", path.display()),
-        };
-        let mut lines = files::open(path).and_then(|file| Lines::new(progress.watch(file))).map_err(failure)?;
-        for number in 1.. {
-            let Some(line) = lines.next().map_err(failure)? else { break };
-            if line.as_ref().is_ok_and(|line| line.is_empty()) {
-                continue;
-            }
-            reading.lines += 1;
-            progress.show(reading.lines);
-            if let Err(cause) = line.and_then(|line| parse(&line, &mut times, flags.host.as_deref(), &mut batch)) {
-                reading.skip(cause, path, number);
-            }
-            if batch.is_full() {
-                send(std::mem::take(&mut batch))?;
-            }
-        }
-    }
-    send(batch)?;
-    reading.unreadable_causes.sort_by_key(|cause| std::cmp::Reverse(cause.lines));
-    Ok(reading)
-}
-
-fn parse(line: &str, times: &mut Times, host: Option<&str>, batch: &mut Batch) -> Result<(), &'static str> {
-    if line == "[" || line.starts_with("[{") {
-        return Err("it is a JSON array, not one object a line; `jq -c '.[]'` converts it");
-    }
-    let record = if line.starts_with('{') { json::parse(line) } else { text::parse(line) };
-    // With the time that `stile run` adds, a decision or an event that has a URL would pass for a request.
-    let has_no_method = record.as_ref().is_ok_and(|record| record.method.is_none() && record.request.is_none());
-    if line.starts_with(DECISION) || has_no_method && line.starts_with(EVENT) {
-        return Err(OWN_LOG);
-    }
-    let pushed = record.and_then(|record| record.entry(times, host).map(|entry| batch.push(&entry)));
-    pushed.map_err(|cause| if holds_a_decision(line) { OWN_LOG } else { cause })
+/// With the time that `stile run` adds, a decision or an event that has a URL would pass for a request.
+pub fn refuse_own_log(line: &str) -> Result<(), &'static str> {
+    let is_own =
+        line.starts_with(DECISION) || line.starts_with(EVENT) && !line.contains("method") && !line.contains("request");
+    if is_own { Err(OWN_LOG) } else { Ok(()) }
 }
 
 /// Whether the line has one of Stile's decisions, after a proxy's prefix or in the text format.
@@ -93,27 +44,33 @@ fn holds_a_decision(line: &str) -> bool {
 }
 
 impl Reading {
-    pub fn require_a_request(&self) -> Result<(), String> {
-        if self.lines > self.unreadable {
-            return Ok(());
+    /// Counts a line that was not empty. `text` is empty if it could not even be had.
+    pub fn add(&mut self, outcome: Result<Doubt, &'static str>, text: &str, file: &Path, number: u64) {
+        self.lines += 1;
+        let (causes, cause) = match outcome {
+            Ok(None) => return,
+            Ok(Some(doubt)) => (&mut self.doubts, doubt),
+            Err(cause) => {
+                self.unreadable += 1;
+                (&mut self.unreadable_causes, if holds_a_decision(text) { OWN_LOG } else { cause })
+            }
+        };
+        match causes.iter_mut().find(|known| known.cause == cause) {
+            Some(known) => known.lines += 1,
+            None => causes.push(Cause { cause, lines: 1, first_file: file.display().to_string(), first_line: number }),
         }
-        // The proxy's other lines may outnumber the decisions, and say less.
-        let own = self.unreadable_causes.iter().find(|known| known.cause == OWN_LOG);
-        let Cause { cause, first_file, first_line, .. } =
-            own.or(self.unreadable_causes.first()).ok_or("the log is empty")?;
-        Err(format!("no line could be read; {first_file}, line {first_line}: {cause}"))
     }
 
-    fn skip(&mut self, cause: &'static str, file: &Path, first_line: u64) {
-        self.unreadable += 1;
-        match self.unreadable_causes.iter_mut().find(|known| known.cause == cause) {
-            Some(known) => known.lines += 1,
-            None => self.unreadable_causes.push(Cause {
-                cause,
-                lines: 1,
-                first_file: file.display().to_string(),
-                first_line,
-            }),
+    /// Puts the commonest causes first. It fails if no line could be read.
+    pub fn finish(mut self) -> Result<Self, String> {
+        self.unreadable_causes.sort_by_key(|cause| std::cmp::Reverse(cause.lines));
+        if self.lines > self.unreadable {
+            return Ok(self);
         }
+        // The other lines of such a file may outnumber these, and say less.
+        let telling = self.unreadable_causes.iter().find(|known| [OWN_LOG, JSON_ARRAY].contains(&known.cause));
+        let Cause { cause, first_file, first_line, .. } =
+            telling.or(self.unreadable_causes.first()).ok_or("the log is empty")?;
+        Err(format!("no line could be read; {first_file}, line {first_line}: {cause}"))
     }
 }

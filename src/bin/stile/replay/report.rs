@@ -2,8 +2,9 @@
 
 use stile_filter::offline::replay::{Change, Ranking, Report, Suggestions, Summary};
 
+use super::Outcome;
+use super::formats::times;
 use super::reading::Cause;
-use super::{Outcome, times};
 use crate::output::grouped;
 
 const NEEDS_PASS: [&str; 2] = [
@@ -15,9 +16,14 @@ pub fn describe(Outcome { reading, report }: &Outcome) -> Vec<String> {
     let [first, last] = [report.first, report.last].map(|time| times::describe(time.unwrap_or(0)));
     let (requests, unreadable) = (grouped(report.requests), grouped(reading.unreadable));
     let mut head = vec![format!("Requests: {requests}, from {first} to {last} UTC. Unreadable lines: {unreadable}.")];
-    head.extend(reading.unreadable_causes.iter().map(|Cause { cause, lines, first_file, first_line }| {
+    let row = |Cause { cause, lines, first_file, first_line }: &Cause| {
         format!("{:>11}  like {first_file}, line {first_line}: {cause}", grouped(*lines))
-    }));
+    };
+    head.extend(reading.unreadable_causes.iter().map(row));
+    if !reading.doubts.is_empty() {
+        head.push("These lines were read with a guess. If it is wrong, describe the log with --format.".into());
+        head.extend(reading.doubts.iter().map(row));
+    }
     let policy = &report.policy;
     let mut sections = vec![head];
     match report.against.as_ref().zip(report.difference.as_ref()) {

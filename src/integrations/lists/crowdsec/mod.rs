@@ -1,6 +1,7 @@
 //! The poller's own copy of CrowdSec's decisions, kept up from the bouncer stream in steps.
 
 mod reply;
+mod snapshot;
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -15,6 +16,8 @@ const EXPIRY_PAUSE_SECONDS: u32 = 10;
 pub struct DecisionSets {
     pub bans: Networks,
     pub captchas: Networks,
+    /// The decisions with their times, for a worker that takes over.
+    pub snapshot: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -28,10 +31,9 @@ pub struct Decisions {
     rebuilt_at: u32,
 }
 
-/// The id keeps two decisions on one address apart.
+/// The stream has only the longest decision for each value and type, so an id is not what a deletion refers to.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct DecisionKey {
-    id: i64,
     network: IpNet,
     is_ban: bool,
 }
@@ -42,12 +44,18 @@ struct Rebuild {
     is_gathered: bool,
     bans: Builder,
     captchas: Builder,
+    snapshot: Vec<u8>,
 }
 
 impl Decisions {
     /// Starts on a 200 reply's body; a startup reply replaces all, but only once it has been read whole.
     pub fn receive(&mut self, body: Vec<u8>, is_startup: bool, now: u32) {
         self.replies.push_back(StreamReply::new(body, is_startup, now));
+    }
+
+    /// Goes on from another worker's decisions, so that they expire even if the server never answers this one.
+    pub fn resume(&mut self, snapshot: &[u8]) {
+        self.replies.extend(snapshot::read(snapshot).map(StreamReply::of_snapshot));
     }
 
     pub fn is_busy(&self) -> bool {
@@ -83,10 +91,10 @@ impl Decisions {
             budget.spend(1).then_some(())?;
         }
         self.has_changed |= std::mem::take(&mut reply.is_startup);
-        // Deletions go first to make room, and again last in case a decision is in both lists.
+        // Deletions go first, since a value that is in both lists has a new decision in place of an old one.
         let deletions = reply.lists.deleted.iter().map(|key| (*key, None));
         let additions = reply.lists.new.iter().map(|(key, expiry)| (*key, Some(*expiry)));
-        for (key, expiry) in deletions.clone().chain(additions).chain(deletions).skip(reply.applied) {
+        for (key, expiry) in deletions.chain(additions).skip(reply.applied) {
             budget.spend(4).then_some(())?;
             reply.applied += 1;
             self.has_changed |= match expiry {
@@ -94,7 +102,8 @@ impl Decisions {
                 Some(_) if self.held.len() >= MAX_DECISIONS && !self.held.contains_key(&key) => false,
                 Some(expiry) => {
                     self.next_expiry = Some(expiry.min(self.next_expiry.unwrap_or(expiry)));
-                    self.held.insert(key, expiry).is_none()
+                    let held = self.held.entry(key).or_default();
+                    std::mem::replace(held, expiry.max(*held)) < expiry
                 }
             };
         }
@@ -115,6 +124,7 @@ impl Decisions {
                 } else {
                     self.next_expiry = Some(expiry.min(self.next_expiry.unwrap_or(expiry)));
                     if key.is_ban { &mut rebuild.bans } else { &mut rebuild.captchas }.add(key.network);
+                    snapshot::append(&mut rebuild.snapshot, key, expiry);
                 }
             }
             for key in expired {
@@ -123,7 +133,8 @@ impl Decisions {
             rebuild.is_gathered = rebuild.resume_at.is_none();
         }
         (rebuild.is_gathered && rebuild.bans.merge(budget) && rebuild.captchas.merge(budget)).then_some(())?;
-        let sets = DecisionSets { bans: rebuild.bans.finish(), captchas: rebuild.captchas.finish() };
+        let snapshot = std::mem::take(&mut rebuild.snapshot);
+        let sets = DecisionSets { bans: rebuild.bans.finish(), captchas: rebuild.captchas.finish(), snapshot };
         (self.rebuild, self.rebuilt_at) = (None, now);
         Some(sets)
     }
@@ -152,13 +163,14 @@ mod tests {
     }
 
     #[test]
-    fn decisions_on_one_address_are_deleted_and_expire_apart() {
+    fn a_value_is_deleted_under_any_id_and_lasts_as_its_longest_decision() {
         let decisions = &mut Decisions::default();
         let [long, short] = [(1, "1h"), (2, "3s")].map(|(id, left)| decision(id, "ban", "192.0.2.1", left));
-        feed(decisions, &format!("{long},{short}"), "", true);
+        assert_eq!(bans(feed(decisions, &format!("{long},{short}"), "", true)), ["192.0.2.1/32"]);
         assert!(feed(decisions, "", "", false).is_none());
-        assert_eq!(bans(feed(decisions, "", &long, false)), ["192.0.2.1/32"]);
-        assert!(decisions.step(9).is_none());
+        assert!(decisions.step(10).is_none());
+        assert!(bans(feed(decisions, "", &decision(3, "ban", "192.0.2.1", "-1s"), false)).is_empty());
+        assert_eq!(bans(feed(decisions, &short, &long, false)), ["192.0.2.1/32"]);
         assert!(bans(decisions.step(10)).is_empty());
         assert!(decisions.step(9999).is_none());
     }

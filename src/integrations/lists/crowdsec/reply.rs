@@ -25,6 +25,7 @@ pub struct DecisionLists {
     pub new: Vec<(DecisionKey, u32)>,
     pub deleted: Vec<DecisionKey>,
     now: u32,
+    is_startup: bool,
     has_a_list: bool,
     /// Present inside a list, and true if that list is `new`.
     is_new: Option<bool>,
@@ -33,7 +34,6 @@ pub struct DecisionLists {
 
 #[derive(Default)]
 struct Fields {
-    id: i64,
     is_about_addresses: bool,
     is_ban: bool,
     network: Option<ipnet::IpNet>,
@@ -42,8 +42,14 @@ struct Fields {
 
 impl StreamReply {
     pub fn new(body: Vec<u8>, is_startup: bool, now: u32) -> Self {
-        let lists = DecisionLists { now, ..DecisionLists::default() };
+        let lists = DecisionLists { now, is_startup, ..DecisionLists::default() };
         Self { is_startup, lists, applied: 0, body, at: 0, json: JsonTokenizer::new(MAX_VALUE_BYTES) }
+    }
+
+    pub fn of_snapshot(decisions: Vec<(DecisionKey, u32)>) -> Self {
+        let mut reply = Self::new(br#"{"new": null}"#.into(), true, 0);
+        reply.lists.new = decisions;
+        reply
     }
 
     /// Returns true once the reply has been read whole.
@@ -96,13 +102,15 @@ impl DecisionLists {
     }
 
     fn end_decision(&mut self, is_new: bool) {
-        let Fields { id, is_about_addresses: true, is_ban, network: Some(network), seconds } = self.current else {
+        let Fields { is_about_addresses: true, is_ban, network: Some(network), seconds } = self.current else {
             return;
         };
-        let key = DecisionKey { id, network, is_ban };
+        let key = DecisionKey { network, is_ban };
         match seconds {
             Some(left @ 1..) if is_new => self.new.push((key, self.now.saturating_add(left))),
             None if is_new => {}
+            // A first reply replaces everything, so its expired decisions need no room.
+            _ if self.is_startup => {}
             _ => self.deleted.push(key),
         }
     }
@@ -114,7 +122,6 @@ impl Fields {
         let text = |kind| (token.kind == kind).then(|| str::from_utf8(&token.value.bytes).unwrap_or_default());
         let is = |word: &str| text(TokenKind::String).map(|text| text.eq_ignore_ascii_case(word));
         match token.key.bytes.as_slice() {
-            b"id" => self.id = text(TokenKind::Number)?.parse().ok()?,
             b"scope" => self.is_about_addresses = is("ip")? || is("range")?,
             b"type" => self.is_ban = is("ban")?,
             b"value" => self.network = Networks::parse_entry(text(TokenKind::String)?),

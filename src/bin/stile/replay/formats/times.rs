@@ -35,7 +35,22 @@ impl Times {
             return seconds.find(|seconds| (1e8..4e9).contains(seconds)).map(|seconds| seconds as u32);
         }
         let time = OffsetDateTime::parse(text, &self.common).or_else(|_| {
-            let text = text.replacen(' ', "T", 1);
+            // HAProxy writes thousandths and no zone.
+            OffsetDateTime::parse(&format!("{} +0000", text.split('.').next().unwrap_or_default()), &self.common)
+        });
+        let time = time.or_else(|_| {
+            let text = text.trim_end_matches(" UTC").replacen(' ', "T", 1).replace(' ', "");
+            // Some write the date with dashes and the zone without a colon, which ISO 8601 does not allow.
+            let text = match text.split_at_checked(text.len().saturating_sub(2)) {
+                Some((start, minutes))
+                    if start.chars().rev().nth(2).is_some_and(|sign| "+-".contains(sign))
+                        && start.contains('T')
+                        && !start.ends_with(':') =>
+                {
+                    format!("{start}:{minutes}")
+                }
+                _ => text,
+            };
             OffsetDateTime::parse(&text, &Iso8601::DEFAULT)
                 .or_else(|_| PrimitiveDateTime::parse(&text, &Iso8601::DEFAULT).map(PrimitiveDateTime::assume_utc))
         });
@@ -52,7 +67,7 @@ pub fn describe(seconds: u32) -> String {
 fn every_spelling_is_the_same_moment() {
     let mut times = Times::new().unwrap();
     let spellings = "15/Jan/2027:03:00:00 -0500|2027-01-15T08:00:00.310Z|2027-01-15T09:00:00+01:00|\
-                     2027-01-15 08:00:00|1800000000.5|1800000000123|1800000000123456789";
+                     2027-01-15 08:00:00|15/Jan/2027:08:00:00.123|2027-01-15 09:00:00 +0100|1800000000.5|1800000000123|1800000000123456789";
     spellings.split('|').for_each(|text| assert_eq!(times.parse(text), Some(1_800_000_000), "{text}"));
     assert_eq!(["01/02/2027", "NaN", ""].map(|text| times.parse(text)), [None; 3]);
 }

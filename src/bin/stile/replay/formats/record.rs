@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use stile_filter::offline::Address;
 use stile_filter::offline::replay::Entry;
 
+use super::Doubt;
+use super::names::Part;
 use super::times::Times;
 
 /// `None` where the format has no such field.
@@ -13,22 +15,61 @@ pub type Field<'a> = Option<Cow<'a, str>>;
 #[derive(Default)]
 pub struct Record<'a> {
     pub time: Field<'a>,
+    /// Where the time is only the time of day.
+    pub date: Field<'a>,
     pub peer: Field<'a>,
     pub forwarded_for: Field<'a>,
     /// As in `GET / HTTP/1.1`.
     pub request: Field<'a>,
     pub method: Field<'a>,
     pub target: Field<'a>,
+    /// Where the target is only the path.
+    pub query: Field<'a>,
     pub host: Field<'a>,
     pub status: Field<'a>,
     pub referer: Field<'a>,
     pub user_agent: Field<'a>,
+    pub message: Field<'a>,
+    pub doubt: Doubt,
 }
 
-impl Record<'_> {
-    pub fn entry<'e>(&'e self, times: &mut Times, usual_host: Option<&'e str>) -> Result<Entry<'e>, &'static str> {
-        let time = self.time.as_deref().ok_or("it has no field for the time")?;
-        let time = times.parse(time).ok_or("its time is not in the common log format, ISO 8601 or Unix time")?;
+impl<'a> Record<'a> {
+    pub fn field(&mut self, part: Part) -> &mut Field<'a> {
+        match part {
+            Part::Time => &mut self.time,
+            Part::Date => &mut self.date,
+            Part::Peer => &mut self.peer,
+            Part::ForwardedFor => &mut self.forwarded_for,
+            Part::Request => &mut self.request,
+            Part::Method => &mut self.method,
+            Part::Target => &mut self.target,
+            Part::Query => &mut self.query,
+            Part::Host => &mut self.host,
+            Part::Status => &mut self.status,
+            Part::Referer => &mut self.referer,
+            Part::UserAgent => &mut self.user_agent,
+            Part::Message => &mut self.message,
+        }
+    }
+
+    /// The line that this one only carries, as Docker's and journald's JSON does.
+    pub fn wrapped(&self) -> Option<&str> {
+        self.message.as_deref().filter(|_| self.request.is_none() && self.target.is_none())
+    }
+
+    pub fn has_a_plausible_client(&self) -> bool {
+        let is_address = |text: &str| matches!(text, "" | "unix:") || Address::parse(text.as_bytes()).is_some();
+        text(&self.peer).is_none_or(is_address)
+    }
+
+    pub fn entry<'e>(&'e mut self, times: &mut Times, usual_host: Option<&'e str>) -> Result<Entry<'e>, &'static str> {
+        let time = self.time.as_deref().or(self.date.as_deref()).ok_or("it has no field for the time")?;
+        let time = times.parse(time).or_else(|| times.parse(&format!("{}T{time}", self.date.as_ref()?)));
+        let time = time.ok_or("its time is not in the common log format, ISO 8601 or Unix time")?;
+        let query = text(&self.query).map(|query| query.trim_start_matches('?')).filter(|query| !query.is_empty());
+        if let Some((path, query)) = self.target.as_mut().filter(|path| !path.contains('?')).zip(query) {
+            *path = format!("{path}?{query}").into();
+        }
         let (method, target) = match (&self.request, &self.target) {
             (Some(request), _) => {
                 let (method, rest) = request.split_once(' ').unwrap_or_default();

@@ -1,0 +1,32 @@
+//! Bans outside a proxy: those that `stile run` saves, and those in a file to import.
+
+use crate::networks::{ListItem, ListReader};
+use crate::store::{Ban, Offence};
+
+/// One entry of the ban list, as the filter wrote it.
+pub struct SavedBan {
+    pub json: String,
+    pub address: [u8; 16],
+    /// Of two entries for an address, the later holds.
+    pub since: u32,
+    pub kept_until: u32,
+    pub is_by_operator: bool,
+}
+
+impl SavedBan {
+    pub fn read(json: &str) -> Option<Self> {
+        let ban: Ban = serde_json::from_str(json).ok()?;
+        Some(Self {
+            json: json.into(),
+            address: ban.address.0,
+            since: ban.since,
+            kept_until: ban.kept_until(),
+            is_by_operator: ban.reason == Offence::Operator,
+        })
+    }
+}
+
+/// Each entry and each problem of an address list.
+pub fn ban_list_items(bytes: Vec<u8>) -> Result<Vec<ListItem>, String> {
+    ListReader::itemise(bytes)
+}
