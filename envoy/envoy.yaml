@@ -122,3 +122,8 @@ static_resources:
               - endpoint:
                   address:
                     socket_address: { address: 127.0.0.1, port_value: 7379 }
+# CrowdSec's first reply can be larger than the 32 MB that Envoy takes by default.
+layered_runtime:
+  layers:
+    - name: stile
+      static_layer: { http.async_response_buffer_limit: 67108864 }

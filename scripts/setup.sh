@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a task needs and this machine lacks, saying so first.
-# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | debian PACKAGE...
+# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | debian PACKAGE...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -52,7 +52,7 @@ browsers() {
 unpacked() {
   local program=$1 folder libraries
   shift
-  [ ! -x ".tools/debian/usr/bin/$program" ] || return 0
+  [ ! -x ".tools/debian/usr/bin/$program" ] && [ ! -x ".tools/debian/usr/sbin/$program" ] || return 0
   has apt-get || fail "please install $program, and name it in the variable $(echo "$program" | tr a-z- A-Z_)"
   echo "stile: unpacking Debian's $* into .tools/"
   apt-cache show "$@" >/dev/null 2>&1 || as_root apt-get update -qq
@@ -76,6 +76,12 @@ case "${1:-}" in
     [ -n "${REDIS_SERVER:-}" ] || unpacked redis-server redis-server redis-tools
     [ -n "${WEBDIS:-}" ] || unpacked webdis webdis
     ;;
+  web-servers)
+    # Their tests are skipped by name on a machine with no apt-get.
+    has apt-get || exit 0
+    for program in nginx caddy haproxy; do unpacked "$program" "$program"; done
+    unpacked apache2 apache2-bin
+    ;;
   debian) shift; debian "$@" ;;
-  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | debian PACKAGE..." ;;
+  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | debian PACKAGE..." ;;
 esac

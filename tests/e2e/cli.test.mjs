@@ -1,81 +1,20 @@
 /** The command line, as an operator uses it. */
 import assert from "node:assert/strict";
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { join } from "node:path";
-import { after, describe, it } from "node:test";
+import { describe, it } from "node:test";
 import { gzipSync } from "node:zlib";
-import { ENVOY } from "../../scripts/hosts/envoy.mjs";
-import { freePort, ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
+import { freePort, ROOT } from "../../scripts/hosts/process.mjs";
+import { editPolicy, fails, folder, json, policy, run, SECRET, STILE, save, start, stile } from "../support/cli.mjs";
 import { BROWSER, CHROME, Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
-import { STILE as BUILT } from "../support/paths.mjs";
-import { forEachHost, until } from "../support/stack.mjs";
+import { forEachHost } from "../support/stack.mjs";
 
 const LOGS = join(ROOT, "tests/fixtures/logs");
-const SECRET = "a-secret-that-must-never-be-shown";
-const { STILE_SECRET: _, ...ENV } = { ...process.env, ENVOY };
-
-const folder = scratchFolder();
-after(() => rmSync(folder, { recursive: true, force: true }));
-
-// The program looks for its module beside itself, as in dist/, and a debug build has none there.
-const STILE = join(folder, "dist/stile");
-mkdirSync(join(folder, "dist"));
-copyFileSync(BUILT, STILE);
-copyFileSync(join(ROOT, "dist/stile.wasm"), join(folder, "dist/stile.wasm"));
-
-const stile = (args, input = "") => spawnSync(STILE, args, { input, cwd: folder, env: ENV, encoding: "utf8" });
-const json = (args, input) => JSON.parse(stile([...args, "--json"], input).stdout);
-
-function save(name, content) {
-  writeFileSync(join(folder, name), content);
-  return name;
-}
-const policy = (name, settings) => save(name, JSON.stringify({ secret: { env: "UNSET" }, ...settings }, null, 2));
-
-function fails(args, message, input) {
-  const { status, stderr } = stile(args, input);
-  assert.match(stderr, message);
-  assert.equal(status, 1);
-}
-
-/** A program in a process group of its own, which ends with the test. */
-function start(t, program, args, env = {}) {
-  const child = spawn(program, args, { cwd: folder, env: { ...ENV, ...env }, detached: true });
-  const running = { child, stdout: "", stderr: "", closed: once(child, "close") };
-  for (const name of ["stdout", "stderr"])
-    child[name].on("data", (chunk) => Object.assign(running, { [name]: running[name] + chunk }));
-  running.until = (look) =>
-    until(() => {
-      assert.equal(child.exitCode, null, running.stderr);
-      return look();
-    }, program);
-  running.stop = () => {
-    if (child.exitCode === null && !child.signalCode) process.kill(-child.pid, "SIGINT");
-    return running.closed;
-  };
-  t.after(running.stop);
-  return running;
-}
-
-async function run(t, args, env, program = STILE) {
-  const running = start(t, program, ["run", "--json", "--listen", "0", ...args], env);
-  const [, port] = await running.until(() => running.stdout.match(/"url":"http:\/\/127\.0\.0\.1:(\d+)"/));
-  return Object.assign(running, { port: Number(port) });
-}
 
 /** An upstream that answers with what it was told. Its certificate is good for localhost alone. */
 async function startEcho(t, isSecure = true) {
@@ -105,6 +44,7 @@ forEachHost("stile init", (test, host) => {
       await proxy.until(() => new Client(site).send("/.stile/stile.js").catch(() => false));
       return proxy;
     };
+    editPolicy(written.policy);
     const first = await launch();
     const told = cert ? { name: "localhost", host: `localhost:${port}`, asked: listen } : { host: listen };
     assert.deepEqual(JSON.parse((await new Client(site).send("/")).text), { ...told, verdict: "unverified" });
@@ -118,7 +58,8 @@ forEachHost("stile init", (test, host) => {
       allow,
       admin: { token: { env: "STILE_ADMIN_TOKEN" } },
     };
-    writeFileSync(written.policy, JSON.stringify(edited, null, 2));
+    // As PowerShell would save it, and with a comment.
+    writeFileSync(written.policy, `\ufeff// Edited\r\n${JSON.stringify(edited, null, 2)}`, "utf16le");
     await launch({ STILE_ADMIN_TOKEN: SECRET });
     const operator = new Client(site, { ...CURL, authorization: `Bearer ${SECRET}` });
     assert.ok(JSON.parse((await operator.send("/.stile/admin/api/overview")).text).today);
@@ -144,11 +85,23 @@ it("stile init keeps the secret private, and replaces nothing unless told to", (
   const { policy: file } = json(["init", "twice"]);
   const first = readFileSync(file, "utf8");
   assert.equal(statSync(file).mode & 0o777, 0o600);
-  assert.equal(stile(["check", file]).status, 0);
+  assert.equal(stile(["check", "--strict", file]).status, 0);
+  assert.deepEqual(JSON.parse(first).crawler_lists, { official: true });
   fails(["init", "twice"], /policy\.json exists.*--force/);
   assert.equal(readFileSync(file, "utf8"), first);
   assert.equal(stile(["init", "twice", "--force"]).status, 0);
   assert.notEqual(readFileSync(file, "utf8"), first);
+});
+
+it("stile init deploys a policy that exists, with its variables, or says why it cannot", () => {
+  const file = save("own.yaml", "secret: { env: OUR_SECRET }\nrate_limit: { ban_seconds: 10m }\n");
+  const written = json(["init", "own", "--policy", file]);
+  assert.deepEqual(readdirSync(join(folder, "own")), ["envoy.yaml"]);
+  assert.match(readFileSync(written.configuration, "utf8"), /host_env_keys: .*OUR_SECRET/);
+  assert.equal(JSON.parse(stile(["check", "--print", file]).stdout).rate_limit.ban_seconds, 600);
+  const deny = Array.from({ length: 12_000 }, (_, index) => `45.0.${index >> 8}.${index & 255}`);
+  fails(["init", "large", "--policy", policy("large.json", { deny })], /a variable holds 128.*stile run/);
+  fails(["init", "own", "--policy", file, "--behind", "nginx"], /needs "trusted_proxies"/);
 });
 
 it("a preset that stile replay suggests and stile init writes is named by stile explain", () => {
@@ -238,7 +191,7 @@ describe("stile check", () => {
     assert.match(stderr, /typo\.json:2:82: routes\[0\]\.mode: .*did you mean `gate`/);
     assert.deepEqual([status, stderr.includes(SECRET), stderr.includes('"mode": "gat"')], [1, false, true]);
     assert.ok(!stile(["check", "-"], text.replace('"routes"', "routes")).stderr.includes(SECRET));
-    fails(["check", "-"], /UTF-16/, Buffer.from(`\ufeff${text}`, "utf16le"));
+    fails(["check", "-"], /:2:82: routes\[0\]\.mode/, Buffer.from(`\ufeff${text}`, "utf16le"));
     fails(["check", "-"], /line 2 is not UTF-8/, Buffer.from(text.replace("gat", "é"), "latin1"));
   });
 

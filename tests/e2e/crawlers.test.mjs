@@ -303,7 +303,7 @@ onEachHost(
     test("a previewer gets nothing of a gated file, and the whole of an open page", async () => {
       const previewer = program(stack, SLACKBOT);
       const file = await previewer.send("/members/data.json");
-      assert.deepEqual([file.status, file.text.trimEnd()], [200, ""]);
+      assert.equal(file.status, 403);
       assert.match((await previewer.send("/")).text, /<h1>Upstream/);
     });
 

@@ -66,9 +66,10 @@ describeFleet("shared state", (fleet) => {
   test("an allow holds on the other", () =>
     eachWay(async (one, other) => {
       const address = privateAddress();
-      assert.equal((await from(other, address, CURL).send("/a.png")).status, 403);
+      const scraper = from(other, address, { ...CURL, "user-agent": "Scrapy/2.11" });
+      assert.equal((await scraper.send("/a.png")).status, 403);
       await api(one, "PUT", `bans?address=${address}&action=allow`);
-      await becomes(from(other, address, CURL), 200);
+      await becomes(scraper, 200);
     }));
 
   test("an automatic ban holds on the other, and lifting it there forgives the count", () =>

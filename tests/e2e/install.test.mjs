@@ -151,9 +151,27 @@ describe("examples for other hosts", () => {
       .at(-1)
       .toJS();
 
+  const gateway = (kind) =>
+    parseAllDocuments(read(ROOT, "examples/envoy-gateway/stile.yaml"))
+      .map((part) => part.toJS())
+      .find((part) => part.kind === kind).spec;
+
+  it("Envoy Gateway has room for a form, and Kong a resolver of its own", () => {
+    assert.equal(gateway("ClientTrafficPolicy").connection.bufferLimit, "1Mi");
+    assert.match(read(ROOT, "examples/kong/kong.conf"), /^nginx_wasm_resolver = /m);
+  });
+
+  it("the demo's policy has no warning", () => {
+    const { stdout } = spawnSync(STILE, ["check", "--json", join(ROOT, "examples/demo/policy.json")]);
+    assert.deepEqual(
+      JSON.parse(stdout).findings.filter(({ level }) => level !== "note"),
+      [],
+    );
+  });
+
   it("each policy loads", () => {
     check(JSON.stringify(last("istio/stile.yaml").spec.pluginConfig));
-    check(JSON.stringify(last("envoy-gateway/stile.yaml").spec.wasm[0].config));
+    check(JSON.stringify(gateway("EnvoyExtensionPolicy").wasm[0].config));
     check(last("kong/kong.yaml").services[0].filter_chains[0].filters[0].config);
   });
 

@@ -3,7 +3,7 @@
 use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::{self, Read, Write};
 use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use stile_filter::offline::PolicyFile;
 
@@ -19,8 +19,16 @@ pub fn open(path: &Path) -> io::Result<Box<dyn Read>> {
 
 pub fn read(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes = Vec::new();
-    let read = open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
-    read.map(|_| bytes).map_err(|error| format!("{}: {error}", path.display()))
+    match open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes)) {
+        Ok(length) if length as u64 > MAX_BYTES => Err(format!("{}: the file is larger than 16 MiB", path.display())),
+        Ok(_) => Ok(bytes),
+        Err(error) => Err(format!("{}: {error}", path.display())),
+    }
+}
+
+/// The policy in the current folder, if there is one.
+pub fn usual_policy() -> Option<PathBuf> {
+    ["policy.json", "policy.yaml", "policy.yml"].into_iter().map(PathBuf::from).find(|path| path.is_file())
 }
 
 /// The policy in `path`, or the default one.
@@ -43,7 +51,11 @@ pub fn replace_with_mode(path: &Path, bytes: &[u8], mode: u32) -> Result<(), Str
 fn write(path: &Path, bytes: &[u8], permissions: Option<Permissions>) -> Result<(), String> {
     let draft = path.with_extension(format!("{}.new", std::process::id()));
     let write = || {
-        OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?.write_all(bytes)?;
+        // A killed process may have left one, and in a container the next has the same id.
+        let _ = fs::remove_file(&draft);
+        let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(&draft)?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
         if let Some(permissions) = permissions {
             fs::set_permissions(&draft, permissions)?;
         }

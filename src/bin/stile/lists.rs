@@ -1,15 +1,13 @@
 //! `stile lists update`
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Subcommand;
 use stile_filter::offline::{MAX_LIST_BYTES, with_lists_inline};
-use ureq::tls::TlsConfig;
 
-use crate::files;
 use crate::output::{print, say};
+use crate::{files, http};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 
@@ -45,13 +43,7 @@ impl Lists {
 }
 
 fn fetch(url: &str) -> Result<Vec<u8>, String> {
-    #[allow(deprecated, reason = "it lacks post-quantum key exchange, which a public list does not need")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let settings = ureq::Agent::config_builder()
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build())
-        .timeout_global(Some(TIMEOUT))
-        .https_only(url.starts_with("https:"))
-        .user_agent(concat!("stile/", env!("CARGO_PKG_VERSION")));
+    let settings = http::settings(TIMEOUT).https_only(url.starts_with("https:"));
     let mut response = ureq::Agent::from(settings.build()).get(url).call().map_err(|error| error.to_string())?;
     response.body_mut().with_config().limit(MAX_LIST_BYTES as u64).read_to_vec().map_err(|error| error.to_string())
 }

@@ -1,9 +1,13 @@
 //! The operator's command line, on the same engine as the filter.
 
+mod alerts;
 mod check;
+mod clock;
+mod control;
 mod eval;
 mod explain;
 mod files;
+mod http;
 mod init;
 mod lists;
 mod output;
@@ -12,6 +16,8 @@ mod proxy;
 mod random;
 mod replay;
 mod run;
+mod signals;
+mod state;
 
 use std::process::ExitCode;
 
@@ -34,10 +40,19 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Write a policy with a fresh secret, and the proxy's configuration for it
+    /// Write a policy with a fresh secret, and the configuration for your web server or proxy
     Init(init::Init),
     /// Put Stile in front of a site, on a local Envoy
     Run(run::Run),
+    /// Show what the running Stile is doing
+    Status(control::Status),
+    /// List the running Stile's recent decisions
+    Decisions(control::Decisions),
+    /// List, add, remove, import or export the running Stile's bans
+    Bans(control::Bans),
+    /// Alerts by webhook or Telegram
+    #[command(subcommand)]
+    Alerts(alerts::Alerts),
     /// Check a policy file as the proxy would at load
     Check(check::Check),
     /// Show the verdict on one request, signal by signal
@@ -51,13 +66,15 @@ enum Command {
     Lists(lists::Lists),
     /// Print the policy's JSON Schema, for editors
     Schema,
-    /// List the signals, as a Markdown table
+    /// List the signals: as a table on a terminal, and otherwise as Markdown
     Signals,
     /// Run the shipped analysis on each row of a JSON Lines file
     #[command(subcommand)]
     Eval(eval::Subject),
     /// Print the completion script for a shell
     Completions { shell: Shell },
+    #[command(hide = true)]
+    ExecEnvoy(run::Exec),
 }
 
 fn main() -> ExitCode {
@@ -78,15 +95,19 @@ impl Command {
     fn run(self, format: Format) -> Result<ExitCode, String> {
         match self {
             Self::Check(check) => return check.run(format),
+            Self::Bans(bans) => return bans.run(format),
             Self::Init(init) => init.run(format),
             Self::Run(run) => run.run(format),
+            Self::ExecEnvoy(exec) => exec.run(),
+            Self::Status(status) => status.run(format),
+            Self::Decisions(decisions) => decisions.run(format),
+            Self::Alerts(alerts) => alerts.run(format),
             Self::Explain(explain) => explain.run(format),
             Self::Replay(replay) => replay.run(format),
             Self::HashPassword => password::run(format),
             Self::Lists(lists) => lists.run(),
             Self::Schema => print(&format!("{:#}", offline::schema())),
-            Self::Signals if format == Format::Json => print_json(&offline::signal_list()),
-            Self::Signals => print(offline::signal_table().trim_end()),
+            Self::Signals => signals::run(format),
             Self::Eval(subject) => subject.run(),
             Self::Completions { shell } => {
                 // The generator panics on a closed pipe.

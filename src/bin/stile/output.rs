@@ -3,6 +3,7 @@
 use std::io::{self, ErrorKind, Write};
 
 use serde::Serialize;
+use serde_json::Value;
 
 pub const CLOSED_PIPE: &str = "the output was closed";
 
@@ -48,6 +49,30 @@ pub fn harmless(text: &str) -> String {
     shown
 }
 
+/// Lines with their columns aligned, under a heading.
+pub fn table<const N: usize>(heading: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Vec<String> {
+    let rows = std::iter::once(heading.map(String::from)).chain(rows);
+    let rows: Vec<_> = rows.map(|row| row.map(|cell| harmless(&cell))).collect();
+    let mut widths = [0; N];
+    for row in &rows {
+        widths.iter_mut().zip(row).for_each(|(width, cell)| *width = cell.chars().count().max(*width));
+    }
+    let line = |row: &[String; N]| {
+        let padded: String = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect();
+        padded.trim_end().to_owned()
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A field of a JSON object as plain text, which is empty if the field is missing.
+pub fn field(object: &Value, name: &str) -> String {
+    match object.pointer(&format!("/{name}")) {
+        None | Some(Value::Null) => String::new(),
+        Some(Value::String(text)) => text.clone(),
+        Some(other) => other.to_string(),
+    }
+}
+
 /// `1234567` as `1,234,567`.
 pub fn grouped(number: u64) -> String {
     match number {
@@ -59,4 +84,10 @@ pub fn grouped(number: u64) -> String {
 #[test]
 fn controls_are_spelt_out() {
     assert_eq!(harmless("é\x1b[2J\n\u{9b}\u{202e}"), r"é\u001b[2J\u000a\u009b\u202e");
+}
+
+#[test]
+fn a_table_lines_up_its_columns() {
+    let rows = [["é\n", "1"], ["", "22"]].map(|row| row.map(String::from));
+    assert_eq!(table(["A", "B"], rows), ["A        B", "é\\u000a  1", "         22"]);
 }

@@ -1,6 +1,7 @@
 //! `stile check`
 
 mod place;
+mod yaml;
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -12,12 +13,15 @@ use serde_json::json;
 use stile_filter::offline::{ConfigError, PolicyFile};
 
 use crate::files;
-use crate::output::{Format, print, print_json, say};
+use crate::output::{Format, harmless, print, print_json, say};
+
+/// Linux allows 128 kB for a variable with its name.
+const MAX_VARIABLE_BYTES: usize = (128 << 10) - 64;
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("source").args(["file", "policy"]).required(true))]
+#[command(group = ArgGroup::new("source").args(["file", "policy"]).required(files::usual_policy().is_none()))]
 pub struct Check {
-    /// The policy, or - for standard input
+    /// The policy, or - for standard input [default: ./policy.json]
     file: Option<PathBuf>,
     /// The same, as the other commands take it
     #[arg(long, short)]
@@ -25,6 +29,9 @@ pub struct Check {
     /// Fail on a warning, and on a variable that is not set
     #[arg(long)]
     strict: bool,
+    /// Print the policy, secrets and all, as one line of JSON for the variable STILE_POLICY
+    #[arg(long, conflicts_with = "json")]
+    print: bool,
 }
 
 #[derive(Serialize)]
@@ -39,11 +46,12 @@ pub struct Finding {
 
 impl Check {
     pub fn run(self, format: Format) -> Result<ExitCode, String> {
-        let file = self.file.or(self.policy).ok_or("expected a policy")?;
+        let file = self.file.or(self.policy).or_else(files::usual_policy).ok_or("expected a policy")?;
         let bytes = files::read(&file)?;
-        let (is_valid, findings) = match PolicyFile::read(&bytes) {
-            Ok(policy) => (true, doubts(&policy, &bytes)),
-            Err(error) => (false, vec![Finding::of_error(&error, &bytes)]),
+        let policy = PolicyFile::read(&bytes);
+        let (is_valid, findings) = match &policy {
+            Ok(policy) => (true, doubts(policy, &bytes)),
+            Err(error) => (false, vec![Finding::of_error(error, &bytes)]),
         };
         let passes = is_valid && (!self.strict || findings.is_empty());
         if format == Format::Json {
@@ -54,7 +62,9 @@ impl Check {
                 say(&format!("{}: {}", finding.level, finding.headline(&file)));
                 finding.place.iter().flat_map(Place::quotation).for_each(|line| say(&line));
             }
-            if passes {
+            if let Some(policy) = policy.ok().filter(|_| passes && self.print) {
+                print(&for_variable(&policy)?)?;
+            } else if passes {
                 print("The policy is valid.")?;
             } else if is_valid {
                 say("stile: the policy would load, but --strict allows no warning and no unset variable");
@@ -76,6 +86,15 @@ impl Finding {
         let place = self.place.as_ref().map(|place| format!(":{}:{}", place.line, place.column));
         format!("{}{}: {}", file.display(), place.unwrap_or_default(), self.message)
     }
+}
+
+pub fn for_variable(policy: &PolicyFile) -> Result<String, String> {
+    let json = harmless(&policy.to_json());
+    if json.len() > MAX_VARIABLE_BYTES {
+        let advice = "give its lists by URL, or use `stile run` (see `stile init --behind`), which has no such limit";
+        return Err(format!("the policy takes {} kB, and a variable holds 128; {advice}", json.len().div_ceil(1024)));
+    }
+    Ok(json)
 }
 
 fn doubts(policy: &PolicyFile, bytes: &[u8]) -> Vec<Finding> {

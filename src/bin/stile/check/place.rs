@@ -3,7 +3,9 @@
 use jsonc_parser::ast::Value;
 use jsonc_parser::common::{Range, Ranged};
 use serde::Serialize;
+use stile_filter::offline;
 
+use super::yaml;
 use crate::output::harmless;
 
 /// Only under these keys is text quoted. A list of the secret ones would miss a misspelt key.
@@ -29,7 +31,10 @@ pub struct Place {
 impl Place {
     /// The key, or the nearest one around it that the file has.
     pub fn of_key(bytes: &[u8], path: &str) -> Option<Self> {
-        let text = str::from_utf8(bytes).ok()?.trim_start_matches('\u{feff}');
+        let text = &*offline::decode(bytes).ok()?;
+        if !offline::is_json(text) {
+            return yaml::line_of(text, path).map(|(line, column)| Self { line, column, halves: None });
+        }
         let root = jsonc_parser::parse_to_ast(text, &Default::default(), &Default::default()).ok()?.value?;
         let offset = find(&root, path)?;
         let (before, after) = text.split_at_checked(offset)?;

@@ -6,11 +6,11 @@ pub mod pieces;
 mod upstream;
 
 use std::fmt::Display;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
-use upstream::Upstream;
+pub use upstream::Upstream;
 
 /// As the shipped configurations have it.
 const SHIPPED_AUTHORITIES: &str = "/etc/ssl/certs/ca-certificates.crt";
@@ -57,7 +57,7 @@ pub struct Site {
     pub listen: SocketAddr,
     pub upstream: Upstream,
     rewrites_host: bool,
-    wasm: String,
+    pub wasm: String,
     system_authorities: String,
     upstream_authorities: String,
 }
@@ -83,6 +83,25 @@ impl SiteFlags {
 }
 
 impl Site {
+    /// Where a program on this machine reaches the listener.
+    pub fn local_address(&self) -> SocketAddr {
+        let loopback = if self.listen.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() };
+        SocketAddr::new(if self.listen.ip().is_unspecified() { loopback } else { self.listen.ip() }, self.listen.port())
+    }
+
+    /// The flags that give `stile run` this site. `flags` are those that it was made from.
+    pub fn run_flags(&self, flags: &SiteFlags) -> Vec<String> {
+        let whose = if self.rewrites_host { "upstream" } else { "visitor" };
+        let pairs = [
+            Some(("--upstream", self.upstream.to_string())),
+            Some(("--listen", self.listen.to_string())),
+            flags.host_header.map(|_| ("--host-header", whose.into())),
+            flags.upstream_ca.as_ref().map(|_| ("--upstream-ca", self.upstream_authorities.clone())),
+            flags.wasm.as_ref().map(|_| ("--wasm", self.wasm.clone())),
+        ];
+        pairs.into_iter().flatten().flat_map(|(flag, value)| [flag.into(), value]).collect()
+    }
+
     /// Whether the listener takes IPv4 as well as IPv6.
     fn is_dual_stack(&self) -> bool {
         self.listen.is_ipv6() && self.listen.ip().is_unspecified()
@@ -116,8 +135,19 @@ impl Listen {
     }
 }
 
+/// The variables that a configuration from `init` passes on: the documented ones, and those that its policy names.
+fn variables(named: &[String]) -> Vec<String> {
+    let mut names: Vec<String> = DOCUMENTED_VARIABLES.map(Into::into).into();
+    for name in named {
+        if !names.contains(name) && !["STILE_POLICY", "STILE_SECRET"].contains(&name.as_str()) {
+            names.push(name.clone());
+        }
+    }
+    names
+}
+
 /// Askama leaves out a template's last line feed.
-fn render(template: &impl askama::Template) -> Result<String, String> {
+pub fn render(template: &impl askama::Template) -> Result<String, String> {
     template.render().map(|text| text + "\n").map_err(|error| format!("cannot make the proxy's configuration: {error}"))
 }
 

@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use askama::Template;
 
-use super::{DOCUMENTED_VARIABLES, Site, render, scalar};
+use super::{Site, render, scalar, variables};
 
 /// The stub of systemd-resolved.
 const DEFAULT_RESOLVER: &str = "127.0.0.53";
@@ -17,11 +17,11 @@ struct NginxTemplate<'a> {
     listen: String,
     pid_file: &'a str,
     resolver: String,
-    variables: &'a [&'a str],
+    variables: Vec<String>,
     policy: &'a str,
 }
 
-pub fn configuration(site: &Site, heading: &str) -> Result<String, String> {
+pub fn configuration(site: &Site, named: &[String], heading: &str) -> Result<String, String> {
     if site.upstream.is_tls && site.upstream.ip().is_some() {
         return Err("nginx can hold a certificate only to a name; give the https upstream by its name".into());
     }
@@ -31,7 +31,7 @@ pub fn configuration(site: &Site, heading: &str) -> Result<String, String> {
         listen: site.listen.to_string(),
         pid_file: "nginx.pid",
         resolver: name_server().map_or_else(|| DEFAULT_RESOLVER.into(), |address| address.to_string()),
-        variables: &DOCUMENTED_VARIABLES,
+        variables: variables(named),
         policy: r#"{"env": "STILE_POLICY"}"#,
     })
 }
@@ -51,7 +51,7 @@ fn the_shipped_file_is_what_the_template_gives() {
         listen: "8080".into(),
         pid_file: "/tmp/stile-nginx.pid",
         resolver: DEFAULT_RESOLVER.into(),
-        variables: &[],
+        variables: Vec::new(),
         policy: r#"{"secret": {"env": "STILE_SECRET"}}"#,
     };
     assert_eq!(render(&shipped).unwrap(), include_str!("../../../../nginx/nginx.conf"));

@@ -1,10 +1,14 @@
 //! The site behind the proxy.
 
 use std::fmt;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
+use std::time::Duration;
 
 use ureq::http::Uri;
 
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+
+#[derive(Clone)]
 pub struct Upstream {
     pub is_tls: bool,
     /// A name or an address, with no brackets. It holds nothing that a configuration would have to escape.
@@ -53,6 +57,19 @@ impl Upstream {
         let ip = if self.host == "localhost" { Some([127, 0, 0, 1].into()) } else { self.ip() };
         self.port == listen.port()
             && ip.is_some_and(|ip| ip == listen.ip() || ip.is_loopback() && listen.ip().is_unspecified())
+    }
+
+    /// Opens a connection and closes it. The error is the cause.
+    pub fn reach(&self) -> Result<(), String> {
+        let mut outcome = Err("its name has no address".into());
+        for address in (self.host.as_str(), self.port).to_socket_addrs().map_err(|error| error.to_string())? {
+            outcome = outcome.or_else(|_| {
+                TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)
+                    .map(drop)
+                    .map_err(|error| error.kind().to_string())
+            });
+        }
+        outcome
     }
 
     pub fn host_and_port(&self) -> String {

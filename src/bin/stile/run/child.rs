@@ -1,104 +1,95 @@
 //! Envoy as a child process: its start, its log and its end.
 
+use std::ffi::OsString;
 use std::io::{BufRead, BufReader};
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpStream};
-use std::process::{Child, Command, Stdio};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::thread;
 use std::time::Duration;
 
-use rustix::process::{Pid, Signal, kill_process};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use clap::Args;
+use rustix::process::{Pid, Signal, getppid, kill_process, set_parent_process_death_signal};
 
-use super::log::show;
-use crate::output::Format;
+use crate::clock;
 
-const POLL: Duration = Duration::from_millis(50);
-/// Envoy is given this many polls to stop, which is ten seconds.
-const POLLS_TO_STOP: u32 = 200;
+const TIME_TO_STOP: Duration = Duration::from_secs(10);
+const TIME_FOR_LAST_LINES: Duration = Duration::from_secs(1);
 
 /// These flags show all of Stile's log, but only the errors of Envoy's own.
 const QUIET: [&str; 6] = ["--log-level", "error", "--component-log-level", "wasm:info", "--log-format", "%v"];
 
-/// However `supervise` ends, Envoy ends too.
-struct Envoy(Child);
+/// However this process ends, Envoy ends too.
+pub struct Envoy {
+    child: Child,
+    reader: thread::JoinHandle<()>,
+}
 
-/// Returns when a signal asks for it, or with an error when Envoy ends by itself.
-pub fn supervise(
-    mut command: Command,
-    address: SocketAddr,
-    format: Format,
-    on_ready: impl FnOnce() -> Result<(), String>,
-) -> Result<(), String> {
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM, SIGHUP] {
-        signal_hook::flag::register(signal, stop.clone()).map_err(|error| format!("cannot catch signals: {error}"))?;
-    }
-    // Envoy's default is a worker, each with its own copy of the filter, for every core of the host.
-    let workers = thread::available_parallelism().map_or(1, usize::from).min(4);
-    command.args(QUIET).args(["--disable-hot-restart", "--concurrency", &workers.to_string()]);
-    let spawned = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped()).spawn();
-    let program = command.get_program().display();
-    let mut envoy = Envoy(spawned.map_err(|error| format!("cannot start Envoy ({program}): {error}"))?);
-    let log = envoy.log();
-    let mut on_ready = Some(on_ready);
-    while !stop.load(Ordering::Relaxed) {
-        if let Some(announce) = on_ready.take_if(|_| accepts(address)) {
-            announce()?;
+/// Becomes a program that the kernel kills when its parent dies. `stile run` starts Envoy through this, so
+/// that after a `kill -9` no Envoy is left holding the port.
+#[derive(Args)]
+pub struct Exec {
+    parent: i32,
+    program: PathBuf,
+    #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+    arguments: Vec<OsString>,
+}
+
+impl Exec {
+    pub fn run(self) -> Result<(), String> {
+        set_parent_process_death_signal(Some(Signal::KILL)).map_err(|error| error.to_string())?;
+        if getppid() != Pid::from_raw(self.parent) {
+            return Err("the process that asked for Envoy has ended".into());
         }
-        match log.recv_timeout(POLL) {
-            Ok(line) => show(&line, format)?,
-            Err(RecvTimeoutError::Timeout) => {}
-            Err(RecvTimeoutError::Disconnected) => {
-                let status = envoy.0.wait().map_err(|error| error.to_string())?;
-                // Ctrl-C reaches Envoy as well, so it may exit before this process sees the signal.
-                if !stop.load(Ordering::Relaxed) {
-                    let what = if on_ready.is_some() { "did not start" } else { "stopped" };
-                    return Err(format!("Envoy ({program}) {what} ({status})"));
-                }
-            }
-        }
+        let error = Command::new(&self.program).args(&self.arguments).exec();
+        Err(format!("cannot start Envoy ({}): {error}", self.program.display()))
     }
-    envoy.ask_to_stop();
-    std::iter::from_fn(|| log.recv_timeout(POLL * POLLS_TO_STOP).ok()).try_for_each(|line| show(&line, format))
 }
 
 impl Envoy {
-    fn log(&mut self) -> Receiver<String> {
-        let (sender, receiver) = mpsc::sync_channel(1024);
-        let pipe = self.0.stderr.take();
-        thread::spawn(move || {
-            let mut lines = BufReader::new(pipe?).split(b'\n').map_while(Result::ok);
-            lines.try_for_each(|line| sender.send(String::from_utf8_lossy(&line).into_owned())).ok()
+    /// `on_line` is called on another thread with each line of the log. It must not wait, or Envoy's workers would.
+    pub fn start(
+        program: &Path,
+        configuration: &Path,
+        variables: &[(&str, String)],
+        mut on_line: impl FnMut(String) + Send + 'static,
+    ) -> Result<Self, String> {
+        // Envoy's default is a worker, each with its own copy of the filter, for every core of the host.
+        let workers = thread::available_parallelism().map_or(1, usize::from).min(4);
+        // This path names the running program even after an upgrade has replaced its file.
+        let mut command = Command::new("/proc/self/exe");
+        command.args(["exec-envoy", "--", &std::process::id().to_string()]).arg(program).arg("-c").arg(configuration);
+        command.args(QUIET).args(["--disable-hot-restart", "--concurrency", &workers.to_string()]);
+        command.envs(variables.iter().cloned()).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());
+        let mut child =
+            command.spawn().map_err(|error| format!("cannot start Envoy ({}): {error}", program.display()))?;
+        let pipe = child.stderr.take();
+        let reader = thread::spawn(move || {
+            let lines = pipe.into_iter().flat_map(|pipe| BufReader::new(pipe).split(b'\n')).map_while(Result::ok);
+            lines.for_each(|line| on_line(String::from_utf8_lossy(&line).into_owned()));
         });
-        receiver
+        Ok(Self { child, reader })
     }
 
-    /// False if it has ended already, after which its id may be another's.
-    fn ask_to_stop(&mut self) -> bool {
-        matches!(self.0.try_wait(), Ok(None)) && kill_process(Pid::from_child(&self.0), Signal::TERM).is_ok()
+    pub fn exit_status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().ok().flatten()
     }
 }
 
 impl Drop for Envoy {
     fn drop(&mut self) {
-        if self.ask_to_stop() {
-            let has_ended = |_| {
-                thread::sleep(POLL);
-                !matches!(self.0.try_wait(), Ok(None))
-            };
-            if !(0..POLLS_TO_STOP).any(has_ended) {
-                let _ = self.0.kill().and_then(|()| self.0.wait());
-            }
+        // Once it has ended, its id may be another's.
+        if self.exit_status().is_none() && kill_process(Pid::from_child(&self.child), Signal::TERM).is_ok() {
+            wait(TIME_TO_STOP, || self.exit_status().is_some());
         }
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+        wait(TIME_FOR_LAST_LINES, || self.reader.is_finished());
     }
 }
 
-fn accepts(mut address: SocketAddr) -> bool {
-    if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+fn wait(limit: Duration, mut is_done: impl FnMut() -> bool) {
+    let start = clock::instant();
+    while !is_done() && start.elapsed() < limit {
+        thread::sleep(Duration::from_millis(10));
     }
-    TcpStream::connect_timeout(&address, POLL).is_ok()
 }

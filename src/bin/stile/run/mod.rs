@@ -1,32 +1,47 @@
 //! `stile run`
 
 mod child;
+mod filter;
+mod health;
 mod log;
+mod policy;
+mod saved_bans;
+mod service;
+mod signals;
 
 use std::io::ErrorKind;
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::path::PathBuf;
-use std::process::Command;
+use std::thread;
+use std::time::Duration;
 
+pub use child::Exec;
 use clap::Args;
-use serde_json::json;
+use policy::PolicySource;
+use service::{Service, Setup};
 
-use crate::output::{Format, say};
-use crate::proxy::{Listen, SiteFlags, envoy, pieces};
-use crate::{files, random};
-
-const SECRET: &str = "STILE_SECRET";
+use crate::files;
+use crate::output::Format;
+use crate::proxy::{Listen, SiteFlags, pieces};
+use crate::state::StateDirectory;
 
 #[derive(Args)]
 pub struct Run {
     #[command(flatten)]
     site: SiteFlags,
-    /// The policy [default: Stile's defaults, with STILE_SECRET or a secret for this run]
+    /// The policy, which is applied again whenever it is saved [default: ./policy.json, or else Stile's defaults]
     #[arg(long, short)]
     policy: Option<PathBuf>,
     /// An address and port, or a port on 127.0.0.1; 0 takes any free one
     #[arg(long, visible_alias = "port", default_value = "127.0.0.1:8080", value_name = "ADDR", value_parser = Listen::parse)]
     listen: Listen,
+    /// Only your web server can connect, so pass on its X-Forwarded-For and X-Forwarded-Proto as they are
+    /// [default: on, when Stile listens on loopback and trusted_proxies holds it]
+    #[arg(long)]
+    behind_proxy: bool,
+    /// Where bans are saved [default: $STATE_DIRECTORY, or a folder under ~/.local/state/stile]
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
     /// Envoy [default: $ENVOY, one on PATH, the checkout's, or one installed from PyPI]
     #[arg(long, value_name = "PROGRAM")]
     envoy: Option<PathBuf>,
@@ -34,53 +49,28 @@ pub struct Run {
 
 impl Run {
     pub fn run(self, format: Format) -> Result<(), String> {
-        let policy = files::policy(self.policy.as_deref())?;
-        let (mut names, mut made_up) = (vec![SECRET.to_owned()], None);
-        for variable in policy.variables() {
-            match variable.is_set() {
-                true => names.push(variable.name),
-                false if variable.name == SECRET => made_up = Some((SECRET, random::secret()?)),
-                false => {
-                    return Err(format!("{}: the environment variable {} is not set", variable.path, variable.name));
-                }
-            }
-        }
-        // Envoy refuses a name that is given twice.
-        names.sort();
-        names.dedup();
+        let (source, policy) = PolicySource::open(self.policy.or_else(files::usual_policy))?;
         let wanted = self.listen.or_on(Ipv4Addr::LOCALHOST);
         let mut site = self.site.resolve(wanted)?;
         site.listen = free(wanted)?;
+        let state = StateDirectory::claim(self.state_dir.as_deref(), wanted)?;
         let program = self.envoy.or_else(pieces::find_envoy).map_or_else(pieces::install_envoy, Ok)?;
-
-        // Readable by its owner alone, since it holds the policy.
-        let text = envoy::configuration(&site, envoy::Policy::Inline(&policy.to_json(), &names), "")?;
-        let file = tempfile::Builder::new().prefix("stile-").suffix(".yaml").tempfile();
-        let file = file.and_then(|file| std::fs::write(&file, text).map(|()| file));
-        let file = file.map_err(|error| format!("cannot write Envoy's configuration: {error}"))?;
-        if made_up.is_some() {
-            say("stile: STILE_SECRET is not set, so passes last only as long as this run");
-        }
-        let mut command = Command::new(program);
-        command.arg("-c").arg(file.path()).envs(made_up);
-        child::supervise(command, site.listen, format, || {
-            drop(file);
-            let (url, upstream) = (format!("http://{}", site.listen), site.upstream.to_string());
-            say(&format!("stile: {url} is in front of {upstream}; Ctrl-C stops it"));
-            if let Some(dashboard) = policy.dashboard_url(site.listen) {
-                say(&format!("stile: the dashboard is at {dashboard}"));
-            }
-            match format {
-                Format::Json => log::event(&json!({"event": "listening", "url": url, "upstream": upstream})),
-                Format::Text => Ok(()),
-            }
-        })
+        let setup = Setup { site, program, state, format, is_behind_proxy: self.behind_proxy };
+        Service::new(setup, source, policy)?.run()
     }
 }
 
 /// Left to itself, Envoy would share a port with another Envoy and say nothing.
 fn free(address: SocketAddr) -> Result<SocketAddr, String> {
-    TcpListener::bind(address).and_then(|listener| listener.local_addr()).map_err(|error| match error.kind() {
+    let bind = || TcpListener::bind(address).and_then(|listener| listener.local_addr());
+    // The Envoy of a run that was just killed needs a moment to let go.
+    let again = |outcome: std::io::Result<_>, _| {
+        outcome.or_else(|_| {
+            thread::sleep(Duration::from_millis(100));
+            bind()
+        })
+    };
+    (0..15).fold(bind(), again).map_err(|error| match error.kind() {
         ErrorKind::AddrInUse => format!("{address} is already in use; choose another with --listen"),
         _ => format!("cannot listen on {address}: {error}"),
     })

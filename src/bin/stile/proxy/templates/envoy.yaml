@@ -1,5 +1,8 @@
 {% for line in heading.lines() %}# {{ line }}
 {% endfor -%}
+{% if filter_file.is_some() -%}
+node: { id: stile, cluster: stile }
+{% endif -%}
 static_resources:
   listeners:
     - address:
@@ -24,9 +27,24 @@ static_resources:
                 http_protocol_options: { accept_http_10: true }
                 upgrade_configs:
                   - upgrade_type: websocket
+                {%- if is_behind_proxy %}
+                # Envoy overwrites X-Forwarded-Proto. This saves it, and the first filter puts it back.
+                # xff_num_trusted_hops would keep it too, but would hide the peer from `trusted_proxies`.
+                early_header_mutation_extensions:
+                  - name: save-scheme
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.http.early_header_mutation.header_mutation.v3.HeaderMutation
+                      mutations:
+                        - remove: x-saved-proto
+                        - append: { header: { key: x-saved-proto, value: "%REQ(x-forwarded-proto)%" } }
+                {%- endif %}
                 route_config:
                   request_headers_to_add:
                     - header: { key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%" }
+                      {%- if is_behind_proxy %}
+                      append_action: ADD_IF_ABSENT
+                  request_headers_to_remove: [x-envoy-external-address]
+                      {%- endif %}
                   virtual_hosts:
                     - name: site
                       domains: ["*"]
@@ -34,6 +52,17 @@ static_resources:
                         - match: { prefix: / }
                           route: { cluster: upstream, {% if site.rewrites_host %}host_rewrite_literal: {{ self::scalar(site.upstream.authority()) }}, append_x_forwarded_host: true, {% endif %}timeout: 0s, idle_timeout: 300s }
                 http_filters:
+                  {%- if is_behind_proxy %}
+                  - name: restore-scheme
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.header_mutation.v3.HeaderMutation
+                      mutations:
+                        request_mutations:
+                          - append:
+                              header: { key: x-forwarded-proto, value: "%REQ(x-saved-proto)%" }
+                              append_action: OVERWRITE_IF_EXISTS_OR_ADD
+                          - remove: x-saved-proto
+                  {%- endif %}
                   # Stile asks the upstream for plain pages, to add its script. This comes before
                   # it in the list, and so compresses them on the way back.
                   - name: envoy.filters.http.compressor
@@ -45,6 +74,12 @@ static_resources:
                         name: gzip
                         typed_config:
                           "@type": type.googleapis.com/envoy.extensions.compression.gzip.compressor.v3.Gzip
+                  {%- if let Some(file) = filter_file %}
+                  - name: stile
+                    config_discovery:
+                      config_source: { path_config_source: { path: {{ file }} } }
+                      type_urls: [type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm]
+                  {%- else %}
                   - name: envoy.filters.http.wasm
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
@@ -66,10 +101,11 @@ static_resources:
                             host_env_keys: [{{ variables.join(", ") }}]
                             key_values: { STILE_HOLD_HEADERS: "true" }
                         configuration:
-                          "@type": type.googleapis.com/google.protobuf.{{ policy_type }}
+                          "@type": type.googleapis.com/google.protobuf.Struct
                           # The policy: see docs/configuration.md.
                           value:
                             {{ policy }}
+                  {%- endif %}
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
@@ -136,3 +172,8 @@ static_resources:
               - endpoint:
                   address:
                     socket_address: { address: 127.0.0.1, port_value: 7379 }
+# CrowdSec's first reply can be larger than the 32 MB that Envoy takes by default.
+layered_runtime:
+  layers:
+    - name: stile
+      static_layer: { http.async_response_buffer_limit: 67108864 }

@@ -1,0 +1,91 @@
+//! `stile status`
+
+use clap::Args;
+use serde_json::{Value, json};
+
+use super::Target;
+use crate::output::{Format, field, grouped, print_json, print_lines};
+use crate::proxy::Upstream;
+use crate::{clock, state::Instance};
+
+#[derive(Args)]
+pub struct Status {
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Status {
+    pub fn run(self, format: Format) -> Result<(), String> {
+        let (api, local) = self.target.find()?;
+        let (overview, bans) = (api.call("GET", "overview", &[])?, api.call("GET", "bans", &[])?);
+        let entries = bans.get("bans").and_then(Value::as_array).into_iter().flatten();
+        let count = |action| entries.clone().filter(|entry| field(entry, "action") == action).count();
+        let keys = ["version", "mode", "surge_seconds", "debtors", "warnings", "today", "last_hour", "fleet"];
+        let copied = keys.map(|key| (key, overview.get(key).cloned().unwrap_or_default()));
+        let run = local.map(|(path, instance)| describe(&instance, &path.display().to_string()));
+        let own = [("bans", json!(count("ban"))), ("allows", json!(count("allow"))), ("run", json!(run))];
+        let status = Value::from_iter(copied.into_iter().chain(own));
+        match format {
+            Format::Json => print_json(&status),
+            Format::Text => print_lines(&in_words(&status)),
+        }
+    }
+}
+
+fn describe(instance: &Instance, state: &str) -> Value {
+    let reached = Upstream::parse(&instance.upstream).map_err(String::from).and_then(|upstream| upstream.reach());
+    json!({
+        "pid": instance.pid,
+        "started": clock::iso_8601(instance.started),
+        "url": instance.url,
+        "upstream": instance.upstream,
+        "upstream_error": reached.err(),
+        "policy": instance.policy,
+        "policy_error": instance.policy_error,
+        "state": state,
+    })
+}
+
+fn in_words(status: &Value) -> Vec<String> {
+    let text = |name: &str| field(status, name);
+    let list = |name| status.get(name).and_then(Value::as_array).into_iter().flatten();
+    let traffic = |period| {
+        let number = |name| grouped(text(&format!("{period}/{name}")).parse().unwrap_or(0));
+        let [all, forwarded, challenged, blocked, throttled] =
+            ["attempts", "forwarded", "challenged", "blocked", "throttled"].map(number);
+        format!(
+            "{all} requests: {forwarded} forwarded, {challenged} challenged, {blocked} blocked, {throttled} throttled"
+        )
+    };
+    let mut rows = vec![("Stile", format!("{}, in mode {}", text("version"), text("mode")))];
+    if !text("run").is_empty() {
+        let health = Some(text("run/upstream_error")).filter(|cause| !cause.is_empty());
+        let health = health.map_or("is up".into(), |cause| format!("is down: {cause}"));
+        rows.extend([
+            (
+                "Running",
+                format!("at {} since {}, as process {}", text("run/url"), text("run/started"), text("run/pid")),
+            ),
+            ("Upstream", format!("{} {health}", text("run/upstream"))),
+            ("Policy", Some(text("run/policy")).filter(|path| !path.is_empty()).unwrap_or("the defaults".into())),
+            ("Not applied", text("run/policy_error")),
+            ("State", text("run/state")),
+        ]);
+    }
+    let fleet = match text("fleet/connected").as_str() {
+        "true" => format!("{} proxies", text("fleet/node_count")),
+        "false" => "out of reach".into(),
+        _ => String::new(),
+    };
+    let surge = Some(text("surge_seconds")).filter(|seconds| seconds != "0");
+    rows.extend([
+        ("Last hour", traffic("last_hour")),
+        ("Today, UTC", traffic("today")),
+        ("Addresses", format!("{} banned, {} allowed", text("bans"), text("allows"))),
+        ("Surge", surge.map_or("none".into(), |seconds| format!("on, for {seconds} s more"))),
+        ("In debt", Vec::from_iter(list("debtors").map(|debtor| field(debtor, "group"))).join(", ")),
+        ("Fleet", fleet),
+    ]);
+    rows.extend(list("warnings").filter_map(Value::as_str).map(|warning| ("Warning", warning.into())));
+    rows.iter().filter(|(_, value)| !value.is_empty()).map(|(label, value)| format!("{label:12} {value}")).collect()
+}
