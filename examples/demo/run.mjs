@@ -4,7 +4,6 @@ import { runDemo } from "./demo.mjs";
 /** @type {import("./demo.mjs").Demo["guide"]} */
 const guide = ([url], password) => `
 Stile is running in Envoy at ${url}/
-The policy warnings above are for a live site, and the demo can ignore them.
 
 In a browser:
   ${url}/          goes straight through

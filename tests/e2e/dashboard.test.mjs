@@ -52,7 +52,10 @@ async function upload(page, buffer) {
 
 /** The other worker hears of a change on its next tick. Each request has its own connection, so both are asked. */
 function assertAnswered(client, status) {
-  const agree = async () => (await many(8, () => client.send("/photo.png"))).every((reply) => reply.status === status);
+  const agree = async () =>
+    (await many(8, () => client.send(client.headers === CURL ? "/" : "/photo.png"))).every(
+      (reply) => reply.status === status,
+    );
   return eventually(agree, `${status} from both workers`);
 }
 
@@ -129,15 +132,38 @@ onEachHost("the dashboard", { admin: ADMIN }, (test, stack) => {
     }),
   );
 
+  operator(
+    "folds its warnings away on the overview, and remembers that they were dismissed",
+    "overview",
+    async (page) => {
+      await page.getByText("The policy has 1 warning").click();
+      await shows(page.locator(".warnings .mono"), /^stile lists update$/);
+      await goTo(page, "Bans");
+      await page.locator(".warnings").waitFor({ state: "detached" });
+      await goTo(page, "Overview");
+      await button(page, "Dismiss").click();
+      await page.reload();
+      await shows(page, /^Updated/);
+      assert.equal(await page.locator(".warnings").count(), 0);
+    },
+  );
+
   operator("adds up both workers' traffic, and filters, pages and exports it", "overview", async (page) => {
     await many(28, () => new Client(stack).send("/"));
     await many(12, () => new Client(stack, SUSPECT).send("/login"));
     const bots = await many(60, () => new Client(stack, CURL));
     await Promise.all(bots.map((bot, index) => bot.send(`/item/${index}`)));
-    await assertTotals(page, { attempts: "100", challenged: "12", blocked: "60", detection_rate: "60%", humans: "0" });
+    await assertTotals(page, {
+      attempts: "100",
+      challenged: "12",
+      blocked: "60",
+      detection_rate: "60%",
+      visitors: "0",
+    });
     await shows(page, "Blocked 60");
     await shows(page, "declared-bot");
-    await page.getByRole("img", { name: "Scores 90 to 100: 60" }).waitFor();
+    await page.getByRole("img", { name: "Scores 90 to 100: 60" }).locator(".bot").waitFor();
+    await shows(page.locator("[data-total=visitors]"), "Browsers that passed the check");
     assert.equal(await page.getByText("What would have happened").count(), 0);
     await page.getByRole("slider").press("Home");
     await shows(page, "Blocked 0");
@@ -245,6 +271,19 @@ onEachHost("the dashboard", { admin: ADMIN }, (test, stack) => {
       await upload(page, exported);
       await shows(page, /^Imported 252 addresses\.$/);
       await assertAnswered(client, 403);
+
+      const sheet = await many(400, (index) => `"2027-01-15","45.0.${index >> 8}.${index & 255}"`);
+      await upload(page, Buffer.from(['"first_seen","ip"', ...sheet].join("\n")));
+      await shows(page, /^Imported 400 addresses\.$/);
+      await upload(page, Buffer.from((await many(500, (index) => `45.1.${index >> 8}.${index & 255}`)).join("; ")));
+      await shows(page, /^Imported 500 addresses\.$/);
+      await upload(
+        page,
+        Buffer.from(
+          JSON.stringify({ data: await many(300, (index) => ({ ip: `45.2.${index >> 8}.${index & 255}` })) }),
+        ),
+      );
+      await shows(page, /^Imported 300 addresses\.$/);
 
       await upload(page, Buffer.from('{"version": 2, "bans": [{"address": "192.0.2.1"}]}'));
       await shows(page.locator(".outcome.error"), /version/i);

@@ -1,15 +1,24 @@
-/** Reads an exported ban list, or a text file of one address a line. */
+/** Cuts a file of bans into pieces that each fit a header. The proxy reads the pieces. */
 
-export interface Entry {
-  /** Where it is in the file, for naming it if it is refused. */
+export interface Piece {
+  /** An exported list goes in one header, and any other list in another. */
+  header: "x-stile-bans" | "x-stile-list";
+  text: string;
+  /** Where each entry or line of the piece is in the file. A heading that is only repeated has no place. */
+  places: (string | undefined)[];
+}
+
+interface Part {
+  text: string;
   place: string;
-  ban: unknown;
 }
 
-export interface BanFile {
-  version: unknown;
-  entries: Entry[];
-}
+/** 6,000 characters of base64. */
+export const MOST_BYTES = 4500;
+/** What is left beside a repeated heading, or the JSON around the entries. */
+const ROOM = MOST_BYTES - 300;
+
+export const encode = (text: string) => new TextEncoder().encode(text);
 
 /** Windows tools write UTF-16, not always with a BOM. The decoder drops the BOM. */
 function decode(bytes: Uint8Array): string {
@@ -18,30 +27,82 @@ function decode(bytes: Uint8Array): string {
   return new TextDecoder((first === 0xfe && second === 0xff) || first === 0 ? "utf-16be" : "utf-8").decode(bytes);
 }
 
-const named = (place: string, address: unknown) =>
-  typeof address === "string" ? `${place} (${address.slice(0, 60)})` : place;
+/** A part that is too long for any piece comes out alone. */
+function* grouped(parts: Part[]): Generator<Part[]> {
+  let [group, used]: [Part[], number] = [[], 0];
+  for (const part of parts) {
+    const size = encode(part.text).length + 1;
+    if (group.length && used + size > ROOM) {
+      yield group;
+      [group, used] = [[], 0];
+    }
+    group.push(part);
+    used += size;
+  }
+  if (group.length) yield group;
+}
 
-function fromExport(text: string): BanFile {
+function fromExport(version: unknown, bans: { address?: unknown }[]): Piece[] {
+  const parts = bans.map((ban, index) => {
+    const address = typeof ban?.address === "string" ? ` (${ban.address.slice(0, 60)})` : "";
+    return { text: JSON.stringify(ban), place: `Entry ${index + 1}${address}` };
+  });
+  return [...grouped(parts)].map((group) => ({
+    header: "x-stile-bans",
+    text: `{"version":${JSON.stringify(version)},"bans":[${group.map(({ text }) => text)}]}`,
+    places: group.map(({ place }) => place),
+  }));
+}
+
+/** Any other JSON is taken apart until each part fits. */
+function fromJson(document: unknown): Piece[] {
+  const split = (value: unknown): Part[] => {
+    const text = JSON.stringify(value);
+    const isWhole = encode(text).length < ROOM || typeof value !== "object" || value === null;
+    return isWhole ? [{ text, place: "An entry" }] : Object.values(value).flatMap(split);
+  };
+  return [...grouped(split(document))].map((group) => ({
+    header: "x-stile-list",
+    text: `[${group.map(({ text }) => text)}]`,
+    places: ["An entry"],
+  }));
+}
+
+/** A very long line is cut after a comma or a space, and loses its comment. */
+function cutLine(line: string): string[] {
+  if (encode(line).length < ROOM) return [line];
+  return line.replace(/(#|\/\/).*/, "").match(/.{1,1000}(?:[\s,;|]|$)|.{1,1000}/g) ?? [];
+}
+
+function fromLines(lines: string[]): Piece[] {
+  const parts = lines.flatMap((line, index) => cutLine(line).map((text) => ({ text, place: `Line ${index + 1}` })));
+  const filled = parts.filter(({ text }) => text.trim());
+  // A sheet's heading says what its columns mean, so each piece starts with it.
+  const first = filled.find(({ text }) => !/^\s*(#|;|\/\/)/.test(text));
+  const heading = first && encode(first.text).length < 300 && !/\d[.:]|::/.test(first.text) ? first : undefined;
+  let isPastHeading = false;
+  return [...grouped(filled)].map((group) => {
+    const repeated = heading && isPastHeading ? [{ text: heading.text, place: undefined }] : [];
+    isPastHeading ||= group.some((part) => part === heading);
+    const all = [...repeated, ...group];
+    return {
+      header: "x-stile-list",
+      text: all.map(({ text }) => text).join("\n"),
+      places: all.map(({ place }) => place),
+    };
+  });
+}
+
+export function readBanFile(bytes: Uint8Array): Piece[] {
+  const text = decode(bytes);
+  const lines = text.split(/\r\n?|\n/);
+  const isJsonLines = /^\{.*\}\s*\n\{/.test(text);
+  if (isJsonLines || !/^\s*(\{|\[\s*[[{"\]])/.test(text)) return fromLines(lines);
   let file: { version?: unknown; bans?: unknown };
   try {
     file = JSON.parse(text);
   } catch (error) {
     throw new Error(`The file is not valid JSON: ${(error as Error).message}`);
   }
-  if (!Array.isArray(file.bans)) throw new Error("The file is not an exported ban list: it has no “bans”.");
-  const entries = file.bans.map((ban, index) => ({ place: named(`Entry ${index + 1}`, ban?.address), ban }));
-  return { version: file.version ?? 1, entries };
-}
-
-function fromLines(text: string): BanFile {
-  const entries = text.split(/\r\n?|\n/).flatMap((line, index) => {
-    const address = line.replace(/(#|;|\/\/).*/, "").trim();
-    return address ? { place: named(`Line ${index + 1}`, address), ban: { address } } : [];
-  });
-  return { version: 1, entries };
-}
-
-export function readBanFile(bytes: Uint8Array): BanFile {
-  const text = decode(bytes);
-  return /^\s*(\{|\[\s*[{"\]])/.test(text) ? fromExport(text) : fromLines(text);
+  return Array.isArray(file.bans) ? fromExport(file.version ?? 1, file.bans) : fromJson(file);
 }

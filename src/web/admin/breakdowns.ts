@@ -24,28 +24,37 @@ export function funnel({ shown, passed, failed, abandoned }: Totals): HTMLElemen
   ]);
 }
 
-export function scores(totals: Totals): HTMLElement {
+export function scores(totals: Totals, { challenge_at, block_at }: Overview): HTMLElement {
   const most = Math.max(...totals.scores);
   if (most <= 0) return empty("Nothing was scored in this period.");
   const column = (count: number, index: number) => {
-    const fill = box("fill", small(compact(count)));
+    // A column that spans a threshold takes the colour of its middle.
+    const middle = index * 10 + 5;
+    const tone = middle >= block_at ? "bot" : middle >= challenge_at ? "suspect" : "human";
+    const fill = box(`fill ${tone}`, small(compact(count)));
     fill.style.height = `${(count / most) * 100}%`;
     const label = `Scores ${index * 10} to ${index === 9 ? 100 : index * 10 + 9}: ${number(count)}`;
     const picture = element("div", { role: "img", "aria-label": label, title: label }, fill);
     return element("li", {}, picture, element("small", { "aria-hidden": "true" }, `${index * 10}+`));
   };
-  return element("ol", { class: "histogram" }, ...totals.scores.map(column));
+  const key = (tone: string, label: string) => element("span", { class: `key ${tone}` }, label);
+  const keys = [
+    key("human", "Clean"),
+    key("suspect", `Suspect, from ${challenge_at}`),
+    key("bot", `Bot, from ${block_at}`),
+  ];
+  return box("", element("ol", { class: "histogram" }, ...totals.scores.map(column)), box("legend", ...keys));
 }
 
 /** A card that shows `picture` of today or of the last hour. */
-export function breakdown(title: string, picture: (totals: Totals) => HTMLElement) {
+export function breakdown(title: string, picture: (totals: Totals, overview: Overview) => HTMLElement) {
   let isToday = true;
   let overview: Overview | undefined;
   const body = element("div");
 
   function draw(latest = overview): void {
     overview = latest;
-    if (overview) redraw(body, picture(isToday ? overview.today : overview.last_hour));
+    if (overview) redraw(body, picture(isToday ? overview.today : overview.last_hour, overview));
   }
 
   const periods = switcher(`${title}: period`, ["Today", "Last hour"], (choice) => {

@@ -42,7 +42,7 @@ export function decisionsView(latestOverview: () => Overview) {
       [button(moment(time), open, { class: "link", "data-key": reference, "aria-label": label })],
       [mono(address)],
       [verdictBadge(decision)],
-      [number(decision.score)],
+      [element("b", { class: `score ${decision.verdict}` }, number(decision.score))],
       [actionBadge(decision), count > 1 ? ` ×${number(count)}` : "", small(reasonInWords(decision.reason))],
       [mono(`${decision.method} ${decision.path}`), small(agent(decision.user_agent))],
     );

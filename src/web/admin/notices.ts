@@ -7,7 +7,7 @@ import { foreign } from "./widgets";
 export const notice = (tone: string, title: string, text: string) =>
   element("p", { class: `notice ${tone}` }, element("b", {}, title), " ", foreign(text));
 
-export function notices({ mode, surge_seconds, warnings, fleet }: Overview): HTMLElement[] {
+export function notices({ mode, surge_seconds, fleet }: Overview): HTMLElement[] {
   const surge = `Unless the crawl goes on, it ends in ${duration(surge_seconds)}.`;
   return [
     surge_seconds > 0 && notice("block", "A surge is on.", surge),
@@ -15,6 +15,5 @@ export function notices({ mode, surge_seconds, warnings, fleet }: Overview): HTM
     mode === "off" && notice("challenge", "Stile is off,", "except on routes with a mode of their own."),
     fleet?.connected === false &&
       notice("challenge", "The fleet is out of reach.", "Other proxies may be missing here."),
-    ...warnings.map((warning) => notice("challenge", "Warning:", warning)),
   ].filter((node) => node !== false);
 }

@@ -6,7 +6,10 @@ export type Verdict = "human" | "browser" | "unverified" | "good-bot" | "suspect
 
 export interface Totals {
   attempts: number;
+  /** Requests with a pass. */
   humans: number;
+  /** Browsers with a pass, each counted once a day. */
+  visitors: number;
   good_bots: number;
   bots: number;
   forwarded: number;
@@ -61,6 +64,8 @@ export interface Overview {
   csrf: string;
   surge_seconds: number;
   debtors: Debtor[];
+  challenge_at: number;
+  block_at: number;
   warnings: string[];
   today: Totals;
   last_hour: Totals;
@@ -128,7 +133,7 @@ export interface Ban {
 export interface Imported {
   imported: number;
   expired: number;
-  problems: { index: number; error: string }[];
+  problems: { index: number; text?: string; error: string }[];
 }
 
 /** One of the dashboard's pages. Only the one on show is kept up to date. */
