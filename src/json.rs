@@ -39,6 +39,8 @@ pub struct JsonTokenizer {
     state: State,
     is_lenient: bool,
     position: usize,
+    /// The bytes that were read one at a time, and not as part of a string.
+    pub steps: usize,
     /// The closing bracket of everything that is open.
     closers: Vec<u8>,
     /// The current key of each open object.
@@ -89,6 +91,7 @@ impl JsonTokenizer {
             state: State::Start(0),
             is_lenient: false,
             position: 0,
+            steps: 0,
             closers: Vec::new(),
             keys: Vec::new(),
             value,
@@ -119,6 +122,7 @@ impl JsonTokenizer {
             State::Start(0 | 3) | State::Value if is_space(byte) => State::Value,
             _ => return false,
         };
+        self.steps = self.steps.saturating_add(1);
         true
     }
 
@@ -126,7 +130,7 @@ impl JsonTokenizer {
         while self.state != State::Malformed {
             let Some((&byte, rest)) = chunk.split_first() else { return };
             self.state = self.step(byte, sink).unwrap_or(State::Malformed);
-            (chunk, self.position) = (rest, self.position.saturating_add(1));
+            (chunk, self.position, self.steps) = (rest, self.position.saturating_add(1), self.steps.saturating_add(1));
             if self.state == State::String {
                 let run = rest.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count();
                 if let Some((plain @ [_, ..], rest)) = rest.split_at_checked(run) {

@@ -120,7 +120,8 @@ impl FormSpec {
 impl Form {
     /// `name` is the field's name in the page, which a framework may have `sent` in another spelling.
     pub fn role(&self, sent: &[u8], name: &[u8]) -> Role {
-        let stated = |name| self.roles.get(str::from_utf8(name).ok()?).copied();
+        let stated =
+            |name| Some(&self.roles).filter(|roles| !roles.is_empty())?.get(str::from_utf8(name).ok()?).copied();
         stated(sent).or_else(|| stated(name)).unwrap_or_else(|| Role::guess(name))
     }
 }

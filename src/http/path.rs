@@ -9,6 +9,8 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode, percent_encode};
 
 const MAX_BYTES: usize = 8192;
 const MAX_READINGS: usize = 48;
+/// Every reading is matched against the routes and rules, so a long path may have only a few.
+const MAX_BYTES_OF_READINGS: usize = 4 * MAX_BYTES;
 
 /// What must not stand bare in a `Location` header.
 const UNSAFE_IN_URL: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'\\').add(b'#');
@@ -104,7 +106,7 @@ fn variants(raw: &[u8]) -> Option<Vec<Vec<u8>>> {
         variants.extend(stepped);
         variants.sort_unstable();
         variants.dedup();
-        if variants.len() > MAX_READINGS {
+        if variants.len() > MAX_READINGS || variants.iter().map(Vec::len).sum::<usize>() > MAX_BYTES_OF_READINGS {
             return None;
         }
     }
@@ -175,9 +177,9 @@ fn resolve_dots(path: &[u8]) -> Vec<u8> {
     let mut kept: Vec<&[u8]> = Vec::new();
     let mut ends_in_dots = false;
     for segment in segments(path).skip(1) {
-        let dots = if segment.len() <= 6 { decode(segment) } else { Vec::new() };
-        ends_in_dots = matches!(dots.as_slice(), b"." | b"..");
-        if dots == b".." {
+        let is = |dots: &[u8]| matches!(segment, [b'.' | b'%', ..]) && percent_decode(segment).eq(dots.iter().copied());
+        ends_in_dots = is(b".") || is(b"..");
+        if is(b"..") {
             kept.pop();
         } else if !ends_in_dots {
             kept.push(segment);
@@ -223,6 +225,13 @@ mod tests {
         ] {
             assert!(reads_as(spelling.as_bytes(), b"/a/b"), "{spelling}");
         }
+    }
+
+    #[test]
+    fn a_long_path_may_have_few_readings() {
+        let is_read = |start: &str, length| !Path::parse(format!("{start:a<length$}").as_bytes()).is_unreadable();
+        assert!(is_read("/a;b/..%2f\\c/", 800) && is_read("/image/https%3A%2F%2Fa.example%2F", 8000));
+        assert!(!is_read("/a;b/..%2f\\c/", 8000));
     }
 
     #[test]

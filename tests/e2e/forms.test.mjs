@@ -126,12 +126,15 @@ function cases(test, stack, holdsHeaders) {
     for (const [body, type] of [
       [multipart(fields), MULTIPART],
       [multipart(fields.toReversed()), MULTIPART],
-      [`stile-stamp=${stamp}&${"a=1&".repeat(500_000)}${honeypot}=hello`],
+      [`stile-stamp=${stamp}&${"a=1&".repeat(30_000)}${honeypot}=hello`],
       [`{"stile-stamp": "${stamp}", "${honeypot}": "hello"}${" ".repeat(3 << 20)}`, "application/json"],
     ]) {
       const { status, action, arrived } = await post(body, type);
       assert.deepEqual([status, action, arrived], [403, "block", undefined], `${status} for ${body.slice(0, 70)}`);
     }
+    // Past the limit on fields, the body is refused as unread.
+    const { status, arrived } = await post(`stile-stamp=${stamp}&${"a=1&".repeat(500_000)}${honeypot}=hello`);
+    assert.deepEqual([status, arrived], [403, undefined]);
   });
 
   test("the end of a stream, or its trailers, is no way round", async () => {

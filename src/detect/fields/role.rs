@@ -3,6 +3,10 @@
 //! The lists are in lower case without accents. An entry may span up to three words, so that
 //! `firstname` also covers `first_name` and `firstName`.
 
+use std::sync::LazyLock;
+
+use aho_corasick::{AhoCorasick, AhoCorasickKind, Match};
+
 use super::Role;
 
 const SECRET: &str = "pass passwd pwd pw psw pswd passphrase passcode secret secreto segreto segredo geheim geheimzahl \
@@ -56,69 +60,132 @@ const VAGUE: [(Role, &str); 4] = [
 const FILLER: &str = "your my contact customer client billing shipping sender visitor guest member lead user author \
     comment form forms field fields input txt data wpforms ihr dein kontakt votre tu su seu tuo uw je";
 
+/// No entry of a list is shorter, but for one that only keeps a field from being read.
+const SHORTEST_NAME: usize = 3;
+/// Bounds the work on a long name. Its end is kept, because frameworks put their prefixes first.
+const LONGEST_NAME: usize = 128;
+const MAX_SPAN_WORDS: u32 = 3;
+
+/// Every entry of the lists, found in one pass over a name.
+static ENTRIES: LazyLock<Option<(AhoCorasick, Vec<Entry>)>> = LazyLock::new(|| {
+    let telling = TELLING.iter().enumerate().map(|(rank, (_, list))| (Entry::Telling(rank), *list));
+    let vague = VAGUE.iter().enumerate().map(|(rank, (_, list))| (Entry::Vague(rank), *list));
+    let stems = SECRET_STEMS.map(|stem| (Entry::SecretStem, stem));
+    let lists = [(Entry::Secret, SECRET), (Entry::Other, OTHER)].into_iter().chain(stems).chain(telling).chain(vague);
+    let (entries, words): (Vec<_>, Vec<_>) =
+        lists.flat_map(|(entry, list)| list.split(' ').map(move |word| (entry, word))).unzip();
+    Some((AhoCorasick::builder().kind(Some(AhoCorasickKind::DFA)).prefilter(false).build(words).ok()?, entries))
+});
+
+/// Of the entries in a name, the least decides.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Entry {
+    Secret,
+    SecretStem,
+    Other,
+    /// With its place in `TELLING`.
+    Telling(usize),
+    /// With its place in `VAGUE`. It counts only as the last word.
+    Vague(usize),
+}
+
 impl Role {
     pub fn guess(field_name: &[u8]) -> Self {
-        let name = Words::of(field_name);
-        if name.is_secret() || name.has(OTHER) {
+        if field_name.len() < SHORTEST_NAME {
             return Self::Ignore;
         }
-        let telling = TELLING.iter().find(|(_, list)| name.has(list));
-        let vague = || VAGUE.iter().find(|(_, list)| name.is_only(list));
-        telling.or_else(vague).map_or(Self::Ignore, |&(role, _)| role)
+        let name = Words::of(field_name);
+        let found = match name.entry() {
+            Some(Entry::Telling(rank)) => TELLING.get(rank),
+            Some(Entry::Vague(rank)) => VAGUE.get(rank).filter(|(_, list)| name.is_only(list)),
+            _ => None,
+        };
+        found.map_or(Self::Ignore, |&(role, _)| role)
     }
 
     /// Whether the field may hold a password, a code or payment details, and so must not be read.
     pub fn is_secret(field_name: &[u8]) -> bool {
-        Words::of(field_name).is_secret()
+        matches!(Words::of(field_name).entry(), Some(Entry::Secret | Entry::SecretStem))
     }
 }
 
-struct Words(Vec<String>);
+/// A name's letters, with nothing between its words. It allocates nothing, since a body can have thousands of names.
+struct Words {
+    buffer: [u8; LONGEST_NAME],
+    length: usize,
+    /// One bit for each letter, set where a word starts.
+    starts: u128,
+}
 
 impl Words {
-    /// Bounds the work on a long name. Its end is kept, because frameworks put their prefixes first.
-    const LONGEST: usize = 128;
-
     fn of(name: &[u8]) -> Self {
-        let name = name.rchunks(Self::LONGEST).next().unwrap_or_default();
-        let letters: Vec<char> = match std::str::from_utf8(name) {
-            Ok(text) => text.chars().collect(),
-            Err(_) => name.iter().map(|&latin1| char::from(latin1)).collect(),
-        };
-        let mut spaced = String::new();
+        let name = name.rchunks(LONGEST_NAME).next().unwrap_or_default();
+        match str::from_utf8(name) {
+            Ok(text) if !text.is_ascii() => Self::split(text.chars()),
+            _ => Self::split(name.iter().map(|&latin1| char::from(latin1))),
+        }
+    }
+
+    fn split(letters: impl Iterator<Item = char>) -> Self {
+        let (mut words, mut letters) = (Self { buffer: [0; LONGEST_NAME], length: 0, starts: 0 }, letters.peekable());
         let mut previous = ' ';
-        for (at, &letter) in letters.iter().enumerate() {
-            let leads_word = || letters.get(at + 1).is_some_and(char::is_ascii_lowercase);
-            if letter.is_ascii_uppercase() && (previous.is_ascii_lowercase() || leads_word()) {
-                spaced.push(' ');
+        while let Some(letter) = letters.next() {
+            let is_hump = letter.is_ascii_uppercase()
+                && (previous.is_ascii_lowercase() || letters.peek().is_some_and(char::is_ascii_lowercase));
+            if let Some(slot) = words.buffer.get_mut(words.length).filter(|_| plain(letter) != ' ') {
+                // No list has a letter beyond ASCII, so any other byte can stand for one.
+                *slot = plain(letter).try_into().unwrap_or(u8::MAX);
+                words.starts |= u128::from(is_hump || plain(previous) == ' ') << words.length;
+                words.length += 1;
             }
-            spaced.push(plain(letter));
             previous = letter;
         }
-        Self(spaced.split_ascii_whitespace().map(str::to_owned).collect())
+        words
     }
 
-    fn is_secret(&self) -> bool {
-        self.has(SECRET) || self.0.iter().any(|word| SECRET_STEMS.iter().any(|stem| word.contains(stem)))
+    fn letters(&self) -> &[u8] {
+        self.buffer.get(..self.length).unwrap_or_default()
     }
 
-    fn has(&self, list: &str) -> bool {
-        (1..=3).flat_map(|length| self.0.windows(length)).any(|words| is_in(list, &words.concat()))
+    fn is_edge(&self, at: usize) -> bool {
+        at >= self.length || self.starts >> at & 1 == 1
+    }
+
+    fn entry(&self) -> Option<Entry> {
+        let Some((search, entries)) = &*ENTRIES else { return Some(Entry::Secret) };
+        let counts = |found: Match| {
+            let entry = *entries.get(found.pattern().as_usize())?;
+            let breaks = (self.starts >> found.start() >> 1 & ((1 << (found.len() - 1)) - 1)).count_ones();
+            let is_whole = self.is_edge(found.start()) && self.is_edge(found.end()) && breaks < MAX_SPAN_WORDS;
+            match entry {
+                Entry::SecretStem => breaks == 0,
+                Entry::Vague(_) => is_whole && breaks == 0 && found.end() == self.length,
+                _ => is_whole,
+            }
+            .then_some(entry)
+        };
+        search.try_find_overlapping_iter(self.letters()).ok()?.filter_map(counts).min()
+    }
+
+    fn backwards(&self) -> impl Iterator<Item = &[u8]> {
+        let (mut rest, mut starts) = (self.letters(), self.starts);
+        std::iter::from_fn(move || {
+            let start = starts.checked_ilog2()?;
+            let (before, word) = rest.split_at_checked(start as usize)?;
+            (rest, starts) = (before, starts ^ 1 << start);
+            Some(word)
+        })
     }
 
     fn is_only(&self, list: &str) -> bool {
         // `user_name` is a login far more often than a person's name.
-        !matches!(self.0.as_slice(), [.., user, name] if user == "user" && name == "name")
-            && self.0.last().is_some_and(|word| is_in(list, word))
-            && self.0.iter().all(|word| is_in(list, word) || is_in(FILLER, word) || word == "name")
+        !self.backwards().take(2).eq([b"name", b"user"])
+            && self.backwards().all(|word| is_in(list, word) || is_in(FILLER, word) || word == b"name")
     }
 }
 
-fn is_in(list: &str, word: &str) -> bool {
-    memchr::memmem::find_iter(list.as_bytes(), word).any(|at| {
-        let is_edge = |at: usize| list.as_bytes().get(at).is_none_or(|&byte| byte == b' ');
-        is_edge(at.wrapping_sub(1)) && is_edge(at + word.len())
-    })
+fn is_in(list: &str, word: &[u8]) -> bool {
+    list.as_bytes().split(|byte| *byte == b' ').any(|entry| entry == word)
 }
 
 /// A letter in lower case without its accent, or a space for whatever separates words.

@@ -1,10 +1,11 @@
 //! Reading a submission's body as it arrives.
 //!
-//! Every field is read, however long the body, so padding hides nothing. A short body is held
+//! Padding hides nothing: either every field is read, or the body counts as unread. A short body is held
 //! whole. A long one flows on, all but its end, so the upstream never has a refused one complete.
 
 use std::rc::Rc;
 
+use super::work::Work;
 use super::{ANSWER_FIELD, CHALLENGE_FIELD, STAMP_FIELD};
 use crate::config::{Form, FormSettings};
 use crate::detect::fields::{Patterns, Role};
@@ -16,6 +17,9 @@ use crate::tokens::Clearance;
 
 /// Only this much of each value is read, since the patterns need no more.
 const MAX_VALUE_BYTES: usize = 4096;
+
+/// Once a limit on work is reached, no more than this is read.
+const PIECE_BYTES: usize = 4096;
 
 /// A form with more is sent again by the browser, not from the challenge page.
 const MAX_ECHOED_FIELDS: usize = 1000;
@@ -46,6 +50,7 @@ pub(super) struct SeenFields {
     pub challenge: Option<Vec<u8>>,
     pub answer: String,
     pub patterns: Patterns,
+    work: Work,
 }
 
 /// What the host should do with the body that it has.
@@ -97,15 +102,21 @@ impl Inspection {
         forms: &Forms,
     ) -> Progress {
         let Self { form, seen, reader, copy, remaining, .. } = self;
-        let mut see = |field: Field<'_>| seen.add(field, form, settings, forms);
         let bytes = chunk.unwrap_or_default();
-        reader.feed(bytes, &mut see);
+        for piece in bytes.chunks(PIECE_BYTES) {
+            if seen.work.is_over_limit() {
+                break;
+            }
+            reader.feed(piece, &mut |field| seen.add(field, form, settings, forms));
+            seen.work.add_bytes(piece.len(), reader.steps());
+        }
         *copy = copy.take().filter(|kept| kept.len() + bytes.len() <= settings.buffer_bytes as usize);
         copy.iter_mut().for_each(|kept| kept.extend_from_slice(bytes));
         *remaining = remaining.map(|length| length.saturating_sub(bytes.len()));
         // The upstream goes by the length, and would not wait for the end of the stream.
         if is_last || *remaining == Some(0) || chunk.is_none() {
-            self.is_read &= reader.finish(&mut see) && chunk.is_some();
+            let is_well_formed = reader.finish(&mut |field| seen.add(field, form, settings, forms));
+            self.is_read &= is_well_formed && chunk.is_some() && !seen.work.is_over_limit();
             Progress::Complete
         } else if self.is_short {
             Progress::Hold
@@ -136,6 +147,7 @@ impl Inspection {
 impl SeenFields {
     fn add(&mut self, field: Field<'_>, form: &Form, settings: &FormSettings, forms: &Forms) {
         let name = without_react_prefix(field.name);
+        self.work.add_field(name);
         let is_honeypot = forms.is_honeypot(name)
             || form.honeypot.as_ref().is_some_and(|own| [field.name, name].contains(&own.as_bytes()));
         match name {
@@ -145,9 +157,13 @@ impl SeenFields {
             STAMP_FIELD => self.stamp = Some(field.value.into()),
             CHALLENGE_FIELD => self.challenge = Some(field.value.into()),
             ANSWER_FIELD => self.answer = String::from_utf8_lossy(field.value).into(),
+            _ if self.work.is_over_limit() => {}
             _ => match form.role(field.name, name) {
                 Role::Ignore => {}
-                role => self.patterns.see(role, field.value, field.is_cut, &settings.domains),
+                role => {
+                    self.work.add_judged_value(field.value);
+                    self.patterns.see(role, field.value, field.is_cut, &settings.domains);
+                }
             },
         }
     }

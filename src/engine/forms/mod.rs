@@ -2,6 +2,7 @@
 
 mod inspection;
 mod submission;
+mod work;
 
 pub use inspection::{Inspection, Progress};
 pub use submission::judge;

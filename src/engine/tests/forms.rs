@@ -229,3 +229,19 @@ fn react_s_prefixes_hide_neither_the_stamp_nor_a_honeypot() {
         site.wait(crate::time::DAY);
     }
 }
+
+#[test]
+fn a_body_that_would_take_too_much_work_counts_as_unread() {
+    let is_unread = |field: &str, count| {
+        let seen = sent_after(&Site::new(&format!(r#""mode": "observe", {ROUTE}"#)), 10, &field.repeat(count));
+        seen.signals.contains(&"form-unread".into())
+    };
+    assert!(!is_unread("a=b&", 30_000) && !is_unread("name=Ada+Byron&", 500));
+    assert!(is_unread("a=b&", 50_000) && is_unread("name=Ada+Byron&", 1000));
+    let site = Site::new(&format!(r#""mode": "observe", {ROUTE}"#));
+    let is_unread = |unit: &str, count| {
+        let call = book(format!("[{}0]", unit.repeat(count))).header("content-type", "application/json");
+        site.send(&call).signals.contains(&"form-unread".into())
+    };
+    assert!(!is_unread("{},", 50_000) && is_unread("{},", 100_000));
+}

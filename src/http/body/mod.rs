@@ -98,6 +98,15 @@ impl Reader {
         }
     }
 
+    /// How many bytes were structure, which is slow to read. In a urlencoded body, the fields say as much.
+    pub fn steps(&self) -> usize {
+        match &self.parser {
+            Parser::Json(parser) | Parser::Sniffing(_, parser) => parser.steps,
+            Parser::Multipart(parser) => parser.steps,
+            Parser::UrlEncoded(_) | Parser::Malformed => 0,
+        }
+    }
+
     /// The format that the `Content-Type` declared; `None` if it was sniffed.
     pub fn declared_format(&self) -> Option<Format> {
         self.declared

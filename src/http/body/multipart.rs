@@ -8,6 +8,10 @@ use super::{Capped, MAX_NAME_BYTES, Part, Sink, report};
 
 const MAX_HEAD_BYTES: usize = 8 << 10;
 
+/// A real part has two or three of each, and each costs an allocation.
+const MAX_HEAD_LINES: usize = 16;
+const MAX_PARAMETERS: usize = 16;
+
 /// The standard allows a boundary of 70 bytes, but clients send longer ones.
 const MAX_BOUNDARY_BYTES: usize = 256;
 
@@ -26,6 +30,8 @@ pub struct Multipart {
     name: Capped,
     value: Capped,
     is_malformed: bool,
+    /// The bytes outside the parts' content, which are read one at a time.
+    pub steps: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,6 +82,7 @@ impl Multipart {
             name: Capped::new(MAX_NAME_BYTES),
             value: Capped::new(max_value_bytes),
             is_malformed: false,
+            steps: 0,
         })
     }
 
@@ -125,7 +132,7 @@ impl Multipart {
                 (Head, _) if self.head.len() < MAX_HEAD_BYTES => self.head_byte(byte),
                 _ => self.skip_part(),
             };
-            bytes = rest;
+            (bytes, self.steps) = (rest, self.steps.saturating_add(1));
         }
     }
 
@@ -151,6 +158,7 @@ impl Multipart {
         };
         self.is_malformed |= line_end == 0 || !matches!(self.state, State::Skipping | State::Content(_));
         self.end_part(line_end, sink);
+        self.steps = self.steps.saturating_add(self.delimiter.needle().len());
         self.head.clear();
         self.name.clear();
         self.value.clear();
@@ -175,10 +183,10 @@ impl Multipart {
 fn read_head(lines: &[u8], name: &mut Capped) -> Option<Head> {
     let mut head = Head { part: Part::Text, has_name: false, is_encoded: false };
     let (mut disposition, mut has_id) = (None, false);
-    for line in lines.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()) {
+    for (index, line) in lines.split(|&byte| byte == b'\n').filter(|line| !line.is_empty()).enumerate() {
         let line = line.strip_suffix(b"\r").unwrap_or(line);
         // Upstreams differ on folded lines and on a lone CR.
-        if line.first()?.is_ascii_whitespace() || line.contains(&b'\r') {
+        if index == MAX_HEAD_LINES || line.first()?.is_ascii_whitespace() || line.contains(&b'\r') {
             return None;
         }
         let (key, value) = line.split_at_checked(memchr::memchr(b':', line)?)?;
@@ -236,7 +244,7 @@ fn parameters(header: &[u8]) -> Option<Vec<(Vec<u8>, Vec<u8>)>> {
         rest = after;
         let Some(text) = after.strip_prefix(b"=") else { continue };
         let (value, after) = parameter_value(text.trim_ascii())?;
-        if key.iter().any(|byte| !byte.is_ascii_graphic() || b"\"'".contains(byte)) {
+        if found.len() == MAX_PARAMETERS || key.iter().any(|byte| !byte.is_ascii_graphic() || b"\"'".contains(byte)) {
             return None;
         }
         found.push((key.to_ascii_lowercase(), value));

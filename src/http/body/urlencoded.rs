@@ -29,10 +29,14 @@ impl UrlEncoded {
     pub fn feed(&mut self, mut chunk: &[u8], sink: Sink<'_>) {
         while let Some((&byte, rest)) = chunk.split_first() {
             self.step(byte, sink);
-            chunk = rest;
-            if self.value.is_cut() {
-                chunk = memchr::memchr(b'&', rest).and_then(|end| rest.get(end..)).unwrap_or_default();
-            }
+            // What is past a limit is skipped, and so are separators with nothing between them.
+            let skipped = match (self.is_in_value, byte) {
+                (true, _) if self.value.is_cut() => memchr::memchr(b'&', rest),
+                (false, _) if self.name.is_cut() => memchr::memchr2(b'&', b'=', rest),
+                (false, b'&') => rest.iter().position(|next| *next != b'&'),
+                _ => Some(0),
+            };
+            chunk = skipped.and_then(|length| rest.get(length..)).unwrap_or_default();
         }
     }
 
