@@ -2,6 +2,7 @@
 
 use serde_json::json;
 
+use crate::config::OwnCookie;
 use crate::http::Reply;
 use crate::pages::{Content, Echo, Pages, Resend, SumForm};
 use crate::policy::{Action, Decision, Facts};
@@ -90,10 +91,17 @@ pub fn refuse_with(
     let reference = services.entropy.reference();
     services.telemetry.record(client, decision, Some(&reference));
     let reply = build(&reference).with("x-stile-action", decision.action.name()).with("x-stile-reference", reference);
+    let reply = reply.with_cookies(refused_download_cookie(client.facts));
     match decision.action {
         Action::Throttle(wait) => Reply { status: 429, ..reply }.with("retry-after", wait.max(1).to_string()),
         _ => reply,
     }
+}
+
+/// A browser shows nothing of a refused download. When the page script sees this cookie, it opens the link as a page.
+fn refused_download_cookie(facts: &Facts<'_>) -> Option<String> {
+    let is_download = facts.own_cookies().any(|own| own == (OwnCookie::Download, b"1"));
+    is_download.then(|| format!("{}=refused; Max-Age=2; Path=/", facts.policy.cookie.name_of(OwnCookie::Download)))
 }
 
 pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages) -> Reply {

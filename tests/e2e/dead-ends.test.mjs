@@ -35,6 +35,8 @@ const routes = {
     (to) => `<form method="post" action="${to}"><input name="assertion" value="signed"><button>Return</button></form>`,
   ),
   "/class": withTarget((to) => `<iframe src="${to}" width="700" height="600"></iframe>`),
+  "/files": page('<a href="/pay/bill.zip" download>Bill</a>'),
+  "/pay/bill.zip": serve("application/zip", "the bill", { "content-disposition": "attachment" }),
   "/tidy": expiring,
   "/tidy/off": expiring,
   "/installable": page("<h1>Upstream</h1>", '<link rel="manifest" href="/app/manifest.json">'),
@@ -55,6 +57,22 @@ function rewriteNavigations(tab, changes) {
 }
 
 function cases(test, stack) {
+  test(
+    "a download that is challenged shows the check, arrives, and leaves a way back",
+    inBrowser({}, async (tab) => {
+      await tab.goto(`${stack.url}/files`);
+      await tab.getByRole("link", { name: "Bill" }).waitFor();
+      await tab.waitForLoadState("networkidle");
+      await tab.getByRole("link", { name: "Bill" }).click();
+      await tab.getByRole("button", { name: "I am a person" }).waitFor();
+      const [download] = await Promise.all([tab.waitForEvent("download"), press(tab)]);
+      assert.equal(await download.failure(), null);
+      await tab.getByRole("button", { name: "Go back" }).waitFor();
+      await tab.getByRole("button", { name: "Go back" }).click();
+      await tab.getByRole("link", { name: "Bill" }).waitFor();
+    }),
+  );
+
   test("an http link works after an https visit", async (t) => {
     const port = await startTls(t, stack);
     await inBrowser(HTTPS, async (tab) => {

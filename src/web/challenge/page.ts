@@ -38,6 +38,8 @@ async function answer(view: View, offer: Offer, resend?: string): Promise<void> 
   repeatRequest(resend);
   // Firefox asks before it sends a POST again, and the visitor may have said no.
   if (resend === "reload") setTimeout(() => view.offerRetry(), RETRY_OFFER_MS);
+  // If the answer is a download, this page stays.
+  else setTimeout(() => view.offerBack(), RETRY_OFFER_MS);
 }
 
 async function waitOut(view: View, seconds: number, resend?: string): Promise<void> {

@@ -80,9 +80,15 @@ export class View implements Prompter {
     this.controls.append(this.retryButton(this.texts.retry_button));
   }
 
-  private retryButton(label: string): HTMLElement {
+  offerBack(): void {
+    this.offer(history.length > 1 ? this.retryButton(this.texts.back_button, () => history.back()) : "");
+    this.heading(this.texts.resend_title, "");
+    this.bar.remove();
+  }
+
+  private retryButton(label: string, action = this.retry): HTMLElement {
     const button = element("button", { type: "button" }, label);
-    button.onclick = this.retry;
+    button.onclick = action;
     return button;
   }
 
