@@ -11,7 +11,7 @@ WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
 # Tests use this build of the command line, which shares its dependencies with the unit tests.
 TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers frameworks zoo soak bench wrk clean node envoy browsers promtool fleet
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers frameworks apps zoo soak bench wrk clean node envoy browsers promtool fleet web-servers
 .NOTPARALLEL:
 
 all: wasm cli
@@ -48,7 +48,7 @@ unit: node
 	DATA="$(DATA)" cargo test --locked --features cli --quiet --lib --bins -- $(if $(VECTORS),--include-ignored)
 	@$(if $(VECTORS),,echo "skipped: published_vectors, since $(DATA) has no Web Bot Auth vectors")
 
-test: envoy browsers promtool fleet wasm test-cli unit
+test: envoy browsers promtool fleet web-servers wasm test-cli unit
 	STILE="$(TEST_CLI)" node tests/run.mjs
 
 lint: node
@@ -78,6 +78,12 @@ frameworks: envoy browsers wasm
 	@scripts/setup.sh node tests/frameworks/remix
 	node --test-reporter=spec tests/frameworks/frameworks.test.mjs
 
+apps: test-cli frameworks
+	@scripts/setup.sh debian wordpress wordpress-theme-twentytwentythree mariadb-server php-cli php-mysql php-sqlite3 \
+		mediawiki cgit git python3-django python3-doc
+	STILE="$(TEST_CLI)" node --test --test-concurrency=1 --test-reporter=spec tests/apps/*.test.mjs
+	STILE="$(TEST_CLI)" node tests/run.mjs calls
+
 zoo: envoy browsers wasm
 	@scripts/setup.sh debian chromium-driver webkit2gtk-driver qutebrowser
 	@scripts/setup.sh node tests/zoo
@@ -89,6 +95,7 @@ soak: envoy wrk wasm
 
 bench: envoy browsers fleet wrk all
 	node tests/bench/proxy.mjs
+	node tests/bench/inputs.mjs
 	node tests/bench/fleet.mjs
 	cargo bench --locked --quiet --features cli --bench lists --bench replay
 	node tests/bench/browser.mjs
@@ -96,7 +103,7 @@ bench: envoy browsers fleet wrk all
 clean:
 	rm -rf dist target node_modules .tools
 
-node envoy browsers promtool fleet:
+node envoy browsers promtool fleet web-servers:
 	@scripts/setup.sh $@
 
 wrk:

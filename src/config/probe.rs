@@ -16,6 +16,8 @@ pub struct Probe {
     pub wait_for_interaction: bool,
     /// Whether the script passes a challenge to the page's own `fetch` or `XMLHttpRequest`, and sends the call again.
     pub retry_calls: bool,
+    /// Edits pages that are marked `no-transform` too, for an application that marks them all.
+    pub ignore_no_transform: bool,
 }
 
 impl Default for Probe {
@@ -27,6 +29,7 @@ impl Default for Probe {
             behavior: true,
             wait_for_interaction: false,
             retry_calls: true,
+            ignore_no_transform: false,
         }
     }
 }

@@ -116,6 +116,8 @@ impl Policy {
         let reputation = document.reputation.compile(environment)?;
         let keys = document.keys(environment)?;
         let presets = Preset::load_all(&document.presets)?;
+        let ignore_no_transform =
+            document.probe.ignore_no_transform || presets.iter().any(|preset| preset.ignore_no_transform);
         let mut rules = compile_rules(&document, &reputation, &mut sources, environment)?;
         rules.extend(rules::compile_presets(&presets)?);
         Ok(Self {
@@ -148,7 +150,7 @@ impl Policy {
             credit_floor: document.credit.floor(&document.surge, &document.allowance)?,
             challenge: document.challenge.check()?,
             pass: document.pass.check()?,
-            probe: document.probe,
+            probe: Probe { ignore_no_transform, ..document.probe },
             links: document.links.check()?,
             cookie: document.cookie.check()?,
             brand: document.brand.compile()?,

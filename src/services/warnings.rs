@@ -18,6 +18,7 @@ const PROXY_THRESHOLD: u32 = 20;
 pub enum InjectionObstacle {
     Encoding,
     SecurityPolicy,
+    NoTransform,
 }
 
 pub struct Warnings {
@@ -26,7 +27,7 @@ pub struct Warnings {
     shared: Table<UseRecord>,
     telemetry: Rc<Telemetry>,
     has_checked_policy: Cell<bool>,
-    has_met_obstacle: [Cell<bool>; 2],
+    has_met_obstacle: [Cell<bool>; 3],
     forwarded_requests: Cell<u32>,
 }
 
@@ -98,6 +99,9 @@ impl Warnings {
         let message = match obstacle {
             InjectionObstacle::Encoding => "The upstream compressed a page with something other than gzip.",
             InjectionObstacle::SecurityPolicy => "A page's Content-Security-Policy would stop the script or its calls.",
+            InjectionObstacle::NoTransform => {
+                "A page is marked no-transform. If all are, set probe.ignore_no_transform."
+            }
         };
         if self.has_met_obstacle.get(obstacle as usize).is_some_and(|has_met| !has_met.replace(true)) {
             self.telemetry.log.warn("not-injected", json!({"message": message}));

@@ -22,6 +22,7 @@ const ABOUT_THE_BYTES: [&str; 6] =
 pub struct Candidate {
     host: String,
     is_head: bool,
+    ignores_no_transform: bool,
     wants_script: bool,
     trap_url: Option<String>,
     is_known_document: bool,
@@ -39,6 +40,7 @@ impl Candidate {
             host: request.host.clone(),
             wants_script,
             trap_url: (wants_script && policy.trap.link).then(|| trap::url(policy, request, facts.enforces())),
+            ignores_no_transform: policy.probe.ignore_no_transform,
             is_head: request.method == "HEAD",
             is_known_document: request.headers.text("sec-fetch-mode") == "navigate",
             path: has_forms.then(|| request.path.raw.into()),
@@ -55,7 +57,7 @@ fn will_be_shown(facts: &Facts<'_>) -> bool {
     let headers = facts.request.headers;
     // Chromium asks for a download as for a page with no destination. Firefox's is told apart by the cookie.
     let is_download = headers.text("sec-fetch-dest") == "empty" && !headers.text("accept").contains("html")
-        || facts.own_cookies().any(|(cookie, _)| cookie == OwnCookie::Download);
+        || facts.own_cookies().any(|own| own == (OwnCookie::Download, b"1"));
     !is_download
 }
 
@@ -85,6 +87,10 @@ pub fn page(candidate: &Candidate, headers: Headers<'_>, now: Seconds, pages: &P
     // A form with mistakes in it often comes back under 400 or 422.
     let path = candidate.path.as_ref().filter(|_| status == "200" || status.starts_with('4'));
     if status != "200" && path.is_none() || !is_rewritable_html(headers) {
+        return edits;
+    }
+    if !candidate.ignores_no_transform && mentions(headers, "cache-control", "no-transform") {
+        warnings.not_injected(InjectionObstacle::NoTransform);
         return edits;
     }
     let Some(is_gzipped) = is_gzipped(headers) else {
@@ -161,11 +167,12 @@ fn is_gzipped(headers: Headers<'_>) -> Option<bool> {
 }
 
 fn is_rewritable_html(headers: Headers<'_>) -> bool {
-    let mentions =
-        |name, word| headers.all(name).any(|value| String::from_utf8_lossy(value).to_ascii_lowercase().contains(word));
     headers.media_type() == "text/html"
         && headers.text("content-length") != "0"
-        && !mentions("content-type", "utf-16")
-        && !mentions("cache-control", "no-transform")
-        && !mentions("content-disposition", "attachment")
+        && !mentions(headers, "content-type", "utf-16")
+        && !mentions(headers, "content-disposition", "attachment")
+}
+
+fn mentions(headers: Headers<'_>, name: &str, word: &str) -> bool {
+    headers.all(name).any(|value| String::from_utf8_lossy(value).to_ascii_lowercase().contains(word))
 }

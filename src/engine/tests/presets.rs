@@ -30,6 +30,8 @@ fn what_an_application_needs_stays_open_even_behind_a_gate() {
         ("mediawiki", by("Pywikibot/9.0", "POST /w/api.php", "application/json")),
         ("mediawiki", by("curl/8.5.0", "GET /w/api.php?action=opensearch&search=a&limit=5", "application/json")),
         ("cgit", by(GIT, "GET /tool.git/info/refs?service=git-upload-pack", "text/plain")),
+        ("mediawiki", by("Miniflux/2.2", "GET /w/index.php?title=A&action=history&feed=atom", "application/atom+xml")),
+        ("wordpress", by("facebookplatform/1.0", "GET /wc-api/shop/?challenge=1", "text/plain")),
         ("cgit", by(GIT, "GET /tool.git/HEAD", "text/plain")),
         ("gitea", by(GIT, "POST /ada/tool.git/git-receive-pack", "application/x-git-receive-pack-result")),
         ("forgejo", by("docker/27.0", "GET /v2/ada/image/manifests/latest", "application/json")),
@@ -139,4 +141,20 @@ fn a_wrong_name_or_a_misplaced_key_is_refused() {
     assert!(error(r#""presets": ["wordpres"]"#).starts_with("presets[0]: unknown preset; expected wordpress"));
     assert!(error(r#""rules": [{"path_prefix": "/a", "action": "allow", "content_types": []}]"#).contains("open"));
     assert!(error(r#""lists": {"a": {"ranges": ["192.0.2.1"], "action": "open"}}"#).starts_with("lists.a.action"));
+}
+
+#[test]
+fn a_forge_s_pages_get_the_script_though_it_marks_them_all_no_transform() {
+    let page = Call::page("/").answered("cache-control", "max-age=0, private, must-revalidate, no-transform");
+    assert!(site("forgejo", "").send(&page).body.contains("stile.js"));
+    let other = site("wordpress", "");
+    assert!(!other.send(&page).body.contains("stile.js"));
+    assert_eq!(other.events("not-injected").len(), 1);
+}
+
+#[test]
+fn a_forge_s_api_gives_an_archive_only_with_a_token() {
+    let call = by("curl/8.5.0", "GET /api/v1/repos/a/b/archive/main.zip", "application/zip");
+    assert_eq!(site("forgejo", "").send(&call).status, 403);
+    assert!(has_body(&site("forgejo", "").send(&call.header("authorization", "token 1"))));
 }

@@ -21,6 +21,11 @@ const MAX_SAMPLE_BYTES: usize = 2048;
 /// A program with more habits than this is crawling.
 const MAX_HABITS_OF_ONE: usize = 8;
 const MAX_RULES: usize = 20;
+/// Guessers and spammers come regularly too, and a failed sign-in is often answered with 200.
+const ATTACKED_PATHS: [&str; 14] = [
+    "login", "logon", "signin", "sign_in", "sign-in", "signup", "sign_up", "sign-up", "register", "xmlrpc", "comment",
+    "contact", "password", "/.",
+];
 
 pub struct Advisor {
     policy: PolicyFile,
@@ -121,8 +126,12 @@ impl Advisor {
             });
         }
         regular.sort_by(|a, b| b.1.requests.cmp(&a.1.requests).then(a.0.cmp(b.0)));
-        let rule =
-            |(habit, count): (&Habit, &Count)| SuggestedRule { requests: count.requests, rule: habit.rule(count) };
+        let mut rules_of = HashMap::<String, usize>::new();
+        let rule = |(habit, count): (&Habit, &Count)| {
+            let number =
+                rules_of.entry(habit.program.to_ascii_lowercase()).and_modify(|rules| *rules += 1).or_insert(1);
+            SuggestedRule { requests: count.requests, rule: habit.rule(count, *number) }
+        };
         Suggestions {
             presets: found
                 .into_iter()
@@ -145,6 +154,7 @@ impl Advisor {
         };
         let is_usable = program.len() + path.len() <= MAX_KEY_BYTES
             && user_agent.len() + entry.target.len() <= MAX_SAMPLE_BYTES
+            && !is_often_attacked(path)
             && program != "Mozilla"
             && entry.method.bytes().all(|byte| byte.is_ascii_uppercase())
             && program.is_ascii()
@@ -164,9 +174,11 @@ impl Advisor {
 }
 
 impl Habit {
-    fn rule(&self, count: &Count) -> Value {
+    /// `number` tells one program's rules apart.
+    fn rule(&self, count: &Count, number: usize) -> Value {
         let name: String =
             self.program.chars().filter(|letter| letter.is_ascii_alphanumeric() || *letter == '-').take(30).collect();
+        let name = if number > 1 { format!("{name}-{number}") } else { name };
         let is_read = self.method == "GET";
         let mut rule = json!({
             "name": format!("open-{}", name.to_ascii_lowercase()),
@@ -183,6 +195,11 @@ impl Habit {
         }
         rule
     }
+}
+
+fn is_often_attacked(path: &str) -> bool {
+    let path = path.to_ascii_lowercase().replace("/.well-known/", "/");
+    ATTACKED_PATHS.iter().any(|word| path.contains(word))
 }
 
 /// A number, or a long token such as a webhook's secret.

@@ -128,3 +128,13 @@ fn a_suggested_rule_lets_its_program_in_and_opens_nothing_else() {
     assert_eq!(outcomes(&run(&settings, wanted.concat())), "6 forward");
     assert_eq!(outcomes(&run(&settings, unwanted.concat())), "6 block");
 }
+
+#[test]
+fn no_rule_is_suggested_for_guessing_passwords_or_fetching_secrets() {
+    let attacks = [("POST", "/wp-login.php"), ("POST", "/xmlrpc.php"), ("POST", "/contact"), ("GET", "/.env")];
+    let requests = attacks.into_iter().chain([("POST", "/hooks/a"), ("POST", "/hooks/b")]);
+    let log = requests.map(|(method, path)| answered("200", method, path, "Go-http-client/1.1"));
+    let rules = run("", log.collect::<Vec<_>>().concat()).suggestions.rules;
+    let names: Vec<_> = rules.iter().map(|suggested| &suggested.rule["name"]).collect();
+    assert_eq!(names, ["open-go-http-client", "open-go-http-client-2"]);
+}

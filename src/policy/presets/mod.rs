@@ -20,6 +20,9 @@ pub struct Preset {
     pub recognised_by: String,
     #[serde(default)]
     pub includes: Vec<String>,
+    /// Turns on `probe.ignore_no_transform`.
+    #[serde(default)]
+    pub ignore_no_transform: bool,
     #[serde(default)]
     pub routes: Vec<RouteSpec>,
     pub rules: Vec<RuleSpec>,
@@ -37,7 +40,13 @@ impl Preset {
     pub fn load(at: &str, wanted: &str) -> Result<Self, ConfigError> {
         let wanted = Self::ALIASES.into_iter().find(|(alias, _)| *alias == wanted).map_or(wanted, |(_, name)| name);
         let unknown = || {
-            ConfigError::new(at, format!("unknown preset; expected {}", Self::names().collect::<Vec<_>>().join(", ")))
+            ConfigError::new(
+                at,
+                format!(
+                    "unknown preset; expected {}",
+                    Vec::from_iter(Self::names().chain(Self::ALIASES.map(|(alias, _)| alias))).join(", ")
+                ),
+            )
         };
         let (name, source) = SOURCES.into_iter().find(|(name, _)| *name == wanted).ok_or_else(unknown)?;
         let faulty = |error| ConfigError::new(at, format!("this build is faulty: {error}"));

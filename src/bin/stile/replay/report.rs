@@ -91,12 +91,12 @@ fn suggestions(Suggestions { presets, rules }: &Suggestions) -> [Vec<String>; 2]
         let seen: Vec<_> =
             presets.iter().map(|preset| format!("{} ({} requests)", preset.name, grouped(preset.requests))).collect();
         let names: Vec<_> = presets.iter().map(|preset| preset.name).collect();
-        for_presets.push(format!("The paths in this log point to {}. Add to the policy:", seen.join(" and ")));
+        for_presets.push(format!("The paths in this log point to {}. Add to the policy:", seen.join(", ")));
         for_presets.push(format!("  \"presets\": {}", serde_json::json!(names)));
     }
     if !rules.is_empty() {
         for_rules
-            .push("These programs come regularly, and would be stopped. Add the rules for those that you want:".into());
+            .push("These programs come regularly, and would be stopped. Add only those that you know, since anyone can use their names:".into());
         for_rules.push("  \"rules\": [".into());
         let commas = (1..=rules.len()).map(|number| if number < rules.len() { "," } else { "" });
         for_rules.extend(rules.iter().zip(commas).map(|(suggested, comma)| format!("    {}{comma}", suggested.rule)));
