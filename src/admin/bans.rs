@@ -62,8 +62,7 @@ pub fn set(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
 pub fn lift(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
     let address = address(Parameters::of(facts).only(&["address"])?)?;
     bans.reset_counts(address, facts.now);
-    let shard = bans.list().shard(bans.list().shard_of(address)).unwrap_or_default();
-    let was = shard.into_iter().find(|ban| ban.address == address && facts.now < ban.end());
+    let was = in_force(facts, bans, address);
     change(facts, bans, log, "admin-lift", &lifted(facts, address)).map(|_| Reply::json(200, &json!({"lifted": was})))
 }
 
@@ -76,7 +75,7 @@ pub fn import(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
     let malformed = || error(400, &format!("{name}: expected a ban list in base64, of up to 6,000 characters"));
     let candidates = match bytes.ok_or_else(malformed)? {
         bytes if is_export => exported(&serde_json::from_slice(&bytes).map_err(|_| malformed())?)?,
-        bytes => listed(facts, bytes)?,
+        bytes => listed(facts, bans, bytes)?,
     };
     let (mut imported, mut expired, mut problems) = (0, 0, Vec::new());
     for Candidate { index, text, ban } in candidates {
@@ -110,13 +109,22 @@ fn exported(list: &Value) -> Result<Vec<Candidate>, Reply> {
         .collect())
 }
 
-fn listed(facts: &Facts<'_>, bytes: Vec<u8>) -> Result<Vec<Candidate>, Reply> {
+fn listed(facts: &Facts<'_>, bans: &Bans, bytes: Vec<u8>) -> Result<Vec<Candidate>, Reply> {
+    let unless_allowed = |address| match in_force(facts, bans, address) {
+        Some(Ban { action: BanAction::Allow, .. }) => Err("you have allowed this address; remove that entry to ban it"),
+        _ => Ok(address),
+    };
     let candidate = |ListItem { line, text, problem }| {
-        let address = problem.map_or_else(|| Subscriber::try_from(text.clone()), Err);
+        let address = problem.map_or_else(|| Subscriber::try_from(text.clone()), Err).and_then(unless_allowed);
         let ban = address.map(|address| Ban { until: None, ..lifted(facts, address) });
         Candidate { index: line - 1, text, ban: ban.map_err(Into::into) }
     };
     Ok(ListReader::itemise(bytes).map_err(|problem| error(400, &problem))?.into_iter().map(candidate).collect())
+}
+
+fn in_force(facts: &Facts<'_>, bans: &Bans, address: Subscriber) -> Option<Ban> {
+    let shard = bans.list().shard(bans.list().shard_of(address))?;
+    shard.into_iter().find(|ban| ban.address == address && facts.now < ban.end())
 }
 
 fn change(facts: &Facts<'_>, bans: &Bans, log: &Log, event: &'static str, ban: &Ban) -> ApiResult {

@@ -40,8 +40,28 @@ pub fn read(bytes: &[u8]) -> Result<Value, ConfigError> {
     if !value.is_object() {
         return Err(refuse("the configuration must be one JSON object, or a YAML mapping".into()));
     }
+    if let Some(sections) = value.as_object_mut().filter(|_| !is_json(&text)) {
+        // A section whose lines are all commented out has no value.
+        sections.retain(|_, section| !section.is_null());
+        sections.iter().try_for_each(|(name, section)| refuse_empty_values(section, &|| name.clone()))?;
+    }
     durations::resolve(&mut value, "")?;
     Ok(value)
+}
+
+/// In YAML, `color: #ff0000` and a bare `form:` both have no value, and would silently do nothing.
+fn refuse_empty_values(value: &Value, path: &dyn Fn() -> String) -> Result<(), ConfigError> {
+    match value {
+        Value::Null => {
+            Err(ConfigError::new(path(), "has no value; write {} for the defaults, and quote text that starts with #"))
+        }
+        Value::Object(object) => {
+            object.iter().try_for_each(|(key, child)| refuse_empty_values(child, &|| format!("{}.{key}", path())))
+        }
+        Value::Array(items) => (items.iter().enumerate())
+            .try_for_each(|(index, item)| refuse_empty_values(item, &|| format!("{}[{index}]", path()))),
+        _ => Ok(()),
+    }
 }
 
 /// The text, without its byte-order mark.
@@ -83,7 +103,8 @@ fn yaml(text: &str) -> Result<Tidy, String> {
     serde_norway::from_str(text).map_err(|error| {
         let message = error.to_string();
         // After a comma the parser says where the enclosing part began, which would be taken for the place.
-        format!("the configuration is not valid YAML: {}", message.split(", while ").next().unwrap_or_default())
+        let hint = if message.contains("alias") { "text that starts with * needs quotes: " } else { "" };
+        format!("the configuration is not valid YAML: {hint}{}", message.split(", while ").next().unwrap_or_default())
     })
 }
 

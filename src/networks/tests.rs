@@ -124,6 +124,9 @@ fn reports_what_it_leaves_out_or_could_read_in_another_way() {
     for (line, report) in [
         ("1.0.0.1, 1.0.0.999", r#""1.0.0.999" is not an address"#),
         ("allow 1.0.0.1;", "says the opposite"),
+        ("22/tcp   ALLOW   1.0.0.1", "says the opposite"),
+        ("2027-01-15 08:00:00,1 fail2ban.actions [9]: NOTICE [sshd] Unban 1.0.0.1", "says the opposite"),
+        ("-A INPUT ! -s 1.0.0.1/32 -j DROP", "every address but this"),
         ("1.0.0.5,1.0.0.9", "read as two addresses"),
         ("1.0.0.0 24", "read as one address"),
     ] {
@@ -133,6 +136,14 @@ fn reports_what_it_leaves_out_or_could_read_in_another_way() {
     for error in ["Too many requests from 192.0.2.1", "<p>Your address is 192.0.2.1</p>"] {
         assert!(read(error, Trust::Restricts).unwrap_err().contains("no entry"), "{error}");
     }
+}
+
+#[test]
+fn takes_no_address_that_the_source_does_not_refuse() {
+    assert_eq!(cidrs("-A INPUT -s 1.0.0.1/32 -d 2.0.0.2/32 -j DROP"), "1.0.0.1/32");
+    let rules = r#"[{"configuration": {"target": "ip", "value": "1.0.0.1"}, "mode": "whitelist"}]"#;
+    assert!(read(rules, Trust::Restricts).unwrap_err().contains("whitelist"));
+    assert!(read(rules, Trust::Grants).is_ok());
 }
 
 #[test]

@@ -109,6 +109,13 @@ describe("a policy", () => {
       /typo\.yaml:4:11: routes/,
     ));
 
+  it("in YAML may have an empty section, but no value that a comment has swallowed", () => {
+    const check = (text) => stile(["check", "-"], `secret: { env: UNSET }\n${text}`);
+    assert.equal(check("routes:\n  # - path_prefix: /\n").status, 0);
+    assert.match(check("brand:\n  color: #ff0000\n").stderr, /brand\.color: has no value/);
+    assert.match(check("routes:\n  - host: *.a.example\n").stderr, /needs quotes/);
+  });
+
   it("may list 1,600 user agents in one pattern", () => {
     const agents = Array.from({ length: 1600 }, (_, index) => (index * 2654435761 + 36 ** 9).toString(36)).join("|");
     assert.equal(

@@ -138,7 +138,14 @@ it("keeps bans and allows through Envoy's death, a kill -9, a restart and a dama
   const copy = readdirSync(state).find((name) => name.includes("damaged"));
   assert.ok(proxy.stderr.includes(join(state, copy)), proxy.stderr);
   assert.equal(readFileSync(join(state, copy), "utf8"), damaged);
+  assert.ok(stile(["status"]).stdout.includes(copy));
   await assertKept();
+
+  // Neither the saved file nor a plain list turns an allow, or a lifted ban, into a ban.
+  fails(["bans", "import", join(state, copy)], /line \d+: is not an entry/);
+  fails(["bans", "import", "-"], /you have allowed this address/, "127.9.1.2");
+  await assertKept();
+  fails(["bans", "export", file], /left alone/);
 });
 
 it("tells of its upstream, and answers status, decisions and bans", async (t) => {

@@ -44,6 +44,8 @@ pub struct Instance {
     pub policy: Option<PathBuf>,
     /// Why the policy's file is not the one in force.
     pub policy_error: Option<String>,
+    /// What was wrong with the saved bans when the run began.
+    pub state_error: Option<String>,
 }
 
 impl StateDirectory {
@@ -141,6 +143,9 @@ pub fn find_running(given: Option<&Path>) -> Result<(PathBuf, Instance), String>
         ));
     }
     running.pop().ok_or_else(|| match (unreadable, given) {
+        (Some((path, error)), _) if error.kind() != io::ErrorKind::PermissionDenied => {
+            format!("{}: {error}", path.display())
+        }
         (Some((path, error)), _) => {
             format!("{}: {error}; run this as the service's user, or with sudo", path.display())
         }
@@ -154,7 +159,12 @@ fn read_instance(path: &Path) -> io::Result<Option<Instance>> {
     if flock(File::open(path.join(LOCK))?, FlockOperation::NonBlockingLockShared).is_ok() {
         return Ok(None);
     }
-    Ok(Some(serde_json::from_slice(&fs::read(path.join(INSTANCE))?)?))
+    match fs::read(path.join(INSTANCE)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            Err(io::Error::other("Stile is still starting; try again in a moment"))
+        }
+        read => Ok(Some(serde_json::from_slice(&read?)?)),
+    }
 }
 
 fn usual_places() -> Vec<PathBuf> {

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use super::Trust;
 use super::found::Found;
 use super::text::TextEntries;
 use super::words::{self, Role, Word};
@@ -38,6 +39,12 @@ impl JsonEntries {
             _ if (text.len() <= 4 || text.starts_with("255.")) && role() == Some(Role::Length) => {
                 self.length = Some(text.into());
                 return Ok(());
+            }
+            // Its address may have been taken already, so the entry cannot just be left out.
+            TokenKind::String if is_field && is_opposite(&token.key.bytes, text, found.trust) => {
+                return Err(format!(
+                    "an entry is marked {text:?}, the opposite of what the list is for; take those out first"
+                ));
             }
             TokenKind::String => {}
             _ => return Ok(()),
@@ -77,4 +84,9 @@ impl JsonEntries {
             None => waiting.into_iter().try_for_each(|(address, _)| found.add(AddressRange::of(address.into()))),
         }
     }
+}
+
+fn is_opposite(key: &[u8], value: &str, trust: Trust) -> bool {
+    ["action", "mode", "type", "policy"].iter().any(|name| key.eq_ignore_ascii_case(name.as_bytes()))
+        && words::trust_of(value).is_some_and(|stated| stated != trust)
 }

@@ -1,5 +1,6 @@
 //! The lines of a text list: bare addresses, columns, and the directives of servers and firewalls.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 
 use super::Trust;
@@ -50,6 +51,10 @@ impl TextEntries {
         if let Some(network) = Networks::parse_entry(text) {
             return found.add(AddressRange::of(network));
         }
+        let Some(text) = &without_destination(text) else {
+            found.report(text, "applies to every address but this, and was left out");
+            return Ok(());
+        };
         let words = joined(text.split(SEPARATORS).filter(|word| !word.is_empty()).map(Word::read));
         let first_entry = words.iter().position(|word| matches!(word, Word::Address(_) | Word::Range(_)));
         let Some(first_entry) = first_entry.filter(|index| !is_prose(text, *index)) else {
@@ -154,19 +159,33 @@ fn without_comment(line: &str) -> &str {
     end.and_then(|end| line.get(..end)).unwrap_or(line).trim_end()
 }
 
-/// What a directive such as nginx's `deny`, Apache's `Require ip` or an iptables rule does to its addresses.
+/// What a directive, a firewall's rule or a log line does to its addresses. The first word that says so decides.
 fn stated_trust(text: &str) -> Option<Trust> {
-    let verb = text.split_once("-j ").map_or(text, |(_, target)| target).split(' ').next()?.to_ascii_lowercase();
-    match verb.as_str() {
-        "require" if text.contains(" not ") => Some(Trust::Restricts),
-        "deny" | "drop" | "reject" => Some(Trust::Restricts),
-        "allow" | "accept" | "permit" | "require" => Some(Trust::Grants),
-        _ => None,
+    if text.get(..8).is_some_and(|start| start.eq_ignore_ascii_case("require ")) {
+        return Some(if text.contains(" not ") { Trust::Restricts } else { Trust::Grants });
     }
+    text.split(SEPARATORS).find_map(words::trust_of)
+}
+
+/// An iptables rule is about its source. `None` if it applies to every source but the one that it names.
+fn without_destination(text: &str) -> Option<Cow<'_, str>> {
+    if !text.contains(" -j ") {
+        return Some(text.into());
+    }
+    let words: Vec<_> = text.split(' ').collect();
+    let is_source = |word: &str| matches!(word, "-s" | "--source" | "--src-range");
+    let is_negated = words.windows(2).any(|pair| pair.contains(&"!") && pair.iter().any(|word| is_source(word)));
+    let before = [""].into_iter().chain(words.iter().copied());
+    let kept = before.zip(&words).filter(|(flag, _)| !matches!(*flag, "-d" | "--destination" | "--dst-range"));
+    (!is_negated).then(|| Vec::from_iter(kept.map(|(_, word)| *word)).join(" ").into())
 }
 
 /// An error message such as "Too many requests from 192.0.2.1" must not pass for a list.
 fn is_prose(text: &str, words_before_entry: usize) -> bool {
     let is_word = |word: &str| word.trim_end_matches([':', '.', ',']).bytes().all(|byte| byte.is_ascii_alphabetic());
-    words_before_entry >= 3 && text.split(' ').take(3).all(is_word) && stated_trust(text).is_none()
+    words_before_entry >= 3 && text.split(' ').take(3).all(is_word) && !is_directive(text)
+}
+
+fn is_directive(text: &str) -> bool {
+    text.split(' ').next().and_then(|verb| stated_trust(&format!("{verb} "))).is_some() || text.contains(" -j ")
 }

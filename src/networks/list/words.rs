@@ -4,6 +4,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use ipnet::IpNet;
 
+use super::Trust;
 use crate::networks::Networks;
 use crate::networks::builder::AddressRange;
 
@@ -106,4 +107,13 @@ fn is_address_like(text: &str) -> bool {
     let is_dotted = text.starts_with(|first: char| first.is_ascii_digit()) && text.matches('.').count() >= 3;
     let head = text.split(['/', '-']).next().unwrap_or_default();
     is_dotted || is_hex(head) && (head.contains("::") || head.matches(':').count() >= 6)
+}
+
+/// What a word such as `deny` or `whitelist` says of the addresses beside it.
+pub fn trust_of(word: &str) -> Option<Trust> {
+    let is_among = |list: &[&str]| list.iter().any(|known| known.eq_ignore_ascii_case(word));
+    if is_among(&["deny", "drop", "reject", "block", "ban", "blacklist", "blocklist"]) {
+        return Some(Trust::Restricts);
+    }
+    is_among(&["allow", "accept", "permit", "unban", "whitelist", "allowlist"]).then_some(Trust::Grants)
 }

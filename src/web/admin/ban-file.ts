@@ -93,16 +93,28 @@ function fromLines(lines: string[]): Piece[] {
   });
 }
 
-export function readBanFile(bytes: Uint8Array): Piece[] {
-  const text = decode(bytes);
-  const lines = text.split(/\r\n?|\n/);
-  const isJsonLines = /^\{.*\}\s*\n\{/.test(text);
-  if (isJsonLines || !/^\s*(\{|\[\s*[[{"\]])/.test(text)) return fromLines(lines);
-  let file: { version?: unknown; bans?: unknown };
+/** The `bans.jsonl` of a state directory: its version, and then each change. */
+function fromSaved([header = "", ...lines]: string[]): Piece[] {
+  const latest = new Map<unknown, { address?: unknown; since: number }>();
+  for (const ban of lines.filter((line) => line.trim()).map(parse))
+    if (!(ban.since < (latest.get(ban.address)?.since ?? 0))) latest.set(ban.address, ban);
+  return fromExport(parse(header).version, [...latest.values()]);
+}
+
+function parse(text: string) {
   try {
-    file = JSON.parse(text);
+    return JSON.parse(text);
   } catch (error) {
     throw new Error(`The file is not valid JSON: ${(error as Error).message}`);
   }
+}
+
+export function readBanFile(bytes: Uint8Array): Piece[] {
+  const text = decode(bytes);
+  const lines = text.split(/\r\n?|\n/);
+  if (/^\{"version":\d+\}$/.test(lines[0] ?? "")) return fromSaved(lines);
+  const isJsonLines = /^\{.*\}\s*\n\{/.test(text);
+  if (isJsonLines || !/^\s*(\{|\[\s*[[{"\]])/.test(text)) return fromLines(lines);
+  const file: { version?: unknown; bans?: unknown } = parse(text);
   return Array.isArray(file.bans) ? fromExport(file.version ?? 1, file.bans) : fromJson(file);
 }

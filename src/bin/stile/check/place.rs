@@ -10,7 +10,7 @@ use crate::output::harmless;
 
 /// Only under these keys is text quoted. A list of the secret ones would miss a misspelt key.
 const PUBLIC_KEYS: &str = "action addresses allow category countries decisions deny env except_countries host instant \
-    kind methods mode name path_prefix path_regex provider ranges require trusted_proxies url_prefix user_agent welcome";
+    kind methods mode name path_prefix path_regex presets provider ranges require trusted_proxies url_prefix user_agent welcome";
 
 /// A number under a key with one of these in it, or with more digits than any setting, may be a secret too.
 const SECRET_WORDS: [&str; 4] = ["secret", "key", "token", "password"];

@@ -1,10 +1,12 @@
 //! Reading a file of bans, and sending it in pieces that fit a header.
 
+use std::collections::BTreeMap;
+
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
-use serde_json::{Value, json};
-use stile_filter::offline::{self, ListItem};
+use serde_json::Value;
+use stile_filter::offline::{self, ListItem, SavedBan};
 
 use super::api::Api;
 use crate::output::field;
@@ -15,7 +17,13 @@ const MAX_PIECE_BYTES: usize = 4400;
 pub struct Entry {
     /// Where it is in the file.
     place: String,
-    ban: Result<Value, &'static str>,
+    /// An exported entry as JSON, or else an address.
+    text: Result<String, &'static str>,
+}
+
+pub struct BanFile {
+    entries: Vec<Entry>,
+    is_export: bool,
 }
 
 #[derive(Default, Serialize)]
@@ -25,55 +33,92 @@ pub struct Report {
     pub problems: Vec<String>,
 }
 
-pub fn read(bytes: Vec<u8>) -> Result<Vec<Entry>, String> {
-    let json = offline::decode(&bytes).ok().and_then(|text| serde_json::from_str::<Value>(&text).ok());
-    if let Some((bans, list)) = json.as_ref().and_then(|list| Some((list.get("bans")?.as_array()?, list))) {
-        if list.get("version").is_some_and(|version| version != 1) {
-            return Err("this release reads only version 1 of an exported list".into());
+impl BanFile {
+    pub fn read(bytes: Vec<u8>) -> Result<Self, String> {
+        if let Some(entries) = offline::decode(&bytes).ok().and_then(|text| exported(&text).or_else(|| saved(&text))) {
+            return Ok(Self { entries: entries?, is_export: true });
         }
-        let entry = |(index, ban): (usize, &Value)| Entry {
-            place: format!("entry {} ({})", index + 1, field(ban, "address")),
-            ban: if ban.to_string().len() < MAX_PIECE_BYTES { Ok(ban.clone()) } else { Err("too long") },
+        let entry = |ListItem { line, text, problem }| Entry {
+            place: format!("line {line} ({text})"),
+            text: problem.map_or(Ok(text), Err),
         };
-        return Ok(bans.iter().enumerate().map(entry).collect());
+        let entries: Vec<_> = offline::ban_list_items(bytes)?.into_iter().map(entry).collect();
+        if entries.is_empty() { Err("the list has no entry".into()) } else { Ok(Self { entries, is_export: false }) }
     }
-    let entry = |ListItem { line, text, problem }| Entry {
-        place: format!("line {line} ({text})"),
-        ban: problem.map_or(Ok(json!({"address": text})), Err),
-    };
-    let entries: Vec<_> = offline::ban_list_items(bytes)?.into_iter().map(entry).collect();
-    if entries.is_empty() { Err("the list has no entry".into()) } else { Ok(entries) }
-}
 
-pub fn send(api: &Api, entries: Vec<Entry>) -> Result<Report, String> {
-    let (mut report, mut piece, mut size) = (Report::default(), Vec::new(), 0);
-    for Entry { place, ban } in entries {
-        match ban {
-            Err(problem) => report.problems.push(format!("{place}: {problem}")),
-            Ok(ban) => {
-                let length = ban.to_string().len() + 1;
-                if size + length > MAX_PIECE_BYTES {
-                    send_piece(api, &std::mem::take(&mut piece), &mut report)?;
-                    size = 0;
+    pub fn send(&self, api: &Api) -> Result<Report, String> {
+        let (mut report, mut piece, mut size) = (Report::default(), Vec::new(), 0);
+        for Entry { place, text } in &self.entries {
+            match text {
+                Err(problem) => report.problems.push(format!("{place}: {problem}")),
+                Ok(text) if text.len() >= MAX_PIECE_BYTES => report.problems.push(format!("{place}: too long")),
+                Ok(text) => {
+                    if size + text.len() >= MAX_PIECE_BYTES {
+                        self.send_piece(api, &std::mem::take(&mut piece), &mut report)?;
+                        size = 0;
+                    }
+                    size += text.len() + 1;
+                    piece.push((place.as_str(), text.as_str()));
                 }
-                size += length;
-                piece.push((place, ban));
             }
         }
+        self.send_piece(api, &piece, &mut report).map(|()| report)
     }
-    send_piece(api, &piece, &mut report).map(|()| report)
+
+    fn send_piece(&self, api: &Api, piece: &[(&str, &str)], report: &mut Report) -> Result<(), String> {
+        let Some((first, _)) = piece.first() else { return Ok(()) };
+        let texts: Vec<_> = piece.iter().map(|(_, text)| *text).collect();
+        let (header, list) = match self.is_export {
+            true => ("x-stile-bans", format!(r#"{{"version":1,"bans":[{}]}}"#, texts.join(","))),
+            false => ("x-stile-list", texts.join("\n")),
+        };
+        let answer = api.post("bans", (header, &STANDARD.encode(list)));
+        let answer =
+            answer.map_err(|cause| format!("{cause}; stopped at {first}, with {} imported", report.imported))?;
+        report.imported += field(&answer, "imported").parse().unwrap_or(0);
+        report.expired += field(&answer, "expired").parse().unwrap_or(0);
+        for problem in answer.get("problems").and_then(Value::as_array).into_iter().flatten() {
+            let place = field(problem, "index").parse().ok().and_then(|index: usize| piece.get(index));
+            report.problems.push(format!("{}: {}", place.map_or("", |(place, _)| place), field(problem, "error")));
+        }
+        Ok(())
+    }
 }
 
-fn send_piece(api: &Api, piece: &[(String, Value)], report: &mut Report) -> Result<(), String> {
-    let Some((first, _)) = piece.first() else { return Ok(()) };
-    let list = json!({"version": 1, "bans": Vec::from_iter(piece.iter().map(|(_, ban)| ban))});
-    let answer = api.post("bans", ("x-stile-bans", &STANDARD.encode(list.to_string())));
-    let answer = answer.map_err(|cause| format!("{cause}; stopped at {first}, with {} imported", report.imported))?;
-    report.imported += field(&answer, "imported").parse().unwrap_or(0);
-    report.expired += field(&answer, "expired").parse().unwrap_or(0);
-    for problem in answer.get("problems").and_then(Value::as_array).into_iter().flatten() {
-        let place = field(problem, "index").parse().ok().and_then(|index: usize| piece.get(index));
-        report.problems.push(format!("{}: {}", place.map_or("", |(place, _)| place), field(problem, "error")));
+/// `None` if the text is not an exported list.
+pub fn exported(text: &str) -> Option<Result<Vec<Entry>, &'static str>> {
+    let list: Value = serde_json::from_str(text).ok()?;
+    let entry = |(ban, number): (&Value, u32)| Entry {
+        place: format!("entry {number} ({})", field(ban, "address")),
+        text: Ok(ban.to_string()),
+    };
+    let entries = list.get("bans")?.as_array()?.iter().zip(1..).map(entry);
+    Some(check_version(&list).map(|()| entries.collect()))
+}
+
+/// `None` if the text is not the `bans.jsonl` of a state directory.
+fn saved(text: &str) -> Option<Result<Vec<Entry>, &'static str>> {
+    let mut lines = text.lines().zip(1..);
+    let header: Value = serde_json::from_str(lines.next()?.0).ok()?;
+    header.as_object().filter(|header| header.len() == 1 && header.contains_key("version"))?;
+    let (mut latest, mut entries) = (BTreeMap::<_, (SavedBan, u32)>::new(), Vec::new());
+    for (line, number) in lines.filter(|(line, _)| !line.trim().is_empty()) {
+        match SavedBan::read(line) {
+            Some(ban) if latest.get(&ban.address).is_some_and(|(old, _)| old.since > ban.since) => {}
+            Some(ban) => drop(latest.insert(ban.address, (ban, number))),
+            None => entries.push(Entry { place: format!("line {number}"), text: Err("is not an entry") }),
+        }
     }
-    Ok(())
+    entries.extend(
+        latest.into_values().map(|(ban, number)| Entry { place: format!("line {number}"), text: Ok(ban.json) }),
+    );
+    Some(check_version(&header).map(|()| entries))
+}
+
+fn check_version(list: &Value) -> Result<(), &'static str> {
+    if list.get("version").is_none_or(|version| version == 1) {
+        Ok(())
+    } else {
+        Err("this release reads only version 1")
+    }
 }

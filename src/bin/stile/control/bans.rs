@@ -28,7 +28,7 @@ enum Action {
     Add {
         address: String,
         /// Such as 90s, 10m, 12h or 7d [default: permanent]
-        #[arg(long, short, visible_alias = "for", value_parser = offline::seconds)]
+        #[arg(long, short, visible_alias = "for", value_parser = duration)]
         duration: Option<u32>,
         /// Why, in up to 100 bytes
         #[arg(long, visible_alias = "reason")]
@@ -67,6 +67,11 @@ impl Bans {
                 let Some(file) = file.filter(|file| file != Path::new("-")) else {
                     return print_json(&list).map(|()| ExitCode::SUCCESS);
                 };
+                let is_export =
+                    |old: &[u8]| old.is_empty() || ban_file::exported(&String::from_utf8_lossy(old)).is_some();
+                if file.exists() && !is_export(&files::read(&file)?) {
+                    return Err(format!("{} exists and is not an exported list, so it was left alone", file.display()));
+                }
                 files::replace(&file, format!("{list:#}\n").as_bytes())?;
                 (json!({"file": file}), vec![format!("Wrote {}.", file.display())])
             }
@@ -99,8 +104,9 @@ impl Bans {
 
 /// It fails if anything was left out, after importing the rest.
 fn import(api: &Api, file: &Path, format: Format) -> Result<ExitCode, String> {
-    let entries = ban_file::read(files::read(file)?).map_err(|problem| format!("{}: {problem}", file.display()))?;
-    let report = ban_file::send(api, entries)?;
+    let list =
+        ban_file::BanFile::read(files::read(file)?).map_err(|problem| format!("{}: {problem}", file.display()))?;
+    let report = list.send(api)?;
     if format == Format::Json {
         print_json(&report)?;
     } else {
@@ -124,4 +130,8 @@ fn listed(list: &Value) -> Vec<String> {
 
 fn end(entry: &Value) -> Option<String> {
     field(entry, "until").parse().ok().map(clock::iso_8601)
+}
+
+fn duration(text: &str) -> Result<u32, &'static str> {
+    Some(offline::seconds(text)?).filter(|seconds| *seconds > 0).ok_or("leave --duration out for a permanent entry")
 }

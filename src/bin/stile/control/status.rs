@@ -43,6 +43,7 @@ fn describe(instance: &Instance, state: &str) -> Value {
         "policy": instance.policy,
         "policy_error": instance.policy_error,
         "state": state,
+        "state_error": instance.state_error,
     })
 }
 
@@ -70,6 +71,7 @@ fn in_words(status: &Value) -> Vec<String> {
             ("Policy", Some(text("run/policy")).filter(|path| !path.is_empty()).unwrap_or("the defaults".into())),
             ("Not applied", text("run/policy_error")),
             ("State", text("run/state")),
+            ("Warning", text("run/state_error")),
         ]);
     }
     let fleet = match text("fleet/connected").as_str() {

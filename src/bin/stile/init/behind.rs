@@ -77,7 +77,7 @@ pub fn plan(server: WebServer, deployment: &Deployment<'_>, flags: &SiteFlags) -
         format!("3. Reload the web server: sudo systemctl reload {}", server.service()),
     ];
     if let Some(path) = [&program, folder, policy_path, site.wasm.as_ref()].into_iter().find(|path| is_private(path)) {
-        let advice = "Install Stile with `sudo make install`, and run `sudo stile init /etc/stile`";
+        let advice = "Install Stile under /usr/local, and run this command again with /etc/stile as the folder";
         instructions.push(format!(
             "Note: the service may not read {}, as it sees no home or temporary folder. {advice}.",
             path.display()

@@ -50,7 +50,7 @@ impl Service {
     pub fn new(setup: Setup, source: PolicySource, policy: PolicyFile) -> Result<Self, String> {
         let log = Log::new(setup.format);
         let (bans, damage) = SavedBans::open(setup.state.path(), clock::now())?;
-        damage.map_or(Ok(()), |damage| log.notice("state-damaged", &damage))?;
+        damage.iter().try_for_each(|damage| log.notice("state-damaged", damage))?;
         let instance = Instance {
             version: 1,
             pid: std::process::id(),
@@ -61,6 +61,7 @@ impl Service {
             upstream: setup.site.upstream.to_string(),
             policy: source.path().map(Into::into),
             policy_error: None,
+            state_error: damage,
         };
         let mut variables = vec![(Supervisor::VARIABLE, instance.token.clone())];
         if source.lacks_secret {
@@ -72,6 +73,7 @@ impl Service {
     }
 
     pub fn run(mut self) -> Result<(), String> {
+        say("stile: starting Envoy, which takes a few seconds");
         let (mut has_served, mut backoff) = (false, Duration::ZERO);
         loop {
             let started = clock::instant();

@@ -24,7 +24,7 @@ use w3c::Columns;
 
 pub const JSON_ARRAY: &str = "it is a JSON array, not one object a line; `jq -c '.[]'` converts it";
 const UNKNOWN: &str = "it is not in the combined format, or another that Stile knows; --format describes your own";
-const CUT: &str = "it is cut short";
+const CUT: &str = "it is cut short, or needs --format";
 /// A line may be wrapped by a container's runtime, and again by a log shipper.
 const MAX_WRAPPINGS: u8 = 2;
 

@@ -1,6 +1,7 @@
 //! What logs call their fields. No two servers agree, so each part has a list of names, best first.
 
 use std::borrow::Cow;
+use std::net::IpAddr;
 
 use percent_encoding::percent_decode_str;
 
@@ -101,6 +102,7 @@ pub fn part(name: &str) -> Option<(Part, u8)> {
 #[derive(Default)]
 pub struct Ranked<'a> {
     record: Record<'a>,
+    visitor: Option<Cow<'a, str>>,
     ranks: [u8; Part::Message as usize + 1],
 }
 
@@ -110,13 +112,20 @@ impl<'a> Ranked<'a> {
         let is_blank = matches!(&*value, "" | "-");
         let value = if rank == ESCAPED { unescaped(&unescaped(&value)).into() } else { value };
         let rank = if is_blank { 1 } else { rank + 1 };
+        // A log that names two clients has the peer under the better name, and the visitor under the other.
+        if let Some(old) = self.record.peer.clone().filter(|old| part == Part::Peer && !is_blank && *old != value) {
+            let is_better = self.ranks.get(part as usize).is_some_and(|best| rank > *best);
+            self.visitor =
+                Some(if is_better { old } else { value.clone() }).filter(|text| text.parse::<IpAddr>().is_ok());
+        }
         if let Some(best) = self.ranks.get_mut(part as usize).filter(|best| rank > **best) {
             (*best, *self.record.field(part)) = (rank, Some(value));
         }
     }
 
     pub fn into_record(self) -> Record<'a> {
-        self.record
+        let forwarded_for = self.record.forwarded_for.clone().filter(|text| !matches!(&**text, "" | "-"));
+        Record { forwarded_for: forwarded_for.or(self.visitor).or(self.record.forwarded_for), ..self.record }
     }
 }
 

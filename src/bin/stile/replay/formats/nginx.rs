@@ -51,7 +51,7 @@ impl LogFormat {
             |wanted: &[Part]| format.variables.iter().any(|it| it.part.is_some_and(|(part, _)| wanted.contains(&part)));
         if !has(&[Part::Time]) || !has(&[Part::Request, Part::Target]) {
             let needs = "it needs $time_local, $time_iso8601 or $msec, and $request or $request_uri";
-            return Err(format!("{needs}; in a shell, put it in single quotes"));
+            return Err(format!("{needs}; it takes nginx's variables only, and in a shell single quotes"));
         }
         Ok(format)
     }

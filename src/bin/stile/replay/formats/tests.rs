@@ -155,3 +155,9 @@ fn a_format_of_the_operator_s_is_followed_exactly() {
     assert_eq!(read_as(Some(directive), COMBINED), Err("it does not fit --format"));
     assert!(LogFormat::compile(r#" - [] """#).is_err() && LogFormat::compile("$msec$status $request").is_err());
 }
+
+#[test]
+fn a_second_client_is_the_visitor_behind_the_peer() {
+    let line = r#"{"ts":1800000000,"status":200,"client_ip":"198.51.100.1","remote_addr":"10.0.0.5","method":"GET","uri":"/p?a=1"}"#;
+    assert_eq!(read_as(None, line).unwrap(), "10.0.0.5|198.51.100.1|?|?");
+}
