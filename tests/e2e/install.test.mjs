@@ -82,6 +82,25 @@ describe("installing", () => {
     assert.ok(run("tar", ["-xO"], folder, layer).equals(readFileSync(join(unpacked, "share/stile/stile.wasm"))));
   });
 
+  it("the installed manual links to no file that is missing", () => {
+    const share = join(unpacked, "share/stile");
+    const pages = [
+      "README.md",
+      "CONTRIBUTING.md",
+      "SECURITY.md",
+      ...readdirSync(join(share, "docs")).map((name) => `docs/${name}`),
+    ];
+    const linked = pages
+      .filter((page) => page.endsWith(".md"))
+      .flatMap((page) =>
+        [...read(share, page).matchAll(/\]\((?![a-z]+:)([^)#]+)/g)].map(([, path]) => join(share, page, "..", path)),
+      );
+    assert.deepEqual(
+      linked.filter((file) => !existsSync(file)),
+      [],
+    );
+  });
+
   it("the installed program finds its module", () => {
     run(join(installed, "bin/stile"), ["init", "edge", "--json", "--upstream", "http://127.0.0.1:3000"], folder);
     assert.ok(read(folder, "edge/envoy.yaml").includes(join(installed, "share/stile/stile.wasm")));
