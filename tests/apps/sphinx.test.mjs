@@ -23,16 +23,18 @@ onApplication("Sphinx", install, {}, (test, site) => {
     "a reader searches twice and opens a result",
     inBrowser({}, async (tab) => {
       // A search may begin before the pass is earned. The script then repeats the calls that were challenged.
-      const refused = new Set();
-      tab.on("response", (response) => refused[response.status() === 403 ? "add" : "delete"](response.url()));
+      const missing = new Set();
+      const isSummary = (request) => request.resourceType() === "fetch" && request.url().includes(".html");
+      tab.on("request", (request) => isSummary(request) && missing.add(request.url()));
+      tab.on("response", (response) => response.status() !== 403 && missing.delete(response.url()));
       await tab.goto(`${site.url}/index.html`);
       for (const word of ["file", "socket"]) {
         await tab.getByPlaceholder("Quick search").filter({ visible: true }).first().fill(word);
         await tab.keyboard.press("Enter");
         await tab.waitForURL(new RegExp(`q=${word}`));
         await tab.getByText("Search finished").waitFor({ timeout: 120_000 });
-        await tab.waitForLoadState("networkidle", { timeout: 120_000 });
-        await until(() => refused.size === 0, "every result's summary");
+        await tab.locator("ul.search .context").first().waitFor();
+        await until(() => missing.size === 0, "every result's summary");
         await tab.locator("ul.search a").first().click();
         await tab.waitForURL(/library/);
       }
