@@ -34,6 +34,11 @@ impl MemoryStore {
     }
 
     #[cfg(test)]
+    pub fn writes(&self) -> u32 {
+        self.0.borrow().values().map(|(_, revision)| revision + 1).sum()
+    }
+
+    #[cfg(test)]
     pub fn bytes(&self) -> usize {
         self.0.borrow().values().map(|(value, _)| value.len()).sum()
     }

@@ -151,12 +151,17 @@ pub struct Distinct {
 }
 
 impl Distinct {
+    /// All that is kept of a hash.
+    pub fn bit_of(hash: u128) -> u8 {
+        (hash % 64) as u8
+    }
+
     /// Adds one by its hash, and returns how many there are.
     pub fn add(&mut self, hash: u128, now: Seconds, length: Seconds) -> u32 {
         if now >= self.until {
             *self = Self { until: now.saturating_add(length), seen: [0; 2] };
         }
-        let seen = bytemuck::cast::<_, u64>(self.seen) | 1 << (hash % 64);
+        let seen = bytemuck::cast::<_, u64>(self.seen) | 1 << Self::bit_of(hash);
         self.seen = bytemuck::cast(seen);
         self.count(now)
     }

@@ -170,6 +170,12 @@ impl<R: Record> Key<R> {
     /// this way a slot caught while changing owners belongs to nobody.
     const SLOT_BYTES: usize = TAG_BYTES + size_of::<R>() + TAG_BYTES;
 
+    /// A keyed hash of the record's name, for a worker's own tables.
+    pub fn hash(&self) -> u32 {
+        let [_, _, rest @ ..] = self.tag;
+        u32::from_le_bytes(rest)
+    }
+
     fn shared_id(&self, table: &'static str) -> SharedId<'static> {
         SharedId { table, name: u128::from_le_bytes(self.name) }
     }

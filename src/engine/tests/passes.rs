@@ -139,3 +139,31 @@ fn a_busy_pass_is_counted_exactly_across_ticks_though_most_of_it_is_on_lease() {
     site.wait(60);
     assert_eq!(forwarded(Call::page("/")), 100);
 }
+
+#[test]
+fn few_of_a_pass_holder_s_assets_touch_the_store() {
+    let site = Site::new(GATE);
+    let image = Call::image("/a.png").cookie(&site.earn(&Call::page("/")));
+    let before = site.store.writes();
+    assert_eq!(site.forwarded(&image, 15), 15);
+    assert_eq!(site.store.writes(), before);
+    assert_eq!(site.forwarded(&image, 3000), 2400 - 15);
+}
+
+#[test]
+fn a_pass_whose_assets_come_from_many_networks_is_revoked() {
+    let site = Site::new(GATE);
+    let image = Call::image("/a.png").cookie(&site.earn(&Call::page("/")));
+    assert!(site.served((0..100).map(|network| image.clone().from(&format!("198.51.{network}.1")))) < 15);
+}
+
+#[test]
+fn another_worker_serves_less_than_one_batch_of_a_revoked_pass_s_assets() {
+    let mut site = Site::new(GATE);
+    let person = holder(&site);
+    let image = Call::image("/a.png").cookie(&site.earn(&Call::page("/")));
+    site.served((0..100).map(|network| image.clone().from(&format!("198.51.{network}.1"))));
+    assert_eq!(site.forwarded(&image, 100), 0);
+    site.reload(GATE);
+    assert_eq!((site.forwarded(&image, 100), site.action(&person)), (15, "forward".into()));
+}

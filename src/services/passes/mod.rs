@@ -1,5 +1,6 @@
 //! Passes: reading them from cookies, counting against their budgets, and revoking them.
 
+mod assets;
 mod cache;
 mod cookie;
 mod leases;
@@ -14,6 +15,7 @@ use crate::policy::{Action, Facts, Policy, Reason};
 use crate::store::{Key, PassRecord, Row, Salt, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::{Level, Pass};
+use assets::AssetCounts;
 use cache::PassCache;
 use leases::Leases;
 
@@ -45,6 +47,7 @@ pub struct PassBudget {
 pub struct Passes {
     records: Table<PassRecord>,
     cache: PassCache,
+    assets: AssetCounts,
     leases: Leases,
     common_salt: Salt,
 }
@@ -62,7 +65,13 @@ impl PassBudget {
 
 impl Passes {
     pub(super) fn new(tables: &Tables, common_salt: Salt) -> Self {
-        Self { records: tables.table(), cache: PassCache::new(common_salt), leases: Leases::default(), common_salt }
+        Self {
+            records: tables.table(),
+            cache: PassCache::new(common_salt),
+            assets: AssetCounts::new(),
+            leases: Leases::default(),
+            common_salt,
+        }
     }
 
     /// The passes that have not expired, best first.
@@ -122,16 +131,19 @@ impl Passes {
     /// Counts the request against the budget. `None` means that the pass no longer counts at all.
     pub fn spend(&self, facts: &Facts<'_>, budget: &mut PassBudget) -> Option<(Action, Reason)> {
         let (address, now) = (facts.request.address, facts.now);
-        if self.leases.spend(budget, address, now) {
+        let network = self.common_salt.hash(&[&address.network()]);
+        let is_plain_asset = budget.meter == Meter::Asset && budget.level >= Level::Browser && !facts.requires_human();
+        if is_plain_asset && self.assets.count(budget, network, now) || self.leases.spend(budget, address, now) {
             return Some((Action::Forward, Reason::Pass));
         }
-        let lease = self.leases.take(budget.key);
-        let network = self.common_salt.hash(&[&address.network()]);
+        let (assets, lease) = (self.assets.take(budget, network, now), self.leases.take(budget.key));
         let (outcome, record) = self.records.row_at(budget.key).update(now, |record| {
+            assets.inspect(|assets| assets.charge(record, now));
             lease.iter().for_each(|lease| lease.charge(record));
             (spend_from(record, budget, network, facts), *record)
         });
         budget.is_suspect = now < record.suspect_until;
+        self.assets.review(budget, &record, now);
         if outcome.is_some_and(|(action, _)| action == Action::Forward) {
             self.leases.start(*budget, address, record, now);
         }
@@ -145,7 +157,7 @@ impl Passes {
             return;
         }
         self.leases.suspend(budget.key);
-        self.records.row_at(budget.key).update(now, |record| {
+        let record = self.records.row_at(budget.key).update(now, |record| {
             if let Some((count, _)) = budget.count_of(record, prepaid) {
                 count.take_back();
             }
@@ -153,7 +165,9 @@ impl Passes {
             if fetches_pages {
                 record.pages_at(budget.level).disguised_until = record.suspect_until;
             }
+            *record
         });
+        self.assets.review(budget, &record, now);
     }
 
     /// Whether it is neither revoked nor suspect, whatever is left of its budget.
@@ -179,6 +193,7 @@ impl Passes {
     fn restrict(&self, pass: &Pass, now: Seconds, change: impl FnMut(&mut PassRecord)) {
         let row = self.row(pass);
         self.leases.suspend(row.key);
+        self.assets.count_exactly(row.key, now);
         row.update(now, change);
     }
 
