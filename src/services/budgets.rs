@@ -61,6 +61,11 @@ impl Budgets {
         })
     }
 
+    /// Notes what was lent for an answer, so that the address's next proof repays it.
+    pub fn add_loan(&self, key: Key<AddressRecord>, amount: u32, allowance: &Allowance, now: Seconds) {
+        self.addresses.row_at(key).update(now, |address| address.loan.add_many(amount, now, allowance.window_seconds));
+    }
+
     /// Takes what was lent to the address off its record, for a proof to repay.
     pub fn take_loan(&self, facts: &Facts<'_>) -> u32 {
         self.address(facts).update(facts.now, |address| std::mem::take::<Window>(&mut address.loan).count(facts.now))

@@ -4,7 +4,7 @@ use super::Effects;
 use crate::engine::stages::credit::Loan;
 use crate::http::Meter;
 use crate::policy::{Action, Policy};
-use crate::services::credit::{Credit, GroupId, PAGE};
+use crate::services::credit::{Credit, GroupId, Groups, PAGE};
 use crate::services::passes::PassBudget;
 use crate::services::{Ceiling, Services, SharedBudget};
 use crate::store::{AddressRecord, Balance, Key};
@@ -48,9 +48,17 @@ pub fn settle(
     let refusal = match effects.payer? {
         Payer::Address(key) => {
             let has_credit = effects.loan.is_none_or(|loan| correct_loan(loan, answer, &services.credit, now));
+            if !has_credit && may_withhold {
+                // Counting this page would make the address's next requests look like a page's own.
+                return Some(challenge);
+            }
             let has_room =
                 prepaid == answer.meter || budgets.correct(key, prepaid, answer.meter, may_withhold, allowance, now);
-            let is_sent = has_credit && has_room || !may_withhold;
+            let is_sent = has_room || !may_withhold;
+            if let Some((groups, lent)) = effects.loan.filter(|_| is_sent).and_then(|loan| shortfall(loan, answer)) {
+                services.credit.add(groups.iter(), Balance { lent, ..Balance::default() }, now);
+                budgets.add_loan(key, lent, allowance, now);
+            }
             if is_sent && answer.meter == Meter::Page {
                 services.surge.count_view();
             }
@@ -91,12 +99,23 @@ pub fn settle(
     refusal.filter(|_| may_withhold)
 }
 
+/// What more must be lent for a page's own request, if it fetched more than it claimed.
+fn shortfall(Loan { groups, amount, follows_a_page }: Loan, answer: Delivery) -> Option<(Groups, u32)> {
+    let price = match answer.meter {
+        Meter::Page => PAGE,
+        Meter::Data => answer.is_success.into(),
+        Meter::Asset => 0,
+    };
+    (follows_a_page && price > amount).then(|| (groups, price - amount))
+}
+
 /// Returns false if a false request for an asset has fetched what its groups have no credit for.
-fn correct_loan(Loan { groups, amount }: Loan, answer: Delivery, credit: &Credit, now: Seconds) -> bool {
+fn correct_loan(loan: Loan, answer: Delivery, credit: &Credit, now: Seconds) -> bool {
+    let Loan { groups, amount, follows_a_page } = loan;
     if amount > 0 && (answer.meter == Meter::Asset || answer.is_redirect) {
         // No proof can follow either of these. After a redirect, the page that it leads to is lent.
         credit.refund(&groups, amount, now);
-    } else if amount == 0 && answer.meter != Meter::Asset && answer.is_success {
+    } else if amount == 0 && !follows_a_page && answer.meter != Meter::Asset && answer.is_success {
         let change = Balance { lent: PAGE, ..Balance::default() };
         credit.add([GroupId::FALSE_ASSETS].into_iter(), change, now);
         if credit.debtor(groups.iter(), now).is_some() {

@@ -17,6 +17,8 @@ pub struct Loan {
     pub groups: Groups,
     /// It is 0 for an asset, until the answer shows otherwise.
     pub amount: u32,
+    /// Whether a page that was let in may have made the request. Its answer is charged, and never withheld.
+    pub follows_a_page: bool,
 }
 
 pub fn check<'a>(
@@ -28,17 +30,18 @@ pub fn check<'a>(
     let (facts, now) = (client.facts, client.facts.now);
     // A page that was let in gets its assets and its calls, whatever has happened to its groups since.
     let follows_a_page = !facts.is_navigation && address.pages.served.count(now) > 0;
-    if client.identity().class == ClientClass::WelcomeAgent || follows_a_page && facts.meter == Meter::Asset {
+    if client.identity().class == ClientClass::WelcomeAgent {
         return Continue(None);
     }
     let Some(groups) = credit.groups(client, follows_a_page) else { return Continue(None) };
     let (amount, debtor) = match facts.meter {
+        Meter::Asset if follows_a_page => (0, None),
         Meter::Asset => (0, credit.debtor([GroupId::FALSE_ASSETS].into_iter(), now)),
         Meter::Data if follows_a_page => (1, None),
         Meter::Data if address.data.count(now) > 0 => (1, credit.debtor(groups.iter(), now)),
         Meter::Data | Meter::Page => (PAGE, credit.debtor(groups.iter(), now)),
     };
-    let Some((group, demand)) = debtor else { return Continue(Some(Loan { groups, amount })) };
+    let Some((group, demand)) = debtor else { return Continue(Some(Loan { groups, amount, follows_a_page })) };
     let decision = match demand {
         Demand::Proof => scored.decide(Action::Challenge(Kind::Invisible), Reason::GroupInDebt),
         Demand::Click => scored.decide(Action::Challenge(facts.interactive_kind()), Reason::GroupUnattended),
@@ -70,7 +73,7 @@ pub fn record(client: &Client<'_>, judgement: &Judgement<'_>, credit: &Credit) {
         let passes = u32::from(demand == Demand::Click && amount == PAGE);
         credit.add([group].into_iter(), Balance { lent: amount, passes, ..Balance::default() }, now);
         credit.report(client, group);
-    } else if let Some(Loan { groups, amount: lent @ 1.. }) = judgement.effects.loan {
+    } else if let Some(Loan { groups, amount: lent @ 1.., .. }) = judgement.effects.loan {
         credit.add(groups.iter(), Balance { lent, ..Balance::default() }, now);
     }
 }

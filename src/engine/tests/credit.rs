@@ -58,6 +58,31 @@ fn data_and_false_assets_are_lent_too() {
 }
 
 #[test]
+fn pages_that_pose_as_a_page_s_own_requests_are_lent_in_full() {
+    for disguise in [Call::image, Call::data] {
+        let visit = |number| {
+            let disguised = disguise(&format!("/{number}/more")).answered("content-type", "text/html");
+            std::iter::once(crawler(number)).chain(vec![disguised.from(&scattered(number)); 9])
+        };
+        let site = Site::new("");
+        let served = site.served((0..200).flat_map(visit));
+        assert!(served <= 110, "{served}");
+    }
+}
+
+#[test]
+fn visitors_repay_for_missing_images_that_the_site_answers_with_a_page() {
+    let site = Site::new(r#""credit": {"click": false}"#);
+    for number in 0..300 {
+        let visitor = crawler(number).header("referer", "https://shop.example/w/index.php?x");
+        let image = Call::image("/a.png").header("referer", "https://shop.example/w/index.php?x");
+        assert_eq!(site.action(&visitor), "forward", "{number}");
+        assert_eq!(site.forwarded(&image.from(&scattered(number)).answered("content-type", "text/html"), 4), 4);
+        site.probe(&visitor, &json!({}));
+    }
+}
+
+#[test]
 fn a_person_in_a_held_group_passes_the_check_and_a_page_that_was_let_in_keeps_working() {
     let site = Site::new("");
     site.served((0..500).map(varied));
