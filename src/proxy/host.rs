@@ -174,6 +174,15 @@ impl Host {
         let _ = hostcalls::set_buffer(BufferType::HttpResponseBody, 0, size.max(replacement.len()), replacement);
     }
 
+    /// nginx can only replace a whole chunk.
+    pub fn can_replace_start(self) -> bool {
+        self == Self::Envoy
+    }
+
+    pub fn replace_response_start(self, length: usize, replacement: &[u8]) {
+        let _ = hostcalls::set_buffer(BufferType::HttpResponseBody, 0, length, replacement);
+    }
+
     pub fn log(self, notice: &Notice) {
         // At `info` nginx also logs every closed connection, so nobody runs it there.
         let is_routine = matches!(notice, Notice::Decision(_)) && self == Self::Envoy;

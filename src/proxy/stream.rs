@@ -13,6 +13,9 @@ use crate::engine::response::{BodyEdit, FollowUp};
 use crate::engine::{Forward, Inspection, Outcome, Progress};
 use crate::http::{Body, Headers, Reply};
 
+/// How many bytes of a long chunk are searched for the tag's place before all of it is read.
+const BODY_START: usize = 2048;
+
 /// The rare parts are boxed, since one of these is made for every request.
 pub struct Stream {
     filter: Rc<Filter>,
@@ -206,8 +209,15 @@ impl HttpContext for Stream {
             return Action::Continue;
         };
         let Filter { engine, host, .. } = &*self.filter;
-        let chunk = if size > 0 { self.get_http_response_body(0, size) } else { None };
-        let replacement = engine.edit_body(&mut edit, &chunk.unwrap_or_default(), is_last);
+        let read =
+            |length| if length > 0 { self.get_http_response_body(0, length).unwrap_or_default() } else { Vec::new() };
+        // The tag nearly always belongs in the first lines, and then the rest need not be copied twice.
+        let start = (size > BODY_START && host.can_replace_start()).then(|| edit.finish_within(|| read(BODY_START)));
+        if let Some(replacement) = start.flatten() {
+            host.replace_response_start(BODY_START, &replacement);
+            return Action::Continue;
+        }
+        let replacement = engine.edit_body(&mut edit, &read(size), is_last);
         if let Some(replacement) = replacement.filter(|replacement| size > 0 || !replacement.is_empty()) {
             host.replace_response_chunk(size, &replacement, is_last);
         }

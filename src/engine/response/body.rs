@@ -21,6 +21,12 @@ impl BodyEdit {
         matches!(self, Self::Inject(injector, None) if injector.is_finished())
     }
 
+    /// What to send in place of the `start` of a chunk, if that completes the edit. It changes nothing otherwise.
+    pub fn finish_within(&self, start: impl FnOnce() -> Vec<u8>) -> Option<Vec<u8>> {
+        let Self::Inject(injector, None) = self else { return None };
+        injector.insert_within(start)
+    }
+
     pub(in crate::engine) fn apply(
         &mut self,
         chunk: &[u8],

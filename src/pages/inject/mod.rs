@@ -60,11 +60,22 @@ impl Injector {
         self.insert(&plain).or(Some(plain))
     }
 
+    /// The `start` of a plain chunk with the tag in it, if its place is there. The injector stays as it was.
+    pub fn insert_within(&self, start: impl FnOnce() -> Vec<u8>) -> Option<Vec<u8>> {
+        let mut scanner = self.scanner.clone().filter(|_| self.gunzip.is_none())?;
+        let start = start();
+        self.place(scanner.scan(&start), &start)
+    }
+
     fn insert(&mut self, chunk: &[u8]) -> Option<Vec<u8>> {
         let placement = self.scanner.as_mut()?.scan(chunk);
         if placement != Placement::NotYet {
             self.scanner = None;
         }
+        self.place(placement, chunk)
+    }
+
+    fn place(&self, placement: Placement, chunk: &[u8]) -> Option<Vec<u8>> {
         let Placement::Here(offset) = placement else { return None };
         let (before, after) = chunk.split_at_checked(offset)?;
         Some([before, self.tag.as_bytes(), after].concat())
@@ -126,6 +137,17 @@ mod tests {
                 bytes = encoder.finish().unwrap();
             }
             prop_assert_eq!(stream(Injector::new("/s", None, true, is_gzipped), &bytes, &sizes), parts.join(TAG));
+        }
+
+        #[test]
+        fn a_start_that_takes_the_tag_gives_the_same_page(marked in prop::sample::select(&PAGES[..]), cut in 0..100usize) {
+            let parts: Vec<_> = marked.split(|&byte| byte == b'^').collect();
+            let bytes = parts.concat();
+            let (start, rest) = bytes.split_at(cut.min(bytes.len()));
+            match Injector::new("/s", None, true, false).insert_within(|| start.into()) {
+                Some(tagged) => prop_assert_eq!([&tagged, rest].concat(), parts.join(TAG)),
+                None => prop_assert!(parts.len() == 1 || !rest.is_empty()),
+            }
         }
 
         #[test]

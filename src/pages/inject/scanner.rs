@@ -27,6 +27,7 @@ const SEALED: [&[u8]; 14] = [
     b"plaintext",
 ];
 
+#[derive(Clone)]
 pub struct Scanner {
     tokenizer: Tokenizer,
     /// The first bytes of the current tag, comment or doctype.

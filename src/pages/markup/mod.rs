@@ -20,7 +20,7 @@ const RAW_TEXT: [&[u8]; 8] = [b"script", b"style", b"textarea", b"title", b"xmp"
 /// The attributes to keep for a start tag of this name, all in lower case. No others are copied.
 pub type Wanted = fn(&[u8]) -> &'static [&'static str];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tag {
     /// In lower case, and cut at 32 bytes.
     pub name: Vec<u8>,
@@ -30,7 +30,7 @@ pub struct Tag {
     attributes: Vec<(&'static str, Value)>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Value {
     /// As written, character references and all.
     pub bytes: Vec<u8>,
@@ -45,6 +45,7 @@ impl Tag {
     }
 }
 
+#[derive(Clone)]
 pub struct Tokenizer {
     wanted: Wanted,
     state: State,
