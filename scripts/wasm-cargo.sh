@@ -9,6 +9,9 @@ target=wasm32-unknown-unknown
 subcommand=$1
 shift
 
+# A request hashes two blocks, so fetching the unrolled SHA-256 costs more than unrolling saves.
+export CARGO_TARGET_WASM32_UNKNOWN_UNKNOWN_RUSTFLAGS='--cfg sha2_backend_soft="compact"'
+
 has_target() { [ -d "$(rustc --print target-libdir --target $target 2>/dev/null)" ]; }
 has_debian_source() { [ -x /usr/bin/wasm-ld-19 ] && dpkg -s rust-web-src >/dev/null 2>&1; }
 

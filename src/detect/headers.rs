@@ -22,7 +22,7 @@ pub fn judge(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
 fn client_hints(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
     let brands = request.headers.text("sec-ch-ua");
     // An app can set its WebView's user agent, as for "desktop site", but not the hints.
-    if browser.embedded || brands.contains("Android WebView") {
+    if browser.embedded || mentions(brands, b"Android WebView") {
         return;
     }
     if brands.is_empty() {

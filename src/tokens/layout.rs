@@ -44,7 +44,12 @@ impl LayoutTask {
         let (mut dice, mut task) =
             (Dice(SipHasher13::new_with_key(&key), 0), Self { boxes: Vec::new(), widths: Vec::new() });
         let width = dice.roll(6000, 8000);
-        task.add(0, Child { style: format!("width:{width}px"), width, is_sized_inside: true }, DEPTH, &mut dice);
+        task.add(
+            0,
+            Child { style: format!("width:{width}px"), width: width.into(), is_sized_inside: true },
+            DEPTH,
+            &mut dice,
+        );
         task
     }
 
@@ -64,9 +69,9 @@ impl LayoutTask {
         let mut children = Vec::new();
         if depth > 0 {
             let padding = dice.share(width, 1, 6);
-            width -= if is_sized_inside { 0.0 } else { padding };
+            width -= if is_sized_inside { 0.0 } else { padding.into() };
             let container;
-            (container, children) = match dice.roll(0, 2) as u8 {
+            (container, children) = match dice.roll(0, 2) {
                 0 => block(width, depth, dice),
                 1 => flex(width, dice),
                 _ => grid(width, dice),
@@ -76,7 +81,7 @@ impl LayoutTask {
         self.boxes.push(LayoutBox(parent, style));
         self.widths.push(width);
         // Two of the root's children have boxes inside, and below that one of each three.
-        let chosen = dice.roll(0, 2) as usize;
+        let chosen = usize::from(dice.roll(0, 2));
         for (place, child) in children.into_iter().enumerate() {
             let has_children = if depth == DEPTH { place != chosen } else { place == chosen };
             self.add(index, child, if has_children { depth - 1 } else { 0 }, dice);
@@ -92,24 +97,23 @@ fn block(width: f32, depth: u32, dice: &mut Dice) -> (String, Vec<Child>) {
         (dice.roll(40, 70), dice.roll(45, 85), dice.share(width, 45, 85), dice.roll(5, 45));
     let sized = |style, width| Child { style, width, is_sized_inside: true };
     let children = vec![
-        sized(format!("width:calc({first}% + var(--stile-{depth}) * {times})"), width * first / 100.0 + unit * times),
-        sized(format!("width:min({second}%,{cap}px)"), cap.min(width * second / 100.0)),
-        Child {
-            style: format!("margin-left:{margin}%"),
-            width: width * (1.0 - margin / 100.0),
-            is_sized_inside: false,
-        },
+        sized(
+            format!("width:calc({first}% + var(--stile-{depth}) * {times})"),
+            percent(width, first) + f32::from(unit * times),
+        ),
+        sized(format!("width:min({second}%,{cap}px)"), percent(width, second).min(cap.into())),
+        Child { style: format!("margin-left:{margin}%"), width: percent(width, 100 - margin), is_sized_inside: false },
     ];
     (format!("--stile-{depth}:{unit}px"), children)
 }
 
 fn flex(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
     let items = [(); 3].map(|()| (dice.roll(1, 5), dice.roll(10, 26)));
-    let free = width * (1.0 - items.iter().map(|(_, basis)| basis).sum::<f32>() / 100.0);
-    let growth: f32 = items.iter().map(|(grow, _)| grow).sum();
+    let free = percent(width, 100 - items.iter().map(|(_, basis)| basis).sum::<u16>());
+    let growth: u16 = items.iter().map(|(grow, _)| grow).sum();
     let children = items.map(|(grow, basis)| Child {
         style: format!("flex:{grow} 0 {basis}%;min-width:0;box-sizing:border-box"),
-        width: width * basis / 100.0 + free * grow / growth,
+        width: percent(width, basis) + free * f32::from(grow) / f32::from(growth),
         is_sized_inside: false,
     });
     ("display:flex".into(), children.into())
@@ -118,26 +122,33 @@ fn flex(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
 fn grid(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
     let (fixed, gap, left, right) =
         (dice.share(width, 18, 40), dice.share(width, 1, 3), dice.roll(2, 5), dice.roll(2, 5));
-    let fraction = (width - fixed - 2.0 * gap) / (left + right);
-    let children = [left * fraction, fixed, right * fraction].map(|width| Child {
+    let fraction = (width - f32::from(fixed + 2 * gap)) / f32::from(left + right);
+    let children = [f32::from(left) * fraction, fixed.into(), f32::from(right) * fraction].map(|width| Child {
         style: "min-width:0".into(),
         width,
         is_sized_inside: false,
     });
-    let columns = format!("minmax(0,{left}fr) {fixed}px minmax(0,{right}fr)");
-    (format!("display:grid;grid-template-columns:{columns};column-gap:{gap}px"), children.into())
+    let columns = format!(
+        "display:grid;grid-template-columns:minmax(0,{left}fr) {fixed}px minmax(0,{right}fr);column-gap:{gap}px"
+    );
+    (columns, children.into())
 }
 
+fn percent(width: f32, percent: u16) -> f32 {
+    width * f32::from(percent) / 100.0
+}
+
+/// Its numbers are integers, which are several times quicker to print than floats.
 impl Dice {
-    /// A whole number from `low` to `high`.
-    fn roll(&mut self, low: u32, high: u32) -> f32 {
+    /// A number from `low` to `high`.
+    fn roll(&mut self, low: u16, high: u16) -> u16 {
         self.1 += 1;
-        (low + self.0.hash(&self.1.to_le_bytes()) as u32 % (high - low + 1)) as f32
+        low + (self.0.hash(&self.1.to_le_bytes()) as u32 % u32::from(high - low + 1)) as u16
     }
 
-    /// A whole number of pixels, from `low` to `high` percent of `width`.
-    fn share(&mut self, width: f32, low: u32, high: u32) -> f32 {
-        (width * self.roll(low * 10, high * 10) / 1000.0).round()
+    /// A number of pixels, from `low` to `high` percent of `width`.
+    fn share(&mut self, width: f32, low: u16, high: u16) -> u16 {
+        (width * f32::from(self.roll(low * 10, high * 10)) / 1000.0).round() as u16
     }
 }
 
