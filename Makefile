@@ -95,6 +95,7 @@ soak: envoy wrk wasm
 
 bench: envoy browsers fleet wrk all
 	node tests/bench/proxy.mjs
+	node tests/bench/host-calls.mjs
 	node tests/bench/inputs.mjs
 	node tests/bench/fleet.mjs
 	cargo bench --locked --quiet --features cli --bench lists --bench replay

@@ -69,11 +69,16 @@ const recover = (step) => async () => {
   await step();
   await until(isConnected, "the link to Redis");
 };
-await compare("Envoy, a new address each request", [
-  { name: "no fleet", proxy: alone, traffic },
-  { name: "Redis up", proxy: member, traffic },
-  { name: "Redis frozen", proxy: member, traffic, before: redis.freeze, after: recover(redis.thaw) },
-  { name: "Redis killed", proxy: member, traffic, before: redis.kill, after: recover(redis.start) },
-]);
+// A turn must be long enough for several exchanges with Redis.
+await compare(
+  "Envoy, a new address each request",
+  [
+    { name: "no fleet", proxy: alone, traffic },
+    { name: "Redis up", proxy: member, traffic },
+    { name: "Redis frozen", proxy: member, traffic, before: redis.freeze, after: recover(redis.thaw) },
+    { name: "Redis killed", proxy: member, traffic, before: redis.kill, after: recover(redis.start) },
+  ],
+  { rounds: 9, turn: 10_000 },
+);
 await stopAll();
 await store.stop();

@@ -6,12 +6,15 @@ import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { findNginx } from "../../scripts/hosts/nginx.mjs";
 import { CURL } from "../support/client.mjs";
+import { crowdOf } from "./proxy/crowd.mjs";
 import { compare, load } from "./proxy/load.mjs";
+import { emptyModule, LEAST_CALLS } from "./proxy/modules.mjs";
 import { IMAGE, PAGE, POLICY, passHolders, start, startUpstream, stopAll } from "./proxy/rig.mjs";
-import { EXT_AUTHZ, emptyModule, jwt, NATIVE } from "./proxy/rivals.mjs";
+import { EXT_AUTHZ, jwt, NATIVE } from "./proxy/rivals.mjs";
 
 const BASELINE = process.env.BASELINE && resolve(process.env.BASELINE);
 const HOLDERS = 50;
+const CROWD = 50_000;
 const SEEN_BEFORE = 500_000;
 
 const rules = (count) =>
@@ -25,20 +28,18 @@ const rules = (count) =>
     ].at(index % 5),
   );
 
-async function stileCases(host, upstream) {
-  const [bare, stile] = [await start(host, upstream, { filters: [] }), await start(host, upstream)];
-  const baseline = BASELINE && (await start(host, upstream, { wasm: BASELINE }));
-  // Both builds have the same secret, so these passes are good on either.
+/** Each build has passes of its own, since an older one cannot open a newer one's. */
+async function casesFor(stile, bare, passVersion) {
   const holders = await passHolders(stile, HOLDERS);
   const holding = (headers) => holders.map((holder) => ({ ...headers, ...holder }));
   const base = "no filter, a 100 kB page";
-  console.log(
-    `\n${host} starts in ${bare.startSeconds.toFixed(1)} s bare, and in ${stile.startSeconds.toFixed(1)} s with Stile.`,
-  );
-  if (baseline) console.log(`With the baseline it starts in ${baseline.startSeconds.toFixed(1)} s.`);
-  const cases = [
+  // The route is gated, so a pass that did not open would fail the run.
+  const path = "/gated/image";
+  const crowd = { visitors: [IMAGE], crowd: crowdOf(CROWD, passVersion), path };
+  return [
     { name: "no filter", proxy: bare, traffic: { visitors: holding(PAGE) } },
-    { name: "a pass holder's image", proxy: stile, traffic: { visitors: holding(IMAGE) } },
+    { name: "a pass holder's image, among 50,000", proxy: stile, traffic: crowd },
+    { name: "a pass holder's image, among 50", proxy: stile, traffic: { visitors: holding(IMAGE), path } },
     { name: "a pass holder's navigation", proxy: stile, traffic: { visitors: holding(PAGE) } },
     { name: "a pass holder's page, script added", proxy: stile, traffic: { visitors: holding(PAGE), path: "/page" } },
     { name: "no pass, a new address each time", proxy: stile, traffic: { visitors: [PAGE] } },
@@ -48,7 +49,18 @@ async function stileCases(host, upstream) {
     { name: base, base, proxy: bare, traffic: { visitors: holding(PAGE), path: "/large" } },
     { name: "script added to it", base, proxy: stile, traffic: { visitors: holding(PAGE), path: "/large" } },
   ];
-  return cases.map((own) => ({ ...own, baseline: baseline && own.proxy === stile && { ...own, proxy: baseline } }));
+}
+
+async function stileCases(host, upstream) {
+  const [bare, stile] = [await start(host, upstream, { filters: [] }), await start(host, upstream)];
+  const baseline = BASELINE && (await start(host, upstream, { wasm: BASELINE }));
+  console.log(
+    `\n${host} starts in ${bare.startSeconds.toFixed(1)} s bare, and in ${stile.startSeconds.toFixed(1)} s with Stile.`,
+  );
+  if (baseline) console.log(`With the baseline it starts in ${baseline.startSeconds.toFixed(1)} s.`);
+  const baselineCases = baseline ? await casesFor(baseline, bare, 1) : [];
+  const cases = await casesFor(stile, bare, 2);
+  return cases.map((own, index) => ({ ...own, baseline: own.proxy === stile && baselineCases[index] }));
 }
 
 const withJwt = Array.from({ length: HOLDERS }, (_, index) => ({
@@ -59,7 +71,7 @@ const withJwt = Array.from({ length: HOLDERS }, (_, index) => ({
 /** Name, settings, visitors. */
 const OTHERS_ON_ENVOY = [
   ["an empty wasm filter", { module: emptyModule() }, withJwt],
-  ["the same, making only the host calls", { module: emptyModule({ makesCalls: true }) }, withJwt],
+  ["the same, making only the host calls", { module: emptyModule(LEAST_CALLS) }, withJwt],
   ["native RBAC regex + JWT + rate limit", { filters: NATIVE }, withJwt],
   ["ext_authz to a server that does nothing", { filters: EXT_AUTHZ }, withJwt],
   ["no pass, with the dashboard on", { policy: { ...POLICY, admin: { allow: ["127.0.0.1"] } } }, [PAGE]],

@@ -1,9 +1,14 @@
 /** Load from wrk, and what it costs a proxy. Linux only, since CPU time and memory come from /proc. */
 import { execFile, execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { constants } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { scratchFolder } from "../../../scripts/hosts/process.mjs";
+
+/** The requests in one case's turn. A shared machine's speed drifts within seconds, so turns are short and many. */
+const TURN = 1500;
+const WARM_UP = 20_000;
 
 // One for each proxy.
 process.setMaxListeners(50);
@@ -41,18 +46,40 @@ export function megabytes(pid) {
   return children(pid).reduce((sum, child) => sum + megabytes(child), own);
 }
 
-/** Each visitor is a set of headers. One with no X-Forwarded-For gets a new address for every request. */
-function script({ visitors, path, status }) {
+/** Stores more visitors than a script could hold. Each is a cookie and an address. */
+export function saveCrowd(visitors) {
+  const file = join(folder, `${runs++}.txt`);
+  writeFileSync(file, visitors.map(({ cookie, address }) => `${address} ${cookie}\n`).join(""));
+  return file;
+}
+
+/** Lua for the end of a request's head, which says who sends it. */
+function sender(visitors, crowd) {
+  if (crowd)
+    return String.raw`string.format("x-forwarded-for: %s\r\ncookie: %s\r\n\r\n", crowd[n % #crowd + 1]:match("(%S+) (.*)"))`;
+  if (visitors[0]["x-forwarded-for"]) return String.raw`"\r\n"`;
+  return String.raw`string.format("x-forwarded-for: %d.%d.%d.%d\r\n\r\n", 11 + math.floor(n / 2^24) % 80, math.floor(n / 2^16) % 256, math.floor(n / 256) % 256, n % 256)`;
+}
+
+/**
+ * Each visitor is a set of headers. One with no X-Forwarded-For gets a new address for every request, or
+ * the next cookie and address from the file `crowd`.
+ */
+function script({ visitors, crowd, path, status, requests }) {
   const texts = visitors.map((headers) => {
     const lines = Object.entries({ host: "127.0.0.1", ...headers }).map(([name, value]) => `${name}: ${value}\r\n`);
     return JSON.stringify(`GET ${path} HTTP/1.1\r\n${lines.join("")}`);
   });
-  const last = visitors[0]["x-forwarded-for"]
-    ? String.raw`"\r\n"`
-    : String.raw`string.format("x-forwarded-for: %d.%d.%d.%d\r\n\r\n", 11 + math.floor(n / 2^24) % 80, math.floor(n / 2^16) % 256, math.floor(n / 256) % 256, n % 256)`;
   return `
-    local heads, n = {${texts.join(",")}}, ${addressesUsed}
-    request = function() n = n + 1 return heads[n % #heads + 1] .. ${last} end
+    local heads, crowd, n = {${texts.join(",")}}, {}, ${addressesUsed}
+    ${crowd ? `init = function() for line in io.lines(${JSON.stringify(crowd)}) do crowd[#crowd + 1] = line end end` : ""}
+    local ffi, last = require("ffi"), ${requests ? addressesUsed + requests : -1}
+    ffi.cdef("int getpid(void); int kill(int, int);")
+    request = function()
+      n = n + 1
+      if n == last then ffi.C.kill(ffi.C.getpid(), ${constants.signals.SIGINT}) end
+      return heads[n % #heads + 1] .. ${sender(visitors, crowd)}
+    end
     done = function(all, latency)
       local e = all.errors
       local wrong = ${status >= 400 ? "all.requests - e.status" : "e.status"}
@@ -61,10 +88,18 @@ function script({ visitors, path, status }) {
     end`;
 }
 
-/** `wrong` counts answers on the other side of 400 from `status`, and `broken` those that never came. */
-export async function load(proxy, { visitors, path = "/", status = 200 }, seconds = 1, connections = 16) {
+/**
+ * With `requests`, the load ends within a tenth of a second of that many.
+ * `wrong` counts answers on the other side of 400 from `status`, and `broken` those that never came.
+ */
+export async function load(
+  proxy,
+  { visitors, crowd, path = "/", status = 200, requests },
+  seconds = 1,
+  connections = 16,
+) {
   const file = join(folder, `${runs++}.lua`);
-  writeFileSync(file, script({ visitors, path, status }));
+  writeFileSync(file, script({ visitors, crowd, path, status, requests }));
   const before = cpuMicroseconds(proxy.pid);
   const options = [
     "-t1",
@@ -86,19 +121,26 @@ export async function load(proxy, { visitors, path = "/", status = 200 }, second
   };
 }
 
+/** Half the width of the median's 95% confidence interval, by order statistics. */
+function margin(numbers) {
+  const sorted = numbers.toSorted((a, b) => a - b);
+  const rank = Math.max(0, Math.round(numbers.length / 2 - 0.98 * Math.sqrt(numbers.length)) - 1);
+  return (sorted.at(-1 - rank) - sorted[rank]) / 2;
+}
+
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1];
 
 /**
  * Runs each case once a round. A ratio is the median of the rounds' own ratios to the case's `base`.
  * A case may have a `baseline`, the same `{ proxy, traffic }` for another build, which runs right beside it.
  */
-export async function compare(title, cases, rounds = Number(process.env.ROUNDS ?? 9)) {
+export async function compare(title, cases, { rounds = Number(process.env.ROUNDS ?? 61), turn = TURN } = {}) {
   const results = new Map(cases.map(({ name }) => [name, []]));
   // The first round is for the compilers.
   for (let round = -1; round < rounds; round++) {
     for (const { name, before, after, baseline, ...own } of cases) {
       const measure = async ({ proxy, traffic }) => {
-        const result = await load(proxy, traffic, round < 0 ? 2 : 1);
+        const result = await load(proxy, { ...traffic, requests: round < 0 ? WARM_UP : turn }, 10);
         if (result.wrong + result.broken > 0) throw new Error(`${name}: ${JSON.stringify(result)}`);
         return result;
       };
@@ -111,13 +153,13 @@ export async function compare(title, cases, rounds = Number(process.env.ROUNDS ?
       if (round >= 0) results.get(name).push(result);
     }
   }
-  console.log(`\n| ${title} | CPU, × base | CPU, µs | Requests a second | p99, ms |\n|---|---|---|---|---|`);
+  console.log(`\n| ${title} | CPU, × base | ± | CPU, µs | Requests a second | p99, ms |\n|---|---|---|---|---|---|`);
   for (const { name, base = cases[0].name } of cases) {
     const own = results.get(name);
-    const ratio = median(own.map(({ cpu }, round) => cpu / results.get(base)[round].cpu));
+    const ratios = own.map(({ cpu }, round) => cpu / results.get(base)[round].cpu);
     const [cpu, rate, p99] = ["cpu", "rate", "p99"].map((figure) => median(own.map((result) => result[figure])));
     console.log(
-      `| ${name} | ${ratio.toFixed(2)} | ${cpu.toFixed(1)} | ${Math.round(rate)} | ${(p99 / 1000).toFixed(1)} |`,
+      `| ${name} | ${median(ratios).toFixed(2)} | ${margin(ratios).toFixed(2)} | ${cpu.toFixed(1)} | ${Math.round(rate)} | ${(p99 / 1000).toFixed(1)} |`,
     );
   }
   const paired = [...results].filter(([, [first]]) => first.baseline);

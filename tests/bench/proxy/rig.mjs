@@ -1,5 +1,6 @@
 /** Proxies to measure, a fast upstream for them, and simulated visitors. */
 import { randomBytes } from "node:crypto";
+import { readFileSync } from "node:fs";
 import { startEnvoy } from "../../../scripts/hosts/envoy.mjs";
 import { startNginx } from "../../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../../scripts/hosts/process.mjs";
@@ -44,6 +45,7 @@ export async function startUpstream() {
     ],
   });
   const routes = [
+    answer("/gated/image", "image/png", "ok"),
     answer("/large", "text/html", html(100_000)),
     answer("/page", "text/html", html(100)),
     answer("/", "text/plain", "ok"),
@@ -58,6 +60,12 @@ export async function startUpstream() {
   const upstream = await start("envoy", { port: 1 }, { filters: [], adjust });
   pin(upstream.pid, LOAD_CORE);
   return upstream;
+}
+
+/** An older build refuses a key that it does not know. Its binary names those that it does. */
+function withKeysOf(wasm, policy) {
+  const binary = readFileSync(wasm);
+  return JSON.parse(JSON.stringify(policy, (key, value) => (binary.includes(key) ? value : undefined)));
 }
 
 /**
@@ -84,7 +92,7 @@ export async function start(host, upstream, { policy = POLICY, filters, module, 
   const options = {
     port: await freePort(),
     upstreamPort: upstream.port,
-    policy,
+    policy: wasm ? withKeysOf(wasm, policy) : policy,
     wasm,
     workers,
     env: { STILE_SECRET: SECRET, ...env },
