@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::telemetry::Counts;
 
-const HELP: [(&str, &str); 16] = [
+const HELP: [(&str, &str); 17] = [
     ("requests", "Requests judged, by what was done and the verdict."),
     ("observed_refusals", "Requests that observe mode let through, by what would have been done."),
     ("automation_blocked", "Blocks of a browser under a program's control."),
@@ -15,6 +15,7 @@ const HELP: [(&str, &str); 16] = [
     ("alerts", "Digests delivered, and attempts that failed."),
     ("service_failures", "Calls to an outside service that failed."),
     ("answers_withheld", "Answers of the upstream that overdrew a budget, and were replaced by a refusal."),
+    ("visitors", "Browsers with a pass, each counted once a day."),
     ("groups_in_debt", "Groups of clients that must pass a check before their first page."),
     ("scores", "Requests judged, by band of score."),
     ("signals", "Times that each signal added points."),
