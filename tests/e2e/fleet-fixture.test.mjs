@@ -36,7 +36,8 @@ function cases(fleet) {
       await until(async () => (await kept()).length >= paths.length, "the decisions");
       assert.deepEqual((await kept()).sort(), paths);
       await until(async () => (await attempts(node)) >= totals.attempts, "the totals");
-      assert.deepEqual((await api(node, "GET", "overview")).last_hour, totals);
+      // The release that wrote the fixture did not count visitors.
+      assert.deepEqual((await api(node, "GET", "overview")).last_hour, { ...totals, visitors: 0 });
       const entries = (await api(node, "GET", "bans")).bans;
       const gist = ({ address, action, reason, note, until }) => [address, action, reason, note, until === null];
       assert.deepEqual(entries.map(gist).sort(), bans);
