@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { BROWSER, CHROME, Client, CURL, GOOGLEBOT } from "../support/client.mjs";
 import { arrived, assertAccessible, inBrowser } from "../support/driven.mjs";
-import { onEachHost, until } from "../support/stack.mjs";
+import { nextTick, onEachHost, until } from "../support/stack.mjs";
 
 const RULE = "Disallow: /.stile/pages/\n";
 const FILE = "User-agent: Googlebot\nDisallow: /drafts\n\nUser-agent: *\nAllow: /\n";
@@ -191,6 +191,8 @@ onEachHost(
         ],
       );
       const neighbour = new Client(stack, { ...BROWSER, "user-agent": `${CHROME} Edg/140.0.0.0` }, client.address);
+      // The other worker reads the ban list on its tick.
+      await nextTick(stack);
       assert.equal(await reasonFor(neighbour), "banned");
       assert.equal((await new Client(stack).send("/")).status, 200);
     });
