@@ -1,6 +1,7 @@
 //! What takes days to show: lists going stale, answers expiring, bans growing.
 
-use crate::testing::{Call, GOOGLEBOT, Site};
+use crate::engine::Engine;
+use crate::testing::{Call, GOOGLEBOT, Site, policy, scattered};
 use crate::time::{DAY, HOUR};
 
 #[test]
@@ -66,4 +67,21 @@ fn google_s_notebook_fetcher_is_verified_under_its_new_name() {
     let site = Site::new(r#""crawlers": {"google-fetchers": {"ranges": ["192.0.2.0/24"]}}"#);
     let agent = "Mozilla/5.0 (compatible; Google-GeminiNotebook; +https://developers.google.com/crawling)";
     assert_eq!(site.send(&Call::bare("/").agent(agent).from("192.0.2.1")).verdict, "good-bot");
+}
+
+#[test]
+fn no_worker_takes_over_from_one_that_is_still_reading_crowdsec_s_reply() {
+    let settings = r#""crowdsec": {"url": "http://crowdsec.example", "key": "k"}"#;
+    let site = Site::new(settings);
+    let other = Engine::new(policy(settings).unwrap(), b"other", site.store.clone()).unwrap();
+    let ban = |number| format!(r#"{{"scope":"Ip","type":"ban","value":"{}","duration":"4h"}}"#, scattered(number));
+    site.wait(1);
+    site.answer_calls("200", &format!(r#"{{"new": [{}]}}"#, (0..20_000).map(ban).collect::<Vec<_>>().join(",")));
+    let is_read = (0..100).any(|_| {
+        site.wait(10);
+        other.on_tick(site.now());
+        assert!(other.take_calls().is_empty());
+        site.action(&Call::page("/").from(&scattered(7))) == "block"
+    });
+    assert!(is_read);
 }

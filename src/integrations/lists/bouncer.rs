@@ -43,12 +43,16 @@ impl Bouncer {
     }
 
     pub fn poll_if_due(&self, index: usize, source: &Source, key: &str, now: Seconds) {
-        let is_idle = !self.is_waiting.get() && !self.decisions.borrow().is_busy();
+        let is_busy = self.decisions.borrow().is_busy();
+        let is_idle = !self.is_waiting.get() && !is_busy;
         let (is_due, was_mine, is_mine) = self.jobs.job(source).update(now, |job| {
             let was_mine = job.owner == self.worker;
             let is_due = is_idle && now >= job.next_at.saturating_add(if was_mine { 0 } else { TAKEOVER_DELAY });
             if is_due {
                 (job.owner, job.next_at) = (self.worker, now.saturating_add(source.refresh_seconds));
+            } else if was_mine && is_busy {
+                // A long reply can outlast the delay, and each worker that took over would start on it afresh.
+                job.next_at = job.next_at.max(now);
             }
             (is_due, was_mine, job.owner == self.worker)
         });
