@@ -1,10 +1,12 @@
 /** Rules by country, network and TLS fingerprint, and which source is trusted for each. */
 import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { get } from "node:https";
 import { resolve } from "node:path";
 import { it } from "node:test";
+import { ENVOY } from "../../scripts/hosts/envoy.mjs";
 import { ROOT } from "../../scripts/hosts/process.mjs";
 import { BROWSER, Client, CURL } from "../support/client.mjs";
 import { onEachHost, startStack } from "../support/stack.mjs";
@@ -58,6 +60,8 @@ const via = (stack, address, headers = BROWSER) => new Client(stack, { ...header
 const absent = ["Country", "ASN"].map(database).find((file) => !existsSync(file));
 if (absent) {
   it("envoy: geoip.yaml", { skip: `${absent} is absent: set DATA to a folder with MaxMind's test databases in mmdb/` });
+} else if (/\/1\.36\./.test(spawnSync(ENVOY, ["--version"], { encoding: "utf8" }).stdout)) {
+  it("envoy: geoip.yaml", { skip: "Envoy 1.36 lacks the fields that it sets" });
 } else {
   onEachHost(
     "geoip.yaml",
