@@ -6,9 +6,6 @@ import { harvest } from "./site.mjs";
 /** Slow scrapers spend their time waiting, so they run side by side. Fast ones need the cores to themselves. */
 const isSlow = (scraper) => scraper.isSlow;
 
-/** A fast scraper spends each proxy's budget before the proxies next exchange their counts. */
-const limitOn = (host, scraper) => scraper.limit * (host === "fleet" && !isSlow(scraper) ? 2 : 1);
-
 // Each proxy that runs beside the others listens for this process to end.
 process.setMaxListeners(0);
 
@@ -29,11 +26,9 @@ for (const host of hosts) {
 const row = (cells) => console.log(`| ${cells.join(" | ")} |`);
 row(["Scraper", "Asks for", "Limit", ...hosts.map((host) => `Takes, ${host}`)]);
 console.log(`|${"---|".repeat(3 + hosts.length)}`);
-for (const [scraper, taken] of results) {
-  const isOver = ({ took }, index) => took > limitOn(hosts[index], scraper);
-  const cells = taken.map((result, index) => (isOver(result, index) ? `**${result.took}**` : result.took));
-  row([scraper.name, scraper.asks, scraper.limit, ...cells]);
-  if (taken.some(isOver)) process.exitCode = 1;
+for (const [{ name, asks, limit }, taken] of results) {
+  row([name, asks, limit, ...taken.map(({ took }) => (took > limit ? `**${took}**` : took))]);
+  if (taken.some(({ took }) => took > limit)) process.exitCode = 1;
 }
 const longest = Math.max(...[...results.values()].flat().map(({ wait }) => wait));
 console.log(`\nA text browser got its page after every crawl, having been told to wait ${longest} s at most.`);
