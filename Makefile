@@ -79,7 +79,7 @@ frameworks: envoy browsers wasm
 	node --test-reporter=spec tests/frameworks/frameworks.test.mjs
 
 apps: test-cli frameworks
-	@scripts/setup.sh debian wordpress wordpress-theme-twentytwentythree mariadb-server php-cli php-mysql php-sqlite3 \
+	@scripts/setup.sh debian wordpress wordpress-theme-twentytwentythree mariadb-server php-cli php-curl php-mysql php-sqlite3 \
 		mediawiki cgit git python3-django python3-doc
 	STILE="$(TEST_CLI)" node --test --test-concurrency=1 --test-reporter=spec tests/apps/*.test.mjs
 	STILE="$(TEST_CLI)" node tests/run.mjs calls
