@@ -1,10 +1,11 @@
-//! A simulated page script: its report, and its answer to a challenge.
+//! A simulated browser at the site: its report, its answer to a challenge, and the forms that it opens.
 
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
 use serde_json::{Value, json};
 
-use super::{Call, Seen, Site};
+use super::submission::FORM_PAGE;
+use super::{Call, Marks, Seen, Site};
 use crate::tokens::{LayoutTask, work};
 
 /// What an ordinary desktop Chrome would report as `client`, with `changes` merged in. A frame
@@ -102,5 +103,22 @@ impl Site {
         policy.as_object_mut().unwrap().remove("secret");
         merge(&mut policy, &json!({"challenge": {"difficulty": 4}, "probe": {"expose": true}}));
         Self::new(policy.to_string().strip_prefix('{').unwrap().strip_suffix('}').unwrap())
+    }
+
+    /// A client that has earned a browser pass in the background.
+    pub fn browser(&self) -> Call {
+        Call::page("/").cookie(&self.probe(&Call::page("/"), &json!({})).cookie())
+    }
+
+    pub fn report(&self, client: &Call, batch: &Value) -> Seen {
+        self.send(&client.clone().script("POST", "behavior").header("x-stile-report", encode(batch)))
+    }
+
+    pub fn open_form(&self, client: &Call) -> Marks {
+        let page = self.send(&Call { page: FORM_PAGE.into(), ..client.clone() }).body;
+        let after = |marker: &str| {
+            page.split_once(marker).unwrap_or_else(|| panic!("{page}")).1.split('"').next().unwrap().into()
+        };
+        Marks { honeypot: after(r#"type="text" name=""#), stamp: after(r#"name="stile-stamp" value=""#) }
     }
 }

@@ -1,6 +1,6 @@
 //! Simulated form submissions.
 
-use super::{Call, Site};
+use super::Call;
 
 /// What Stile added to a form.
 #[derive(Clone)]
@@ -23,15 +23,5 @@ impl Call {
     pub fn posting(self, body: impl AsRef<[u8]>) -> Self {
         let call = self.header(":method", "POST").header("content-type", "application/x-www-form-urlencoded");
         Self { body: body.as_ref().into(), ..call.header("content-length", body.as_ref().len().to_string()) }
-    }
-}
-
-impl Site {
-    pub fn open_form(&self, client: &Call) -> Marks {
-        let page = self.send(&Call { page: FORM_PAGE.into(), ..client.clone() }).body;
-        let after = |marker: &str| {
-            page.split_once(marker).unwrap_or_else(|| panic!("{page}")).1.split('"').next().unwrap().into()
-        };
-        Marks { honeypot: after(r#"type="text" name=""#), stamp: after(r#"name="stile-stamp" value=""#) }
     }
 }

@@ -4,8 +4,6 @@ use std::f32::consts::PI;
 
 use serde_json::{Value, json};
 
-use super::{Call, Seen, Site, encode};
-
 /// An unremarkable mouse click. Different numbers differ as a person's clicks do.
 pub fn click(number: i32) -> Value {
     json!({
@@ -40,15 +38,4 @@ fn approach(place: impl Fn(f32) -> (f32, f32)) -> Value {
     let pointer: Vec<_> =
         places.windows(2).flat_map(|pair| [17 * 4, pair[1].0 - pair[0].0, pair[1].1 - pair[0].1]).collect();
     json!({"pointer": pointer, "clicks": [click(1)]})
-}
-
-impl Site {
-    /// A client that has earned a browser pass in the background.
-    pub fn browser(&self) -> Call {
-        Call::page("/").cookie(&self.probe(&Call::page("/"), &json!({})).cookie())
-    }
-
-    pub fn report(&self, client: &Call, batch: &Value) -> Seen {
-        self.send(&client.clone().script("POST", "behavior").header("x-stile-report", encode(batch)))
-    }
 }
