@@ -17,7 +17,8 @@ const SHARE: u32 = 64;
 
 pub struct AssetCounts(Vec<Cell<Slot>>);
 
-/// Passes that share a slot share its count, so that taking turns gains them nothing.
+/// Passes that share a slot share its count. A batch is dropped if the slot changes hands on its last
+/// request, so passes that take turns in one slot are undercounted.
 #[derive(Clone, Copy, Default)]
 struct Slot {
     /// The last pass that was seen here, and the network that it came from.
