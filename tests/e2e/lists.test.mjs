@@ -253,11 +253,14 @@ withLists("CrowdSec", prepareCrowdsec, (test, stack) => {
   }
 
   test("a first reply with 200,000 decisions, and as many that have expired, is read", async () => {
+    const known = failures().length;
     await stack.answer(429, "");
     const ban = (left) => (_, index) => decision(100 + index, nth(index, left ? 7 : 8), "ban", left ? "4h" : "-4h");
     const [active, expired] = [true, false].map((left) => Array.from({ length: LARGE - 3 }, ban(left)));
     await stack.answer(200, { deleted: expired, new: [...ACTIVE, ...active] });
-    await until(async () => (await outcome(stack, nth(LARGE - 4, 7))) === "block", "the last decision", 100_000);
+    const isRead = async () => (await outcome(stack, nth(LARGE - 4, 7))) === "block";
+    await until(async () => failures()[known + 1] ?? (await isRead()), "the last decision", 100_000);
+    assert.deepEqual(failures().slice(known + 1), []);
     assert.equal(await outcome(stack, nth(5, 8)), "200");
   });
 
