@@ -68,7 +68,7 @@ impl Passes {
         Self {
             records: tables.table(),
             cache: PassCache::new(common_salt),
-            assets: AssetCounts::new(),
+            assets: AssetCounts::new(tables.salt()),
             leases: Leases::default(),
             common_salt,
         }
