@@ -40,6 +40,13 @@ pub struct FleetSettings {
     pub batch: usize,
 }
 
+impl FleetSettings {
+    /// How long a change takes to reach another proxy: an exchange at each end, and the ticks before them.
+    pub fn delay_ms(&self) -> u32 {
+        2 * self.sync_ms + 400
+    }
+}
+
 impl FleetSpec {
     pub fn compile(&self, environment: Environment<'_>) -> Result<FleetSettings, ConfigError> {
         let node = self.node.as_ref().map(|node| text_or_variable(&node.0, "fleet.node", environment)).transpose()?;

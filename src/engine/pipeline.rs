@@ -42,9 +42,11 @@ fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
     score::block_bots(&scored)?;
     let row = cross_site::record(facts, &s.budgets, &s.flags, &s.bans)?;
     let is_new_url = agents::asks_for_new_url(client, &s.shared_budgets);
-    let known = Known { key: row.key, findings, scored, must_challenge, is_new_url };
+    let unsynced_data = s.budgets.unsynced_data(row.key, facts.meter);
+    let known = Known { key: row.key, findings, scored, must_challenge, is_new_url, unsynced_data };
     let judgement = row.update(facts.now, |address| finish(count(client, s, address, &known)));
     let judgement = rate_limit::ban_if_ignored(facts, judgement, &s.bans)?;
+    allowance::record(facts, &judgement, &s.budgets);
     surge::count_view(&judgement, &s.surge);
     credit::record(client, &judgement, &s.credit);
     Continue(agents::check_shared_budget(client, judgement, &s.shared_budgets, &s.warnings))
@@ -63,5 +65,5 @@ fn count<'a>(client: &Client<'a>, s: &Services, address: &mut AddressRecord, kno
     let loan = credit::check(client, address, scored, &s.credit)?;
     surge::check(client, address, scored, loan, &s.surge)?;
     agents::check(client, address, known.key, scored, known.is_new_url, &s.surge)?;
-    Continue(allowance::decide(facts, address, known.key, scored, loan))
+    Continue(allowance::decide(facts, address, known, scored, loan))
 }

@@ -1,8 +1,9 @@
 //! The counts of each address.
 
+use super::pacing::{Pacing, Unsynced};
 use crate::config::limits::Allowance;
 use crate::http::Meter;
-use crate::policy::Facts;
+use crate::policy::{Facts, Policy};
 use crate::store::{AddressRecord, Key, Row, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::Level;
@@ -12,11 +13,13 @@ const WITHHELD_PAGE: u32 = 5;
 
 pub struct Budgets {
     addresses: Table<AddressRecord>,
+    /// For data. The allowance of pages is too small to be worth dividing.
+    pacing: Pacing,
 }
 
 impl Budgets {
-    pub(super) fn new(tables: &Tables) -> Self {
-        Self { addresses: tables.table() }
+    pub(super) fn new(policy: &Policy, tables: &Tables) -> Self {
+        Self { addresses: tables.table(), pacing: Pacing::new(policy, tables) }
     }
 
     pub fn address(&self, facts: &Facts<'_>) -> Row<'_, AddressRecord> {
@@ -26,6 +29,16 @@ impl Budgets {
     /// The counts of what other sites have made the address's browsers ask for.
     pub fn cross_site(&self, facts: &Facts<'_>) -> Row<'_, AddressRecord> {
         self.addresses.row(&[&facts.subscriber(), b"cross-site"])
+    }
+
+    /// The data that the address may have had from other proxies. Assets are never refused for it.
+    pub fn unsynced_data(&self, key: Key<AddressRecord>, meter: Meter) -> Unsynced {
+        if meter == Meter::Asset { Unsynced::default() } else { self.pacing.unsynced(key) }
+    }
+
+    /// Notes that the address was charged for data in advance.
+    pub fn note_data(&self, key: Key<AddressRecord>, now: Seconds) {
+        self.pacing.note(key, now);
     }
 
     /// Counts a preflight or a request for an open path. Returns how long to wait, if the address has sent too many.
@@ -83,9 +96,16 @@ impl Budgets {
     ) -> bool {
         let (window, limit) =
             (allowance.window_seconds, if answer == Meter::Page { allowance.pages } else { allowance.data });
+        let mut unsynced = Unsynced::default();
+        if answer == Meter::Data {
+            unsynced = self.pacing.unsynced(key);
+            self.pacing.note(key, now);
+        } else if prepaid == Meter::Data {
+            self.pacing.take_back(key, now);
+        }
         self.addresses.row_at(key).update(now, |address| {
             address.count_of(prepaid).map(Window::take_back);
-            let has_room = address.count_of(answer).is_none_or(|count| count.count(now) < limit);
+            let has_room = address.count_of(answer).is_none_or(|count| unsynced.total(*count, 0, now) < limit);
             if answer == Meter::Page && !has_room && may_withhold {
                 address.data.add_many(WITHHELD_PAGE, now, window);
             } else {

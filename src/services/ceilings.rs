@@ -3,10 +3,11 @@
 //! Each address has a ceiling. Limited passes also share one for the whole site, since a program
 //! can answer the sum from any number of addresses.
 
+use super::pacing::{Pacing, Unsynced};
 use crate::config::limits::PassSettings;
 use crate::detect::agent::browser::{Browser, Family};
 use crate::http::Meter;
-use crate::policy::Facts;
+use crate::policy::{Facts, Policy};
 use crate::store::{CeilingRecord, Key, Row, Table, Tables, UseRecord, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::Level;
@@ -30,11 +31,13 @@ pub struct Ceiling {
 pub struct Ceilings {
     addresses: Table<CeilingRecord>,
     site: Table<UseRecord>,
+    /// For limited passes. A browser pass would meet the click, which is too much to ask for a short wait.
+    pacing: Pacing,
 }
 
 impl Ceilings {
-    pub(super) fn new(tables: &Tables) -> Self {
-        Self { addresses: tables.table(), site: tables.table() }
+    pub(super) fn new(policy: &Policy, tables: &Tables) -> Self {
+        Self { addresses: tables.table(), site: tables.table(), pacing: Pacing::new(policy, tables) }
     }
 
     /// `None` for a human pass. `repaid` gives the pages that the site's visitors have lately proven.
@@ -55,27 +58,35 @@ impl Ceilings {
             return None;
         }
         let (row, now) = (self.addresses.row_at(ceiling.key), facts.now);
+        let unsynced = self.unsynced(ceiling);
         let (wait, wait_until) = row.update(now, |record| {
             let wait_until = record.wait_until;
             let (count, limit) = count_of(record, ceiling.level, meter, &facts.policy.pass);
-            ((!count.add_within(limit, now, TEN_MINUTES)).then(|| count.remaining(now)), wait_until)
+            (unsynced.take(count, limit, now, TEN_MINUTES), wait_until)
         });
-        if wait.is_some() || ceiling.site_limit == 0 {
-            return wait;
+        let wait = wait.or_else(|| self.take_from_site(facts, ceiling, wait_until));
+        if wait.is_none() {
+            self.note(ceiling, now);
         }
+        wait
+    }
+
+    /// `wait_until` is the end of the wait that the address was last told of.
+    fn take_from_site(&self, facts: &Facts<'_>, ceiling: &Ceiling, wait_until: Seconds) -> Option<Seconds> {
+        if ceiling.site_limit == 0 {
+            return None;
+        }
+        let (now, unsynced) = (facts.now, self.pacing.unsynced(self.site().key));
         let has_waited = (wait_until..wait_until.saturating_add(TEN_MINUTES)).contains(&now);
         let is_text_browser = Browser::claimed_by(&facts.request.user_agent).family == Family::Other;
         let share =
             |has_waited| share(ceiling.site_limit, OPEN_SIXTHS + u32::from(has_waited) + u32::from(is_text_browser));
         let wait = self.site().update(now, |UseRecord { uses }| {
-            match uses.add_within(share(has_waited), now, SITE_WINDOW) {
-                true => None,
-                false if uses.count(now) < share(true) => Some(SHORT_WAIT),
-                false => Some(uses.remaining(now)),
-            }
+            let wait = unsynced.take(uses, share(has_waited), now, SITE_WINDOW)?;
+            Some(if (share(has_waited)..share(true)).contains(&uses.count(now)) { SHORT_WAIT } else { wait })
         })?;
         // Asking again too early starts the wait anew.
-        row.update(now, |record| {
+        self.addresses.row_at(ceiling.key).update(now, |record| {
             record.limited.take_back();
             record.wait_until = facts.after(wait);
         });
@@ -95,21 +106,44 @@ impl Ceilings {
         if prepaid == answer || ceiling.level == Level::Limited && was_counted == counts {
             return true;
         }
+        let unsynced = self.unsynced(ceiling);
         let has_room = self.addresses.row_at(ceiling.key).update(now, |record| {
             if was_counted {
                 count_of(record, ceiling.level, prepaid, settings).0.take_back();
             }
             let (count, limit) = count_of(record, ceiling.level, answer, settings);
-            !counts || count.add_within(limit, now, TEN_MINUTES)
+            !counts || unsynced.take(count, limit, now, TEN_MINUTES).is_none()
         });
+        let has_room = has_room && (ceiling.site_limit == 0 || self.correct_site(ceiling, counts, now));
+        if has_room && counts {
+            self.note(ceiling, now);
+        } else if has_room && ceiling.level == Level::Limited {
+            self.pacing.take_back(ceiling.key, now);
+            self.pacing.take_back(self.site().key, now);
+        }
         has_room
-            && (ceiling.site_limit == 0
-                || self.site().update(now, |UseRecord { uses }| {
-                    if was_counted {
-                        uses.take_back();
-                    }
-                    !counts || uses.add_within(share(ceiling.site_limit, OPEN_SIXTHS), now, SITE_WINDOW)
-                }))
+    }
+
+    /// Counts a limited pass's request that was taken for an asset, or takes back one that turned out to be one.
+    fn correct_site(&self, ceiling: &Ceiling, counts: bool, now: Seconds) -> bool {
+        let (limit, unsynced) = (share(ceiling.site_limit, OPEN_SIXTHS), self.pacing.unsynced(self.site().key));
+        self.site().update(now, |UseRecord { uses }| {
+            if !counts {
+                uses.take_back();
+            }
+            !counts || unsynced.take(uses, limit, now, SITE_WINDOW).is_none()
+        })
+    }
+
+    fn unsynced(&self, ceiling: &Ceiling) -> Unsynced {
+        if ceiling.level == Level::Limited { self.pacing.unsynced(ceiling.key) } else { Unsynced::default() }
+    }
+
+    fn note(&self, ceiling: &Ceiling, now: Seconds) {
+        if ceiling.level == Level::Limited {
+            self.pacing.note(ceiling.key, now);
+            self.pacing.note(self.site().key, now);
+        }
     }
 
     fn site(&self) -> Row<'_, UseRecord> {

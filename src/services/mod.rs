@@ -12,6 +12,7 @@ mod flags;
 mod forms;
 mod histories;
 mod identities;
+mod pacing;
 pub mod passes;
 mod shared_budgets;
 mod surge;
@@ -31,6 +32,7 @@ pub use flags::{ClientFlags, WrongAnswer};
 pub use forms::{FormMarks, Forms};
 pub use histories::Histories;
 pub use identities::{Claim, ClientClass, Identities, Identity};
+pub use pacing::Unsynced;
 pub use passes::Passes;
 pub use shared_budgets::{SharedBudget, SharedBudgets};
 pub use surge::Surge;
@@ -80,10 +82,10 @@ impl Services {
         let (common_salt, surge) = (Salt(common_salt), Rc::new(Surge::new(policy.surge, tables, &telemetry)));
         Ok(Self {
             bans: Rc::new(Bans::new(policy, tables, &telemetry)),
-            budgets: Budgets::new(tables),
+            budgets: Budgets::new(policy, tables),
             challenges: Challenges::new(tables, common_salt, &entropy, &surge, &telemetry),
             clearances: Clearances::new(tables),
-            ceilings: Ceilings::new(tables),
+            ceilings: Ceilings::new(policy, tables),
             credit: Rc::new(Credit::new(policy, tables, common_salt, &telemetry)),
             devices: Devices::new(tables, common_salt),
             flags: ClientFlags::new(tables),
@@ -91,7 +93,7 @@ impl Services {
             histories: Histories::new(tables),
             identities: Identities::new(tables)?,
             passes: Passes::new(tables, common_salt),
-            shared_budgets: SharedBudgets::new(tables),
+            shared_budgets: SharedBudgets::new(policy, tables),
             warnings: Warnings::new(tables, &telemetry),
             pages: Pages::new(policy)?,
             surge,

@@ -1,9 +1,10 @@
 //! The budgets that many addresses share: a verified crawler's pages, and the distinct URLs of the rest.
 
+use super::pacing::Pacing;
 use super::{Claim, ClientClass, Identity};
 use crate::config::Treatment;
 use crate::detect::agent::declared::Category;
-use crate::policy::Facts;
+use crate::policy::{Facts, Policy};
 use crate::store::{Key, Row, Table, Tables, UseRecord};
 use crate::time::{HOUR, Seconds};
 
@@ -19,11 +20,14 @@ pub struct SharedBudget {
     window: Seconds,
 }
 
-pub struct SharedBudgets(Table<UseRecord>);
+pub struct SharedBudgets {
+    uses: Table<UseRecord>,
+    pacing: Pacing,
+}
 
 impl SharedBudgets {
-    pub(super) fn new(tables: &Tables) -> Self {
-        Self(tables.table())
+    pub(super) fn new(policy: &Policy, tables: &Tables) -> Self {
+        Self { uses: tables.table(), pacing: Pacing::new(policy, tables) }
     }
 
     /// A verified crawler that is limited has a budget of its own. Unverified agents share their category's.
@@ -34,7 +38,7 @@ impl SharedBudgets {
             {
                 let (crawler, allowance) = (identity.budget_entry.unwrap_or(crawler), facts.policy.allowance);
                 Some(SharedBudget {
-                    key: self.0.row(&[b"crawler", crawler.name.as_bytes()]).key,
+                    key: self.uses.row(&[b"crawler", crawler.name.as_bytes()]).key,
                     name: "",
                     limit: crawler.pages.unwrap_or(allowance.crawler_pages),
                     window: allowance.window_seconds,
@@ -60,19 +64,22 @@ impl SharedBudgets {
 
     /// How long until the budget is renewed, if it is used up.
     pub fn wait(&self, budget: &SharedBudget, now: Seconds) -> Option<Seconds> {
-        let uses = self.0.row_at(budget.key).read().uses;
-        (uses.count(now) >= budget.limit).then(|| uses.remaining(now))
+        self.pacing.unsynced(budget.key).wait(self.uses.row_at(budget.key).read().uses, budget.limit, now)
     }
 
     /// Counts one page. Returns how long to wait, if there was no room.
     pub fn take(&self, budget: &SharedBudget, now: Seconds) -> Option<Seconds> {
-        self.0.row_at(budget.key).update(now, |UseRecord { uses }| {
-            (!uses.add_within(budget.limit, now, budget.window)).then(|| uses.remaining(now))
-        })
+        let (row, unsynced) = (self.uses.row_at(budget.key), self.pacing.unsynced(budget.key));
+        let wait = row.update(now, |UseRecord { uses }| unsynced.take(uses, budget.limit, now, budget.window));
+        if wait.is_none() {
+            self.pacing.note(budget.key, now);
+        }
+        wait
     }
 
     pub fn take_back(&self, budget: &SharedBudget, now: Seconds) {
-        self.0.row_at(budget.key).update(now, |record| record.uses.take_back());
+        self.uses.row_at(budget.key).update(now, |record| record.uses.take_back());
+        self.pacing.take_back(budget.key, now);
     }
 
     /// Whether the budget has not been charged for the request's URL of late.
@@ -93,11 +100,11 @@ impl SharedBudgets {
     }
 
     fn claimed(&self, facts: &Facts<'_>, name: &'static str) -> SharedBudget {
-        let (key, allowance) = (self.0.row(&[b"claimed", name.as_bytes()]).key, facts.policy.allowance);
+        let (key, allowance) = (self.uses.row(&[b"claimed", name.as_bytes()]).key, facts.policy.allowance);
         SharedBudget { key, name, limit: allowance.claimed_pages, window: allowance.window_seconds }
     }
 
     fn url(&self, Facts { request, .. }: &Facts<'_>, budget: &SharedBudget) -> Row<'_, UseRecord> {
-        self.0.row(&[b"url", budget.name.as_bytes(), request.host.as_bytes(), request.path.raw, request.path.query])
+        self.uses.row(&[b"url", budget.name.as_bytes(), request.host.as_bytes(), request.path.raw, request.path.query])
     }
 }

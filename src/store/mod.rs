@@ -29,8 +29,8 @@ pub use history::{History, TraceRecord, Viewed};
 pub use job::JobRecord;
 #[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
-pub use records::{AddressRecord, ClientRecord, DeviceRecord, Distinct, PassRecord};
-pub use registry::merge_shared;
+pub use records::{AddressRecord, ClientRecord, DeviceRecord, Distinct, PaceRecord, PassRecord};
+pub use registry::{Registered, merge_shared};
 pub use reputation::{CachedOpinion, ReputationRecord};
 pub use ring::Ring;
 pub use salt::Salt;

@@ -128,6 +128,19 @@ impl Record for PassRecord {
     }
 }
 
+/// What this proxy has lately spent of one budget that a fleet shares.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct PaceRecord {
+    pub spent: Window,
+}
+
+impl Record for PaceRecord {
+    fn weight(&self, now: Seconds) -> u32 {
+        self.spent.count(now)
+    }
+}
+
 /// One kind of device, by its coarse fingerprint.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]

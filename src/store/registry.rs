@@ -7,7 +7,7 @@
 use super::sharing::{Field, Limits, Shared, SharedId};
 use super::table::{Record, Tables};
 use super::{
-    AddressRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord, PassRecord,
+    AddressRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord, PaceRecord, PassRecord,
     ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord, TraceRecord, UseRecord,
 };
 use crate::time::Seconds;
@@ -63,6 +63,7 @@ tables! {
     GroupRecord "group1", 1024 buckets, shared as "group";
     History "history3", 2048 buckets, shared as "history";
     JobRecord "job1", 256 buckets, shared as "calls";
+    PaceRecord "pace1", 256 buckets, local because "it counts what this proxy alone has spent";
     PassRecord "pass3", 8192 buckets, shared as "pass";
     ReputationRecord "reputation1", 4096 buckets, shared as "reputation";
     SenderRecord "sender2", 1024 buckets, shared as "sender";

@@ -170,6 +170,10 @@ impl<R: Record> Key<R> {
     /// this way a slot caught while changing owners belongs to nobody.
     const SLOT_BYTES: usize = TAG_BYTES + size_of::<R>() + TAG_BYTES;
 
+    pub fn name(&self) -> &[u8] {
+        &self.name
+    }
+
     /// A keyed hash of the record's name, for a worker's own tables.
     pub fn hash(&self) -> u32 {
         let [_, _, rest @ ..] = self.tag;

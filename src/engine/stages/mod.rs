@@ -35,6 +35,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::response::Effects;
 use crate::policy::{Assessment, Decision, Findings};
+use crate::services::Unsynced;
 use crate::services::credit::{Demand, GroupId};
 use crate::store::{AddressRecord, Key};
 
@@ -52,6 +53,7 @@ pub struct Known<'a> {
     /// Whether a rule or the bot policy wants the client challenged.
     pub must_challenge: bool,
     pub is_new_url: bool,
+    pub unsynced_data: Unsynced,
 }
 
 /// A decision, and what else must be done because of it.

@@ -21,6 +21,7 @@ mod meters;
 mod models;
 mod others_budgets;
 mod outside;
+mod pacing;
 mod passes;
 mod presets;
 mod probe;
