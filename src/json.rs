@@ -9,6 +9,7 @@ const MAX_DEPTH: usize = 64;
 const MAX_KEY_BYTES: usize = 256;
 
 const BOM: &[u8] = b"\xef\xbb\xbf";
+const LITERALS: &[u8] = b"true false null";
 
 pub struct Token<'a> {
     pub kind: TokenKind,
@@ -43,8 +44,10 @@ pub struct JsonTokenizer {
     pub steps: usize,
     /// The closing bracket of everything that is open.
     closers: Vec<u8>,
-    /// The current key of each open object.
-    keys: Vec<Capped>,
+    /// The current key of the nearest open object.
+    key: Capped,
+    /// At each depth, the key that is current around the object there. Their buffers are kept for the next.
+    outer_keys: Vec<Capped>,
     value: Capped,
     is_in_key: bool,
     /// The first half of a surrogate pair.
@@ -54,7 +57,7 @@ pub struct JsonTokenizer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
     /// With how much of a BOM has been seen.
-    Start(usize),
+    Start(u8),
     /// Just inside a bracket, which may close at once.
     Opened,
     Key,
@@ -65,8 +68,8 @@ enum State {
     Escape,
     /// With the number of digits seen, and their value.
     Unicode(u8, u16),
-    /// With the letters still to come.
-    Literal(&'static [u8]),
+    /// With the place in `LITERALS` of the next letter.
+    Literal(u8),
     Number(Number),
     Malformed,
 }
@@ -93,7 +96,8 @@ impl JsonTokenizer {
             position: 0,
             steps: 0,
             closers: Vec::new(),
-            keys: Vec::new(),
+            key: Capped::new(MAX_KEY_BYTES),
+            outer_keys: Vec::new(),
             value,
             is_in_key: false,
             surrogate: None,
@@ -118,7 +122,7 @@ impl JsonTokenizer {
     /// Before the first value: reads the byte if it is space or belongs to a BOM.
     pub fn skip_lead(&mut self, byte: u8) -> bool {
         self.state = match self.state {
-            State::Start(seen) if BOM.get(seen) == Some(&byte) => State::Start(seen + 1),
+            State::Start(seen) if BOM.get(usize::from(seen)) == Some(&byte) => State::Start(seen + 1),
             State::Start(0 | 3) | State::Value if is_space(byte) => State::Value,
             _ => return false,
         };
@@ -127,18 +131,22 @@ impl JsonTokenizer {
     }
 
     pub fn feed(&mut self, mut chunk: &[u8], sink: Sink<'_>) {
-        while self.state != State::Malformed {
-            let Some((&byte, rest)) = chunk.split_first() else { return };
-            self.state = self.step(byte, sink).unwrap_or(State::Malformed);
-            (chunk, self.position, self.steps) = (rest, self.position.saturating_add(1), self.steps.saturating_add(1));
+        let (length, mut plain_bytes) = (chunk.len(), 0);
+        while let Some((&byte, rest)) = chunk.split_first().filter(|_| self.state != State::Malformed) {
+            if matches!(self.state, State::Number(number) if number.is_whole() && number.then(byte).is_none()) {
+                self.state = self.emit(TokenKind::Number, sink);
+            }
+            (self.state, chunk) = (self.step(byte, sink).unwrap_or(State::Malformed), rest);
             if self.state == State::String {
                 let run = rest.iter().take_while(|byte| !matches!(byte, b'"' | b'\\' | ..0x20)).count();
                 if let Some((plain @ [_, ..], rest)) = rest.split_at_checked(run) {
                     self.push(plain);
-                    (chunk, self.position) = (rest, self.position.saturating_add(run));
+                    (chunk, plain_bytes) = (rest, plain_bytes + run);
                 }
             }
         }
+        self.position = self.position.saturating_add(length - chunk.len());
+        self.steps = self.steps.saturating_add(length - chunk.len() - plain_bytes);
     }
 
     /// Ends the stream, and returns whether it was whole and well formed.
@@ -158,7 +166,7 @@ impl JsonTokenizer {
             (Key | Value, _) if self.is_lenient && closer == Some(byte) => self.close(sink),
             (AfterValue, b'{' | b'[') if self.is_lenient && closer.is_none() => self.begin_value(byte, sink)?,
             (Opened | Key, b'"') if closer == Some(b'}') => {
-                self.keys.last_mut()?.clear();
+                self.key.clear();
                 self.is_in_key = true;
                 String
             }
@@ -180,17 +188,12 @@ impl JsonTokenizer {
                 String
             }
             (Unicode(seen, unit), _) => Unicode(seen + 1, unit << 4 | hex_digit(byte)?),
-            (Literal(b"l"), b'l') => self.emit(TokenKind::Null, sink),
-            (Literal(b"e"), b'e') => self.emit(TokenKind::Boolean, sink),
-            (Literal([next, rest @ ..]), _) if byte == *next => Literal(rest),
-            (Number(number), _) => match number.then(byte) {
-                Some(number) => self.keep(byte, Number(number)),
-                None if number.is_whole() => {
-                    self.state = self.emit(TokenKind::Number, sink);
-                    self.step(byte, sink)?
-                }
-                None => return None,
+            (Literal(place), _) => match LITERALS.get(usize::from(place)..)?.strip_prefix(&[byte])? {
+                [] => self.emit(TokenKind::Null, sink),
+                [b' ', ..] => self.emit(TokenKind::Boolean, sink),
+                _ => Literal(place + 1),
             },
+            (Number(number), _) => self.keep(byte, Number(number.then(byte)?)),
             _ => return None,
         })
     }
@@ -200,8 +203,9 @@ impl JsonTokenizer {
             b'{' | b'[' if self.closers.len() == MAX_DEPTH => return None,
             b'{' => {
                 self.emit(TokenKind::ObjectStart, sink);
+                self.swap_keys();
+                self.key.clear();
                 self.closers.push(b'}');
-                self.keys.push(Capped::new(MAX_KEY_BYTES));
                 State::Opened
             }
             b'[' => {
@@ -212,10 +216,10 @@ impl JsonTokenizer {
             b'"' => State::String,
             b't' => {
                 self.push(b"true");
-                State::Literal(b"rue")
+                State::Literal(1)
             }
-            b'f' => State::Literal(b"alse"),
-            b'n' => State::Literal(b"ull"),
+            b'f' => State::Literal(6),
+            b'n' => State::Literal(12),
             b'-' => self.keep(byte, State::Number(Number::Minus)),
             _ => self.keep(byte, State::Number(Number::Minus.then(byte)?)),
         })
@@ -223,18 +227,22 @@ impl JsonTokenizer {
 
     fn close(&mut self, sink: Sink<'_>) -> State {
         if self.closers.pop() == Some(b'}') {
-            self.keys.pop();
+            self.swap_keys();
         }
         self.emit(TokenKind::End, sink)
     }
 
+    /// Puts the current key aside as an object opens, or brings it back as one closes.
+    fn swap_keys(&mut self) {
+        let depth = self.closers.len();
+        if self.outer_keys.len() <= depth {
+            self.outer_keys.resize_with(depth + 1, || Capped::new(MAX_KEY_BYTES));
+        }
+        self.outer_keys.get_mut(depth).into_iter().for_each(|outer| std::mem::swap(outer, &mut self.key));
+    }
+
     fn emit(&mut self, kind: TokenKind, sink: Sink<'_>) -> State {
-        sink(Token {
-            kind,
-            depth: self.closers.len(),
-            key: self.keys.last().unwrap_or(&Capped::new(0)),
-            value: &self.value,
-        });
+        sink(Token { kind, depth: self.closers.len(), key: &self.key, value: &self.value });
         self.value.clear();
         State::AfterValue
     }
@@ -262,7 +270,7 @@ impl JsonTokenizer {
 
     /// Even with no bytes, this gives up on a surrogate's second half.
     fn push(&mut self, bytes: &[u8]) {
-        let text = self.keys.last_mut().filter(|_| self.is_in_key).unwrap_or(&mut self.value);
+        let text = if self.is_in_key { &mut self.key } else { &mut self.value };
         if self.surrogate.take().is_some() {
             text.push("\u{fffd}".as_bytes());
         }

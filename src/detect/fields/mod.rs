@@ -5,6 +5,7 @@ mod patterns;
 mod role;
 #[cfg(test)]
 mod tests;
+mod vocabulary;
 
 use std::hash::Hasher;
 

@@ -5,9 +5,8 @@
 
 use std::sync::LazyLock;
 
-use aho_corasick::{AhoCorasick, AhoCorasickKind, Match};
-
 use super::Role;
+use super::vocabulary::Vocabulary;
 
 const SECRET: &str = "pass passwd pwd pw psw pswd passphrase passcode secret secreto segreto segredo geheim geheimzahl \
     motdepasse mdp clave senha palavrapasse paroladordine pin pincode otp totp mfa tan onetime twofactor fa \
@@ -62,31 +61,47 @@ const FILLER: &str = "your my contact customer client billing shipping sender vi
 
 /// No entry of a list is shorter, but for one that only keeps a field from being read.
 const SHORTEST_NAME: usize = 3;
-/// Bounds the work on a long name. Its end is kept, because frameworks put their prefixes first.
-const LONGEST_NAME: usize = 128;
 const MAX_SPAN_WORDS: u32 = 3;
 
-/// Every entry of the lists, found in one pass over a name.
-static ENTRIES: LazyLock<Option<(AhoCorasick, Vec<Entry>)>> = LazyLock::new(|| {
-    let telling = TELLING.iter().enumerate().map(|(rank, (_, list))| (Entry::Telling(rank), *list));
-    let vague = VAGUE.iter().enumerate().map(|(rank, (_, list))| (Entry::Vague(rank), *list));
-    let stems = SECRET_STEMS.map(|stem| (Entry::SecretStem, stem));
-    let lists = [(Entry::Secret, SECRET), (Entry::Other, OTHER)].into_iter().chain(stems).chain(telling).chain(vague);
-    let (entries, words): (Vec<_>, Vec<_>) =
-        lists.flat_map(|(entry, list)| list.split(' ').map(move |word| (entry, word))).unzip();
-    Some((AhoCorasick::builder().kind(Some(AhoCorasickKind::DFA)).prefilter(false).build(words).ok()?, entries))
+static ENTRIES: LazyLock<Option<Vocabulary<Entry>>> = LazyLock::new(|| {
+    let telling = TELLING.iter().zip(0..).map(|((_, list), rank)| (Entry::Decisive(Sign::Telling(rank)), *list));
+    let vague = VAGUE.iter().zip(0..).map(|((_, list), rank)| (Entry::Vague(rank), *list));
+    let lists = [
+        (Entry::Decisive(Sign::Secret), SECRET),
+        (Entry::Decisive(Sign::Other), OTHER),
+        (Entry::Filler, FILLER),
+        (Entry::Filler, "name"),
+        (Entry::Login, "username"),
+    ];
+    let lists = lists.into_iter().chain(SECRET_STEMS.map(|stem| (Entry::SecretStem, stem))).chain(telling).chain(vague);
+    Vocabulary::new(lists.flat_map(|(entry, list)| list.split(' ').map(move |word| (entry, word))))
 });
 
-/// Of the entries in a name, the least decides.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 enum Entry {
-    Secret,
+    Decisive(Sign),
     SecretStem,
+    /// With its place in `VAGUE`. It counts only as the last word.
+    Vague(u8),
+    Filler,
+    /// `user_name` is a login far more often than a person's name.
+    Login,
+}
+
+/// Of the signs in a name, the least decides.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Sign {
+    Secret,
     Other,
     /// With its place in `TELLING`.
-    Telling(usize),
-    /// With its place in `VAGUE`. It counts only as the last word.
-    Vague(usize),
+    Telling(u8),
+}
+
+/// What a name's words come to.
+struct Reading {
+    sign: Option<Sign>,
+    /// The place in `VAGUE` of the last word, if the words before it allow it to count.
+    vague: Option<u8>,
 }
 
 impl Role {
@@ -94,10 +109,9 @@ impl Role {
         if field_name.len() < SHORTEST_NAME {
             return Self::Ignore;
         }
-        let name = Words::of(field_name);
-        let found = match name.entry() {
-            Some(Entry::Telling(rank)) => TELLING.get(rank),
-            Some(Entry::Vague(rank)) => VAGUE.get(rank).filter(|(_, list)| name.is_only(list)),
+        let found = match Reading::of(field_name) {
+            Reading { sign: Some(Sign::Telling(rank)), .. } => TELLING.get(usize::from(rank)),
+            Reading { sign: None, vague: Some(rank) } => VAGUE.get(usize::from(rank)),
             _ => None,
         };
         found.map_or(Self::Ignore, |&(role, _)| role)
@@ -105,100 +119,37 @@ impl Role {
 
     /// Whether the field may hold a password, a code or payment details, and so must not be read.
     pub fn is_secret(field_name: &[u8]) -> bool {
-        matches!(Words::of(field_name).entry(), Some(Entry::Secret | Entry::SecretStem))
+        Reading::of(field_name).sign == Some(Sign::Secret)
     }
 }
 
-/// A name's letters, with nothing between its words. It allocates nothing, since a body can have thousands of names.
-struct Words {
-    buffer: [u8; LONGEST_NAME],
-    length: usize,
-    /// One bit for each letter, set where a word starts.
-    starts: u128,
-}
-
-impl Words {
+impl Reading {
     fn of(name: &[u8]) -> Self {
-        let name = name.rchunks(LONGEST_NAME).next().unwrap_or_default();
-        match str::from_utf8(name) {
-            Ok(text) if !text.is_ascii() => Self::split(text.chars()),
-            _ => Self::split(name.iter().map(|&latin1| char::from(latin1))),
-        }
-    }
-
-    fn split(letters: impl Iterator<Item = char>) -> Self {
-        let (mut words, mut letters) = (Self { buffer: [0; LONGEST_NAME], length: 0, starts: 0 }, letters.peekable());
-        let mut previous = ' ';
-        while let Some(letter) = letters.next() {
-            let is_hump = letter.is_ascii_uppercase()
-                && (previous.is_ascii_lowercase() || letters.peek().is_some_and(char::is_ascii_lowercase));
-            if let Some(slot) = words.buffer.get_mut(words.length).filter(|_| plain(letter) != ' ') {
-                // No list has a letter beyond ASCII, so any other byte can stand for one.
-                *slot = plain(letter).try_into().unwrap_or(u8::MAX);
-                words.starts |= u128::from(is_hump || plain(previous) == ' ') << words.length;
-                words.length += 1;
+        let secret = Self { sign: Some(Sign::Secret), vague: None };
+        let Some(entries) = &*ENTRIES else { return secret };
+        let mut reading = Self { sign: None, vague: None };
+        // One bit for each list in `VAGUE`, which stays set while every word is filler or in that list.
+        let mut possible = u8::MAX;
+        for position in entries.positions(name) {
+            let (mut fits, mut vague, mut is_login) = (0, None, false);
+            for found in position.matches() {
+                let is_whole = position.ends_word && found.starts_word;
+                match found.entry {
+                    Entry::SecretStem if found.words == 1 => return secret,
+                    _ if !is_whole || found.words > MAX_SPAN_WORDS => {}
+                    Entry::Decisive(Sign::Secret) => return secret,
+                    Entry::Decisive(sign) => reading.sign = Some(reading.sign.map_or(sign, |least| least.min(sign))),
+                    Entry::Vague(rank) if found.words == 1 => (fits, vague) = (fits | 1 << rank, Some(rank)),
+                    Entry::Filler if found.words == 1 => fits = u8::MAX,
+                    Entry::Login => is_login = true,
+                    _ => {}
+                }
             }
-            previous = letter;
-        }
-        words
-    }
-
-    fn letters(&self) -> &[u8] {
-        self.buffer.get(..self.length).unwrap_or_default()
-    }
-
-    fn is_edge(&self, at: usize) -> bool {
-        at >= self.length || self.starts >> at & 1 == 1
-    }
-
-    fn entry(&self) -> Option<Entry> {
-        let Some((search, entries)) = &*ENTRIES else { return Some(Entry::Secret) };
-        let counts = |found: Match| {
-            let entry = *entries.get(found.pattern().as_usize())?;
-            let breaks = (self.starts >> found.start() >> 1 & ((1 << (found.len() - 1)) - 1)).count_ones();
-            let is_whole = self.is_edge(found.start()) && self.is_edge(found.end()) && breaks < MAX_SPAN_WORDS;
-            match entry {
-                Entry::SecretStem => breaks == 0,
-                Entry::Vague(_) => is_whole && breaks == 0 && found.end() == self.length,
-                _ => is_whole,
+            if position.ends_word {
+                possible &= fits;
+                reading.vague = vague.filter(|rank| possible >> rank & 1 == 1 && !is_login);
             }
-            .then_some(entry)
-        };
-        search.try_find_overlapping_iter(self.letters()).ok()?.filter_map(counts).min()
-    }
-
-    fn backwards(&self) -> impl Iterator<Item = &[u8]> {
-        let (mut rest, mut starts) = (self.letters(), self.starts);
-        std::iter::from_fn(move || {
-            let start = starts.checked_ilog2()?;
-            let (before, word) = rest.split_at_checked(start as usize)?;
-            (rest, starts) = (before, starts ^ 1 << start);
-            Some(word)
-        })
-    }
-
-    fn is_only(&self, list: &str) -> bool {
-        // `user_name` is a login far more often than a person's name.
-        !self.backwards().take(2).eq([b"name", b"user"])
-            && self.backwards().all(|word| is_in(list, word) || is_in(FILLER, word) || word == b"name")
-    }
-}
-
-fn is_in(list: &str, word: &[u8]) -> bool {
-    list.as_bytes().split(|byte| *byte == b' ').any(|entry| entry == word)
-}
-
-/// A letter in lower case without its accent, or a space for whatever separates words.
-fn plain(letter: char) -> char {
-    match letter {
-        'à'..='å' | 'À'..='Å' => 'a',
-        'ç' | 'Ç' => 'c',
-        'è'..='ë' | 'È'..='Ë' => 'e',
-        'ì'..='ï' | 'Ì'..='Ï' => 'i',
-        'ñ' | 'Ñ' => 'n',
-        'ò'..='ö' | 'Ò'..='Ö' => 'o',
-        'ù'..='ü' | 'Ù'..='Ü' => 'u',
-        _ if letter.is_ascii() && !letter.is_ascii_alphabetic() => ' ',
-        _ => letter.to_ascii_lowercase(),
+        }
+        reading
     }
 }

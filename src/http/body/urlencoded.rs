@@ -28,6 +28,14 @@ impl UrlEncoded {
 
     pub fn feed(&mut self, mut chunk: &[u8], sink: Sink<'_>) {
         while let Some((&byte, rest)) = chunk.split_first() {
+            if self.escape == Escape::None && !is_special(byte) && !self.text().is_cut() {
+                // A run is kept short, so that what is past a limit is soon skipped.
+                let run = chunk.iter().take(MAX_NAME_BYTES).take_while(|byte| !is_special(**byte)).count();
+                let (plain, rest) = chunk.split_at_checked(run).unwrap_or_default();
+                self.text().push(plain);
+                chunk = rest;
+                continue;
+            }
             self.step(byte, sink);
             // What is past a limit is skipped, and so are separators with nothing between them.
             let skipped = match (self.is_in_value, byte) {
@@ -55,7 +63,7 @@ impl UrlEncoded {
             (Escape::Percent, Some(_)) => self.escape = Escape::Digit(byte),
             (Escape::Digit(high), Some(low)) => {
                 self.escape = Escape::None;
-                self.push(&[hex_digit(high).unwrap_or_default() << 4 | low]);
+                self.push(hex_digit(high).unwrap_or_default() << 4 | low);
             }
             _ => {
                 self.abandon_escape();
@@ -63,8 +71,8 @@ impl UrlEncoded {
                     b'&' => self.end_field(sink),
                     b'=' if !self.is_in_value => self.is_in_value = true,
                     b'%' => self.escape = Escape::Percent,
-                    b'+' => self.push(b" "),
-                    _ => self.push(&[byte]),
+                    b'+' => self.push(b' '),
+                    _ => self.push(byte),
                 }
             }
         }
@@ -74,12 +82,20 @@ impl UrlEncoded {
     fn abandon_escape(&mut self) {
         match std::mem::replace(&mut self.escape, Escape::None) {
             Escape::None => {}
-            Escape::Percent => self.push(b"%"),
-            Escape::Digit(high) => self.push(&[b'%', high]),
+            Escape::Percent => self.push(b'%'),
+            Escape::Digit(high) => self.text().push(&[b'%', high]),
         }
     }
 
-    fn push(&mut self, bytes: &[u8]) {
-        if self.is_in_value { &mut self.value } else { &mut self.name }.push(bytes);
+    fn push(&mut self, byte: u8) {
+        self.text().push_byte(byte);
     }
+
+    fn text(&mut self) -> &mut Capped {
+        if self.is_in_value { &mut self.value } else { &mut self.name }
+    }
+}
+
+fn is_special(byte: u8) -> bool {
+    matches!(byte, b'&' | b'=' | b'%' | b'+')
 }

@@ -70,6 +70,7 @@ const FIELDS = {
   "short fields": "a=b&",
   "new names": (word) => `${word}=b&`,
   "names of many words": (word) => `${fill("a_pin_", 120)}${word}=b&`,
+  "names that end like a person's": (word) => `${word}_name=b&`,
   "names of people": "name=Ada+B+C&",
   "messages of short words": `message=${fill("test+", 4000)}&`,
   escapes: "%41",
