@@ -55,6 +55,7 @@ fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
 /// These stages share one atomic update of the address's record. It can run again, so they change nothing else.
 fn count<'a>(client: &Client<'a>, s: &Services, address: &mut AddressRecord, known: &Known<'a>) -> LastFlow<'a> {
     let (facts, flags) = (client.facts, s.flags.read(client.facts, address));
+    client.remember(address);
     banned::check(facts, flags, &s.bans)?;
     let scored = &rate_limit::check(facts, address, &known.findings, &known.scored)?;
     score::block_bots(scored)?;

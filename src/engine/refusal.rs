@@ -43,15 +43,15 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
     let facts = client.facts;
     refuse_with(client, decision, services, |reference| {
         if !facts.is_navigation {
-            let reply = brief(facts, decision.action, reference, services);
-            return with_retry_header(reply, facts, decision.action, |kind| services.challenges.token(facts, kind));
+            let reply = brief(client, decision.action, reference, services);
+            return with_retry_header(reply, facts, decision.action, |kind| services.challenges.token(client, kind));
         }
         let content = match decision.action {
             Action::Challenge(kind) => {
                 // The form earns a limited pass, which on a human route would only bring the visitor back here.
                 let has_form = facts.policy.challenge.without_javascript && !facts.requires_human();
                 let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
-                Content::Challenge(Box::new(services.challenges.offer(facts, kind, None)), form, retry.resend)
+                Content::Challenge(Box::new(services.challenges.offer(client, kind, None)), form, retry.resend)
             }
             Action::Throttle(wait) => Content::Throttled(wait, retry.resend),
             Action::Block | Action::Forward => Content::Blocked,
@@ -59,7 +59,9 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
         let reply = page(facts, &content, reference, &services.pages);
         match content {
             // Over plain http, a script's call for HTML looks like a navigation.
-            Content::Challenge(offer, ..) => with_retry_header(reply, facts, decision.action, |_| offer.token),
+            Content::Challenge(offer, ..) if facts.request.headers.text("sec-fetch-mode") != "navigate" => {
+                with_retry_header(reply, facts, decision.action, |_| offer.token)
+            }
             // This carries on where no script runs.
             Content::Throttled(wait, Resend::Nothing) => reply.with("refresh", wait.saturating_add(1).to_string()),
             _ => reply,
@@ -113,7 +115,8 @@ pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages
         .with("referrer-policy", "same-origin")
 }
 
-fn brief(facts: &Facts<'_>, action: Action, reference: &str, services: &Services) -> Reply {
+fn brief(client: &Client<'_>, action: Action, reference: &str, services: &Services) -> Reply {
+    let facts = client.facts;
     let message = match action {
         Action::Challenge(_) => "Open this site in a web browser to pass a short check.",
         Action::Throttle(_) => "Too many requests. Please wait, then try again.",
@@ -127,7 +130,7 @@ fn brief(facts: &Facts<'_>, action: Action, reference: &str, services: &Services
     let mut body = json!({"status": action.name(), "message": message, "reference": reference});
     // The page script can answer the challenge in a dialog, and send the form again.
     if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
-        body.insert("challenge".into(), json!(services.challenges.offer_unasked(facts, kind)));
+        body.insert("challenge".into(), json!(services.challenges.offer_unasked(client, kind)));
         body.insert("dialog".into(), json!(services.pages.dialog(headers)));
     }
     Reply::json(403, &body)

@@ -4,8 +4,12 @@ pub mod admin;
 pub mod inject;
 mod language;
 pub mod markup;
+mod prerendered;
 mod resend;
 pub mod script;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use askama::Template;
 use base64::Engine;
@@ -21,6 +25,7 @@ use crate::policy::Policy;
 use crate::time::Seconds;
 use crate::tokens::{Kind, LayoutTask};
 use language::{Language, Languages, Texts};
+use prerendered::{Blanks, Prerendered};
 
 /// Without a script there is nothing to wait for, so the form shows at once.
 const NO_SCRIPT_STYLE: &str = "#fallback{animation:none}#lead{display:none}";
@@ -106,6 +111,8 @@ pub struct Pages {
     suspects_meet_provider: bool,
     script_url: String,
     injected_url: String,
+    /// By language, kind of challenge, and whether it has the form. Each is rendered when it is first needed.
+    prerendered: RefCell<BTreeMap<(&'static str, u8, bool), Prerendered>>,
 }
 
 #[derive(Template)]
@@ -114,10 +121,9 @@ struct Page<'a> {
     pages: &'a Pages,
     language: &'a Language,
     content: &'a Content,
-    site: &'a str,
+    blanks: &'a Blanks<'a>,
     title: &'a str,
     lead: &'a str,
-    reference: &'a str,
 }
 
 impl Pages {
@@ -141,6 +147,7 @@ impl Pages {
         });
         Ok(Self {
             provider_policy,
+            prerendered: RefCell::default(),
             suspects_meet_provider: policy.challenge.kind == Kind::Provider,
             brand: brand.clone(),
             languages: Languages::load()?,
@@ -170,7 +177,37 @@ impl Pages {
     }
 
     pub fn render(&self, content: &Content, headers: Headers<'_>, host: &str, reference: &str) -> String {
-        let language = self.languages.choose(headers);
+        let (language, site) = (self.languages.choose(headers), self.brand.name.as_deref().unwrap_or(host));
+        self.fill(content, language, site, reference)
+            .unwrap_or_else(|| self.render_anew(content, language, site, reference))
+    }
+
+    /// `None` unless it is an ordinary challenge page.
+    fn fill(&self, content: &Content, language: &Language, site: &str, reference: &str) -> Option<String> {
+        let Content::Challenge(offer, form, Resend::Nothing) = content else { return None };
+        if offer.widget.is_some() || form.as_ref().is_some_and(|form| form.attempts_left.is_some()) {
+            return None;
+        }
+        let mut pages = self.prerendered.borrow_mut();
+        let page = pages
+            .entry((language.tag, offer.kind as u8, form.is_some()))
+            .or_insert_with(|| Prerendered::new(|blanks| self.render_with(content, language, blanks)));
+        Some(page.fill(site, reference, offer, form.as_ref().map_or("", |form| &form.packed_query)))
+    }
+
+    fn render_anew(&self, content: &Content, language: &Language, site: &str, reference: &str) -> String {
+        let blanks = Blanks { site, reference, offer: "", token: "", sum: "", query: "" };
+        let Content::Challenge(offer, form, _) = content else { return self.render_with(content, language, &blanks) };
+        let json = serde_json::to_string(offer).unwrap_or_default();
+        let query = form.as_ref().map_or("", |form| &form.packed_query);
+        self.render_with(
+            content,
+            language,
+            &Blanks { offer: &json, token: &offer.token, sum: &offer.sum, query, ..blanks },
+        )
+    }
+
+    fn render_with(&self, content: &Content, language: &Language, blanks: &Blanks<'_>) -> String {
         let texts = &language.texts;
         let (title, lead) = match content {
             Content::Challenge(offer, ..) => match offer.kind {
@@ -183,15 +220,7 @@ impl Pages {
             Content::Throttled(..) => (&texts.throttle_title, &texts.throttle_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
         };
-        let site = self.brand.name.as_deref().unwrap_or(host);
-        let page = Page { pages: self, language, content, site, title, lead, reference };
-        page.render().unwrap_or_default()
-    }
-}
-
-impl Offer {
-    fn json(&self) -> String {
-        serde_json::to_string(self).unwrap_or_default()
+        Page { pages: self, language, content, blanks, title, lead }.render().unwrap_or_default()
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::rc::Rc;
 
-use super::Surge;
+use super::{Client, Surge};
 use crate::entropy::Entropy;
 use crate::integrations::captcha;
 use crate::pages::{Offer, Widget};
 use crate::policy::Facts;
-use crate::store::{AddressRecord, Salt, Table, Tables};
+use crate::store::Salt;
 use crate::telemetry::{Count, Telemetry};
 use crate::tokens::{Challenge, Kind, LayoutTask, work};
 
@@ -22,7 +22,6 @@ const MAX_FARMING_BITS: u32 = 3;
 const FARMING_STEP: u32 = 50;
 
 pub struct Challenges {
-    addresses: Table<AddressRecord>,
     common_salt: Salt,
     entropy: Rc<Entropy>,
     surge: Rc<Surge>,
@@ -30,37 +29,25 @@ pub struct Challenges {
 }
 
 impl Challenges {
-    pub(super) fn new(
-        tables: &Tables,
-        common_salt: Salt,
-        entropy: &Rc<Entropy>,
-        surge: &Rc<Surge>,
-        telemetry: &Rc<Telemetry>,
-    ) -> Self {
-        Self {
-            addresses: tables.table(),
-            common_salt,
-            entropy: entropy.clone(),
-            surge: surge.clone(),
-            telemetry: telemetry.clone(),
-        }
+    pub(super) fn new(common_salt: Salt, entropy: &Rc<Entropy>, surge: &Rc<Surge>, telemetry: &Rc<Telemetry>) -> Self {
+        Self { common_salt, entropy: entropy.clone(), surge: surge.clone(), telemetry: telemetry.clone() }
     }
 
     /// A challenge that the visitor must pass to go on. It counts as shown.
     /// One that follows an `earlier` one keeps the captcha requirement of the route where that was issued.
-    pub fn offer(&self, facts: &Facts<'_>, kind: Kind, earlier: Option<&Challenge>) -> Offer {
+    pub fn offer(&self, client: &Client<'_>, kind: Kind, earlier: Option<&Challenge>) -> Offer {
         self.telemetry.counters.add(Count::Shown);
-        self.present(facts, &self.issue(facts, kind, earlier))
+        self.present(client.facts, &self.issue(client, kind, earlier))
     }
 
     /// Only the token of a challenge, which the page script can exchange for an offer. It does not count as shown.
-    pub fn token(&self, facts: &Facts<'_>, kind: Kind) -> String {
-        self.issue(facts, kind, None).seal(&facts.policy.keys, facts.audience())
+    pub fn token(&self, client: &Client<'_>, kind: Kind) -> String {
+        self.issue(client, kind, None).seal(&client.facts.policy.keys, client.facts.audience())
     }
 
     /// A challenge that the client did not stop for, and may never take up. It does not count as shown.
-    pub fn offer_unasked(&self, facts: &Facts<'_>, kind: Kind) -> Offer {
-        self.present(facts, &self.issue(facts, kind, None))
+    pub fn offer_unasked(&self, client: &Client<'_>, kind: Kind) -> Offer {
+        self.present(client.facts, &self.issue(client, kind, None))
     }
 
     /// The challenge in a token, if it was signed for this site. It may have expired.
@@ -77,8 +64,8 @@ impl Challenges {
     }
 
     /// The bits of work that this client must do now.
-    pub fn difficulty(&self, facts: &Facts<'_>, kind: Kind) -> u8 {
-        let passes = self.addresses.row(&[&facts.subscriber()]).read().passes.count(facts.now);
+    pub fn difficulty(&self, client: &Client<'_>, kind: Kind) -> u8 {
+        let (facts, passes) = (client.facts, client.recent_passes());
         let farming =
             (passes / FARMING_STEP).checked_ilog2().map_or(0, |doublings| (doublings + 1).min(MAX_FARMING_BITS));
         let interactive = if kind == Kind::Invisible { 0 } else { INTERACTIVE_BITS };
@@ -86,15 +73,15 @@ impl Challenges {
         (facts.policy.challenge.difficulty + interactive + surge + farming as u8).min(work::MAX_DIFFICULTY)
     }
 
-    fn issue(&self, facts: &Facts<'_>, kind: Kind, earlier: Option<&Challenge>) -> Challenge {
-        let policy = facts.policy;
+    fn issue(&self, client: &Client<'_>, kind: Kind, earlier: Option<&Challenge>) -> Challenge {
+        let (facts, policy) = (client.facts, client.facts.policy);
         let inherited = earlier.and_then(|earlier| policy.requirement(earlier.requirement));
         let leads_to_provider = kind == Kind::Provider || policy.challenge.kind == Kind::Provider;
         let requirement = inherited.or(facts.token_requirement().filter(|_| leads_to_provider));
         Challenge {
             id: self.entropy.id(),
             kind,
-            difficulty: self.difficulty(facts, kind),
+            difficulty: self.difficulty(client, kind),
             issued: facts.now,
             issued_to: self.address_hash(facts),
             requirement: requirement.map_or(0, |requirement| requirement.id),

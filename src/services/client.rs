@@ -1,6 +1,6 @@
 //! Who sent a request. Each answer is looked up when it is first needed, so a pass holder pays for none.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 
 use super::{Claim, Identity, Services};
 use crate::detect::agent::declared::Category;
@@ -8,7 +8,7 @@ use crate::detect::signature::Fault;
 use crate::http::AttributeSource;
 use crate::integrations::Reputation;
 use crate::policy::{Country, Facts, Origin, country};
-use crate::store::History;
+use crate::store::{AddressRecord, History};
 use crate::telemetry::ClientDetails;
 
 /// A request's facts, and what can be looked up about its sender.
@@ -17,11 +17,24 @@ pub struct Client<'a> {
     services: &'a Services,
     identity: OnceCell<Identity<'a>>,
     reputation: OnceCell<Reputation>,
+    recent_passes: Cell<Option<u32>>,
 }
 
 impl<'a> Client<'a> {
     pub fn new(facts: &'a Facts<'a>, services: &'a Services) -> Self {
-        Self { facts, services, identity: OnceCell::new(), reputation: OnceCell::new() }
+        Self { facts, services, identity: OnceCell::new(), reputation: OnceCell::new(), recent_passes: Cell::new(None) }
+    }
+
+    /// How many passes its address has lately earned.
+    pub fn recent_passes(&self) -> u32 {
+        let read = || self.services.budgets.address(self.facts).read().passes.count(self.facts.now);
+        self.recent_passes.get().unwrap_or_else(read)
+    }
+
+    /// Saves a challenge from reading the address's record a second time.
+    pub fn remember(&self, address: &AddressRecord) {
+        // Another site's request is counted in a record of its own.
+        self.recent_passes.set((!self.facts.is_cross_site()).then(|| address.passes.count(self.facts.now)));
     }
 
     pub fn identity(&self) -> &Identity<'a> {

@@ -83,7 +83,7 @@ impl Services {
         Ok(Self {
             bans: Rc::new(Bans::new(policy, tables, &telemetry)),
             budgets: Budgets::new(policy, tables),
-            challenges: Challenges::new(tables, common_salt, &entropy, &surge, &telemetry),
+            challenges: Challenges::new(common_salt, &entropy, &surge, &telemetry),
             clearances: Clearances::new(tables),
             ceilings: Ceilings::new(policy, tables),
             credit: Rc::new(Credit::new(policy, tables, common_salt, &telemetry)),

@@ -4,31 +4,36 @@
 //! and no borders, since browsers differ on fonts and round borders to device pixels. It is wide,
 //! so that rounding at any zoom stays far below the differences between trees.
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use siphasher::sip::SipHasher13;
 
 use super::Id;
 
 /// In CSS pixels. Browsers keep lengths to a sixtieth of a device pixel or so, and errors add up with depth.
 const TOLERANCE: f32 = 2.0;
-const DEPTH: u32 = 3;
+const DEPTH: u16 = 3;
+const BOXES: usize = 16;
 
 /// The boxes, each after its parent. The first is the root.
-#[derive(Serialize)]
-#[serde(transparent)]
 pub struct LayoutTask {
     boxes: Vec<LayoutBox>,
-    #[serde(skip)]
     widths: Vec<f32>,
 }
 
-/// The index of its parent, and its declarations.
-#[derive(Serialize)]
-struct LayoutBox(usize, String);
+struct LayoutBox {
+    parent: u16,
+    style: Style,
+    /// For a box with others inside: its padding, and how it lays them out.
+    container: Option<(u16, Style)>,
+}
+
+/// Declarations with `#` in place of each number. Every challenge page prints some, and `format!` is far slower.
+#[derive(Clone, Copy)]
+struct Style(&'static str, [u16; 4]);
 
 /// A box that is still to be added.
 struct Child {
-    style: String,
+    style: Style,
     /// Its width with its padding, unless `is_sized_inside`.
     width: f32,
     /// Whether its style sets the width of its content, to which padding is added.
@@ -41,12 +46,14 @@ impl LayoutTask {
     pub fn of(id: &Id) -> Self {
         let mut key = [0; 16];
         key.iter_mut().zip(id).for_each(|(slot, byte)| *slot = *byte);
-        let (mut dice, mut task) =
-            (Dice(SipHasher13::new_with_key(&key), 0), Self { boxes: Vec::new(), widths: Vec::new() });
+        let (mut dice, mut task) = (
+            Dice(SipHasher13::new_with_key(&key), 0),
+            Self { boxes: Vec::with_capacity(BOXES), widths: Vec::with_capacity(BOXES) },
+        );
         let width = dice.roll(6000, 8000);
         task.add(
             0,
-            Child { style: format!("width:{width}px"), width: width.into(), is_sized_inside: true },
+            Child { style: Style::new("width:#px", [width]), width: width.into(), is_sized_inside: true },
             DEPTH,
             &mut dice,
         );
@@ -58,80 +65,131 @@ impl LayoutTask {
             && widths.iter().zip(&self.widths).all(|(given, own)| (given - own).abs() <= TOLERANCE)
     }
 
+    /// Appends what `Serialize` gives as JSON, with `quote` for each quotation mark. Nothing else in it needs escaping.
+    pub fn write_json(&self, json: &mut Vec<u8>, quote: &[u8]) {
+        for (index, layout_box) in self.boxes.iter().enumerate() {
+            write(json, if index == 0 { "[[#," } else { "],[#," }, &[layout_box.parent]);
+            json.extend_from_slice(quote);
+            layout_box.write_style(json);
+            json.extend_from_slice(quote);
+        }
+        json.extend_from_slice(b"]]");
+    }
+
     #[cfg(any(fuzzing, test))]
     pub fn widths(&self) -> &[f32] {
         &self.widths
     }
 
     /// Adds a box, and `depth` levels of boxes inside it.
-    fn add(&mut self, parent: usize, child: Child, depth: u32, dice: &mut Dice) {
-        let (index, Child { mut style, mut width, is_sized_inside }) = (self.boxes.len(), child);
-        let mut children = Vec::new();
-        if depth > 0 {
+    fn add(&mut self, parent: u16, child: Child, depth: u16, dice: &mut Dice) {
+        let (index, Child { style, mut width, is_sized_inside }) = (self.boxes.len() as u16, child);
+        let mut children = None;
+        let container = (depth > 0).then(|| {
             let padding = dice.share(width, 1, 6);
             width -= if is_sized_inside { 0.0 } else { padding.into() };
-            let container;
-            (container, children) = match dice.roll(0, 2) {
+            let (container, inside) = match dice.roll(0, 2) {
                 0 => block(width, depth, dice),
                 1 => flex(width, dice),
                 _ => grid(width, dice),
             };
-            style = format!("{style};padding-left:{padding}px;{container}");
-        }
-        self.boxes.push(LayoutBox(parent, style));
+            children = Some(inside);
+            (padding, container)
+        });
+        self.boxes.push(LayoutBox { parent, style, container });
         self.widths.push(width);
         // Two of the root's children have boxes inside, and below that one of each three.
         let chosen = usize::from(dice.roll(0, 2));
-        for (place, child) in children.into_iter().enumerate() {
+        for (place, child) in children.into_iter().flatten().enumerate() {
             let has_children = if depth == DEPTH { place != chosen } else { place == chosen };
             self.add(index, child, if has_children { depth - 1 } else { 0 }, dice);
         }
     }
 }
 
+/// Each box is the index of its parent, and its declarations.
+impl Serialize for LayoutTask {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.boxes.iter().map(|layout_box| {
+            let mut style = Vec::new();
+            layout_box.write_style(&mut style);
+            (layout_box.parent, String::from_utf8(style).unwrap_or_default())
+        }))
+    }
+}
+
+impl LayoutBox {
+    fn write_style(&self, text: &mut Vec<u8>) {
+        write(text, self.style.0, &self.style.1);
+        if let Some((padding, Style(pattern, numbers))) = &self.container {
+            write(text, ";padding-left:#px;", &[*padding]);
+            write(text, pattern, numbers);
+        }
+    }
+}
+
+impl Style {
+    fn new<const N: usize>(pattern: &'static str, numbers: [u16; N]) -> Self {
+        Self(pattern, std::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0)))
+    }
+}
+
+/// Appends `pattern` with the numbers in the places of its `#`.
+fn write(text: &mut Vec<u8>, pattern: &str, numbers: &[u16]) {
+    let mut numbers = numbers.iter();
+    for byte in pattern.bytes() {
+        match (byte == b'#').then(|| numbers.next()).flatten() {
+            Some(number) => itoa::Buffer::new().format(*number).bytes().for_each(|digit| text.push(digit)),
+            None => text.push(byte),
+        }
+    }
+}
+
 /// Each of these gives a container's own declarations, and three children for a content box of `width`.
-fn block(width: f32, depth: u32, dice: &mut Dice) -> (String, Vec<Child>) {
+fn block(width: f32, depth: u16, dice: &mut Dice) -> (Style, [Child; 3]) {
     // The custom property is named for its depth, so that no child redefines what its own width reads.
     let (unit, times) = (dice.share(width, 1, 5), dice.roll(2, 4));
     let (first, second, cap, margin) =
         (dice.roll(40, 70), dice.roll(45, 85), dice.share(width, 45, 85), dice.roll(5, 45));
     let sized = |style, width| Child { style, width, is_sized_inside: true };
-    let children = vec![
+    let children = [
         sized(
-            format!("width:calc({first}% + var(--stile-{depth}) * {times})"),
+            Style::new("width:calc(#% + var(--stile-#) * #)", [first, depth, times]),
             percent(width, first) + f32::from(unit * times),
         ),
-        sized(format!("width:min({second}%,{cap}px)"), percent(width, second).min(cap.into())),
-        Child { style: format!("margin-left:{margin}%"), width: percent(width, 100 - margin), is_sized_inside: false },
+        sized(Style::new("width:min(#%,#px)", [second, cap]), percent(width, second).min(cap.into())),
+        Child {
+            style: Style::new("margin-left:#%", [margin]),
+            width: percent(width, 100 - margin),
+            is_sized_inside: false,
+        },
     ];
-    (format!("--stile-{depth}:{unit}px"), children)
+    (Style::new("--stile-#:#px", [depth, unit]), children)
 }
 
-fn flex(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
+fn flex(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
     let items = [(); 3].map(|()| (dice.roll(1, 5), dice.roll(10, 26)));
     let free = percent(width, 100 - items.iter().map(|(_, basis)| basis).sum::<u16>());
     let growth: u16 = items.iter().map(|(grow, _)| grow).sum();
     let children = items.map(|(grow, basis)| Child {
-        style: format!("flex:{grow} 0 {basis}%;min-width:0;box-sizing:border-box"),
+        style: Style::new("flex:# 0 #%;min-width:0;box-sizing:border-box", [grow, basis]),
         width: percent(width, basis) + free * f32::from(grow) / f32::from(growth),
         is_sized_inside: false,
     });
-    ("display:flex".into(), children.into())
+    (Style::new("display:flex", []), children)
 }
 
-fn grid(width: f32, dice: &mut Dice) -> (String, Vec<Child>) {
+fn grid(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
     let (fixed, gap, left, right) =
         (dice.share(width, 18, 40), dice.share(width, 1, 3), dice.roll(2, 5), dice.roll(2, 5));
     let fraction = (width - f32::from(fixed + 2 * gap)) / f32::from(left + right);
     let children = [f32::from(left) * fraction, fixed.into(), f32::from(right) * fraction].map(|width| Child {
-        style: "min-width:0".into(),
+        style: Style::new("min-width:0", []),
         width,
         is_sized_inside: false,
     });
-    let columns = format!(
-        "display:grid;grid-template-columns:minmax(0,{left}fr) {fixed}px minmax(0,{right}fr);column-gap:{gap}px"
-    );
-    (columns, children.into())
+    let columns = "display:grid;grid-template-columns:minmax(0,#fr) #px minmax(0,#fr);column-gap:#px";
+    (Style::new(columns, [left, fixed, right, gap]), children)
 }
 
 fn percent(width: f32, percent: u16) -> f32 {

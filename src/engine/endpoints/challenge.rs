@@ -13,7 +13,7 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     let kind = earlier.map_or(Kind::Invisible, |earlier| earlier.kind);
     let status = Status {
         status: "challenge",
-        challenge: Some(services.challenges.offer(facts, kind, earlier.as_ref())),
+        challenge: Some(services.challenges.offer(client, kind, earlier.as_ref())),
         dialog: Some(services.pages.dialog(headers)),
         ..Status::default()
     };

@@ -46,7 +46,7 @@ pub fn judge<'s>(
     }
     let kind = if answer.trust < settings.captcha_below { Kind::Provider } else { facts.interactive_kind() };
     answer.dialog = Some(services.pages.dialog(facts.request.headers));
-    (answer, Some(services.challenges.offer(facts, kind, None)))
+    (answer, Some(services.challenges.offer(client, kind, None)))
 }
 
 /// The threshold of the link's route, if that route enforces a human pass.

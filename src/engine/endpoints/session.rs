@@ -24,7 +24,7 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
         status: if level.is_some() { "pass" } else { "none" },
         level,
         seconds: pass.map(|pass| pass.expires.saturating_sub(facts.now)),
-        challenge: is_ordinary.then(|| services.challenges.offer_unasked(facts, Kind::Invisible)),
+        challenge: is_ordinary.then(|| services.challenges.offer_unasked(client, Kind::Invisible)),
         settings: Some(ScriptSettings {
             links: policy.links.selector.as_deref(),
             analytics: policy.probe.analytics,

@@ -44,7 +44,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
     let mut findings = score::findings(client, rules::points(client));
     let challenge = services.challenges.open(facts, facts.request.headers.get("x-stile-challenge").unwrap_or_default());
     let Conclusion { decision, pass, cookies, clearance, attempts } =
-        match check_proof(facts, challenge, &findings, services) {
+        match check_proof(client, challenge, &findings, services) {
             Ok((challenge, report)) => {
                 add_report(facts, &report, &mut findings, &services.devices);
                 match conclude(client, &challenge, &report, &findings, answer, caller, services) {
@@ -79,7 +79,7 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
     } else {
         // A further challenge comes with the refusal, so that the page goes on without a reload.
         let next = match decision.action {
-            Action::Challenge(kind) => Some(services.challenges.offer(facts, kind, challenge.as_ref())),
+            Action::Challenge(kind) => Some(services.challenges.offer(client, kind, challenge.as_ref())),
             _ => None,
         };
         refusal::refuse_with(client, &decision, services, |reference| {
@@ -91,11 +91,12 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
 
 /// Gives the challenge and the report, if the challenge is live and the work covers both.
 fn check_proof<'a>(
-    facts: &Facts<'_>,
+    client: &Client<'_>,
     challenge: Option<Challenge>,
     findings: &Findings<'a>,
     services: &Services,
 ) -> Result<(Challenge, Report), Decision<'a>> {
+    let facts = client.facts;
     let (scored, challenges, headers) =
         (findings.assess(&facts.policy.scoring), &services.challenges, facts.request.headers);
     if let Some(refusal) = grant::ineligibility(facts, &scored, services) {
@@ -105,7 +106,7 @@ fn check_proof<'a>(
     let again = |kind, reason| scored.decide(Action::Challenge(kind), reason);
     let challenge = challenge.ok_or_else(|| again(Kind::Invisible, Reason::BadProof))?;
     // Challenges that were hoarded in quiet times are no good once the work has got harder.
-    if !challenges.is_live(facts, &challenge) || challenge.difficulty < challenges.difficulty(facts, challenge.kind) {
+    if !challenges.is_live(facts, &challenge) || challenge.difficulty < challenges.difficulty(client, challenge.kind) {
         return Err(again(challenge.kind, Reason::StaleChallenge));
     }
     if !work::is_proven(token, report, challenge.difficulty, headers.text("x-stile-proof")) {

@@ -1,0 +1,101 @@
+//! The ordinary challenge page, rendered once and then filled in. Most of a crawl's requests get it.
+
+use askama::filters::{Escaper, Html};
+
+use super::Offer;
+
+/// It starts each blank, and a digit after it says which. No text or URL has a use for it.
+const MARK: char = '\0';
+/// A quotation mark, as the template engine escapes it.
+const QUOTE: &str = "&#34;";
+/// More than the blanks of a page usually come to.
+const ROOM_FOR_BLANKS: usize = 1536;
+
+/// What differs from one page to the next, before it is escaped.
+pub struct Blanks<'a> {
+    pub site: &'a str,
+    pub reference: &'a str,
+    /// This and the rest are empty but on a challenge page.
+    pub offer: &'a str,
+    pub token: &'a str,
+    pub sum: &'a str,
+    pub query: &'a str,
+}
+
+/// The pieces of a page. Each but the first starts with the digit of the blank that comes before it.
+pub struct Prerendered {
+    pieces: Vec<String>,
+    length: usize,
+}
+
+impl Prerendered {
+    pub fn new(render: impl FnOnce(&Blanks<'_>) -> String) -> Self {
+        let page = render(&Blanks {
+            site: "\x001",
+            reference: "\x002",
+            offer: "\x003",
+            token: "\x004",
+            sum: "\x005",
+            query: "\x006",
+        });
+        Self { pieces: page.split(MARK).map(Into::into).collect(), length: page.len() }
+    }
+
+    /// The offer must have no widget. Only `site` needs escaping: the rest is Stile's own digits and base64.
+    pub fn fill(&self, site: &str, reference: &str, offer: &Offer, packed_query: &str) -> String {
+        let mut page = String::with_capacity(self.length + packed_query.len() + ROOM_FOR_BLANKS);
+        for piece in &self.pieces {
+            let (blank, text) = piece.split_at_checked(1).filter(|_| !page.is_empty()).unwrap_or(("", piece));
+            match blank {
+                "1" => Html.write_escaped_str(&mut page, site).unwrap_or_default(),
+                "2" => page.push_str(reference),
+                "3" => write_offer(&mut page, offer),
+                "4" => page.push_str(&offer.token),
+                "5" => page.push_str(&offer.sum),
+                "6" => page.push_str(packed_query),
+                _ => {}
+            }
+            page.push_str(text);
+        }
+        page
+    }
+}
+
+/// The offer's JSON, escaped for an attribute.
+fn write_offer(page: &mut String, Offer { token, kind, difficulty, sum, layout, widget: _ }: &Offer) {
+    page.extend(["{&#34;token&#34;:&#34;", token, "&#34;,&#34;kind&#34;:&#34;", kind.name()]);
+    page.extend(["&#34;,&#34;difficulty&#34;:", itoa::Buffer::new().format(*difficulty)]);
+    page.extend([",&#34;sum&#34;:&#34;", sum, "&#34;,&#34;layout&#34;:"]);
+    let mut boxes = Vec::with_capacity(ROOM_FOR_BLANKS);
+    layout.write_json(&mut boxes, QUOTE.as_bytes());
+    page.extend([str::from_utf8(&boxes).unwrap_or_default(), "}"]);
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::http::Headers;
+    use crate::pages::{Content, Offer, Pages, Resend, SumForm};
+    use crate::testing::policy;
+    use crate::tokens::{Kind, LayoutTask};
+
+    #[test]
+    fn a_filled_page_is_the_one_that_the_template_gives() {
+        let pages = Pages::new(&policy("").unwrap()).unwrap();
+        for (number, tag) in (0..60).zip(["en", "ar", "fr", "zh-TW", "xx"].into_iter().cycle()) {
+            let offer = Offer {
+                token: format!("to-k_{number}"),
+                kind: [Kind::Invisible, Kind::Click, Kind::Arithmetic][usize::from(number) % 3],
+                difficulty: number,
+                sum: format!("{number} + 4"),
+                layout: LayoutTask::of(&[number; 12]),
+                widget: None,
+            };
+            let form = (number % 2 == 0).then(|| SumForm::new(&[b'<', number], None));
+            let content = Content::Challenge(Box::new(offer), form, Resend::Nothing);
+            let (headers, host) = (Headers(&[(b"accept-language", tag.as_bytes())]), format!("<'&\"{number}\x001>"));
+            let language = pages.languages.choose(headers);
+            let filled = pages.fill(&content, language, &host, "0a1b").unwrap();
+            assert_eq!(filled, pages.render_anew(&content, language, &host, "0a1b"));
+        }
+    }
+}
