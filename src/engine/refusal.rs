@@ -59,7 +59,7 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
         let reply = page(facts, &content, reference, &services.pages);
         match content {
             // Over plain http, a script's call for HTML looks like a navigation.
-            Content::Challenge(offer, ..) if facts.request.headers.text("sec-fetch-mode") != "navigate" => {
+            Content::Challenge(offer, ..) if facts.request.headers.get("sec-fetch-mode") != Some(b"navigate") => {
                 with_retry_header(reply, facts, decision.action, |_| offer.token)
             }
             // This carries on where no script runs.
@@ -108,11 +108,11 @@ fn refused_download_cookie(facts: &Facts<'_>) -> Option<String> {
 
 pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages) -> Reply {
     let html = pages.render(content, facts.request.headers, &facts.request.host, reference);
-    Reply::new(403, "text/html; charset=utf-8", html)
+    let reply = Reply::new(403, "text/html; charset=utf-8", html)
         .with("content-security-policy", pages.security_policy(content).to_owned())
-        // Lynx ignores `no-store`, and would show the challenge again in place of the page.
-        .with("pragma", "no-cache")
-        .with("referrer-policy", "same-origin")
+        .with("referrer-policy", "same-origin");
+    // Lynx ignores `no-store`, and would show the challenge again in place of the page. Browsers with fetch metadata obey it.
+    if facts.request.headers.has("sec-fetch-mode") { reply } else { reply.with("pragma", "no-cache") }
 }
 
 fn brief(client: &Client<'_>, action: Action, reference: &str, services: &Services) -> Reply {

@@ -66,9 +66,8 @@ fn write_offer(page: &mut String, Offer { token, kind, difficulty, sum, layout, 
     page.extend(["{&#34;token&#34;:&#34;", token, "&#34;,&#34;kind&#34;:&#34;", kind.name()]);
     page.extend(["&#34;,&#34;difficulty&#34;:", itoa::Buffer::new().format(*difficulty)]);
     page.extend([",&#34;sum&#34;:&#34;", sum, "&#34;,&#34;layout&#34;:"]);
-    let mut boxes = Vec::with_capacity(ROOM_FOR_BLANKS);
-    layout.write_json(&mut boxes, QUOTE.as_bytes());
-    page.extend([str::from_utf8(&boxes).unwrap_or_default(), "}"]);
+    layout.write_json(page, QUOTE);
+    page.push('}');
 }
 
 #[cfg(test)]

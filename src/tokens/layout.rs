@@ -8,6 +8,7 @@ use serde::{Serialize, Serializer};
 use siphasher::sip::SipHasher13;
 
 use super::Id;
+use super::layout_style::{Style, append};
 
 /// In CSS pixels. Browsers keep lengths to a sixtieth of a device pixel or so, and errors add up with depth.
 const TOLERANCE: f32 = 2.0;
@@ -26,10 +27,6 @@ struct LayoutBox {
     /// For a box with others inside: its padding, and how it lays them out.
     container: Option<(u16, Style)>,
 }
-
-/// Declarations with `#` in place of each number. Every challenge page prints some, and `format!` is far slower.
-#[derive(Clone, Copy)]
-struct Style(&'static str, [u16; 4]);
 
 /// A box that is still to be added.
 struct Child {
@@ -53,7 +50,7 @@ impl LayoutTask {
         let width = dice.roll(6000, 8000);
         task.add(
             0,
-            Child { style: Style::new("width:#px", [width]), width: width.into(), is_sized_inside: true },
+            Child { style: Style::Fixed { width }, width: width.into(), is_sized_inside: true },
             DEPTH,
             &mut dice,
         );
@@ -66,14 +63,17 @@ impl LayoutTask {
     }
 
     /// Appends what `Serialize` gives as JSON, with `quote` for each quotation mark. Nothing else in it needs escaping.
-    pub fn write_json(&self, json: &mut Vec<u8>, quote: &[u8]) {
+    #[inline]
+    pub fn write_json(&self, json: &mut String, quote: &str) {
         for (index, layout_box) in self.boxes.iter().enumerate() {
-            write(json, if index == 0 { "[[#," } else { "],[#," }, &[layout_box.parent]);
-            json.extend_from_slice(quote);
+            json.push(if index == 0 { '[' } else { ',' });
+            append(json, [("[", layout_box.parent)], ",");
+            json.push_str(quote);
             layout_box.write_style(json);
-            json.extend_from_slice(quote);
+            json.push_str(quote);
+            json.push(']');
         }
-        json.extend_from_slice(b"]]");
+        json.push(']');
     }
 
     #[cfg(any(fuzzing, test))]
@@ -111,36 +111,19 @@ impl LayoutTask {
 impl Serialize for LayoutTask {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.boxes.iter().map(|layout_box| {
-            let mut style = Vec::new();
+            let mut style = String::new();
             layout_box.write_style(&mut style);
-            (layout_box.parent, String::from_utf8(style).unwrap_or_default())
+            (layout_box.parent, style)
         }))
     }
 }
 
 impl LayoutBox {
-    fn write_style(&self, text: &mut Vec<u8>) {
-        write(text, self.style.0, &self.style.1);
-        if let Some((padding, Style(pattern, numbers))) = &self.container {
-            write(text, ";padding-left:#px;", &[*padding]);
-            write(text, pattern, numbers);
-        }
-    }
-}
-
-impl Style {
-    fn new<const N: usize>(pattern: &'static str, numbers: [u16; N]) -> Self {
-        Self(pattern, std::array::from_fn(|index| numbers.get(index).copied().unwrap_or(0)))
-    }
-}
-
-/// Appends `pattern` with the numbers in the places of its `#`.
-fn write(text: &mut Vec<u8>, pattern: &str, numbers: &[u16]) {
-    let mut numbers = numbers.iter();
-    for byte in pattern.bytes() {
-        match (byte == b'#').then(|| numbers.next()).flatten() {
-            Some(number) => itoa::Buffer::new().format(*number).bytes().for_each(|digit| text.push(digit)),
-            None => text.push(byte),
+    fn write_style(&self, text: &mut String) {
+        self.style.write(text);
+        if let Some((padding, container)) = self.container {
+            append(text, [(";padding-left:", padding)], "px;");
+            container.write(text);
         }
     }
 }
@@ -153,18 +136,11 @@ fn block(width: f32, depth: u16, dice: &mut Dice) -> (Style, [Child; 3]) {
         (dice.roll(40, 70), dice.roll(45, 85), dice.share(width, 45, 85), dice.roll(5, 45));
     let sized = |style, width| Child { style, width, is_sized_inside: true };
     let children = [
-        sized(
-            Style::new("width:calc(#% + var(--stile-#) * #)", [first, depth, times]),
-            percent(width, first) + f32::from(unit * times),
-        ),
-        sized(Style::new("width:min(#%,#px)", [second, cap]), percent(width, second).min(cap.into())),
-        Child {
-            style: Style::new("margin-left:#%", [margin]),
-            width: percent(width, 100 - margin),
-            is_sized_inside: false,
-        },
+        sized(Style::Calculated { percent: first, depth, times }, percent(width, first) + f32::from(unit * times)),
+        sized(Style::Capped { percent: second, cap }, percent(width, second).min(cap.into())),
+        Child { style: Style::Indented { margin }, width: percent(width, 100 - margin), is_sized_inside: false },
     ];
-    (Style::new("--stile-#:#px", [depth, unit]), children)
+    (Style::Block { depth, unit }, children)
 }
 
 fn flex(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
@@ -172,11 +148,11 @@ fn flex(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
     let free = percent(width, 100 - items.iter().map(|(_, basis)| basis).sum::<u16>());
     let growth: u16 = items.iter().map(|(grow, _)| grow).sum();
     let children = items.map(|(grow, basis)| Child {
-        style: Style::new("flex:# 0 #%;min-width:0;box-sizing:border-box", [grow, basis]),
+        style: Style::FlexItem { grow, basis },
         width: percent(width, basis) + free * f32::from(grow) / f32::from(growth),
         is_sized_inside: false,
     });
-    (Style::new("display:flex", []), children)
+    (Style::Flex, children)
 }
 
 fn grid(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
@@ -184,12 +160,11 @@ fn grid(width: f32, dice: &mut Dice) -> (Style, [Child; 3]) {
         (dice.share(width, 18, 40), dice.share(width, 1, 3), dice.roll(2, 5), dice.roll(2, 5));
     let fraction = (width - f32::from(fixed + 2 * gap)) / f32::from(left + right);
     let children = [f32::from(left) * fraction, fixed.into(), f32::from(right) * fraction].map(|width| Child {
-        style: Style::new("min-width:0", []),
+        style: Style::GridItem,
         width,
         is_sized_inside: false,
     });
-    let columns = "display:grid;grid-template-columns:minmax(0,#fr) #px minmax(0,#fr);column-gap:#px";
-    (Style::new(columns, [left, fixed, right, gap]), children)
+    (Style::Grid { left, fixed, right, gap }, children)
 }
 
 fn percent(width: f32, percent: u16) -> f32 {

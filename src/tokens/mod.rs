@@ -4,6 +4,7 @@ mod challenge;
 mod clearance;
 mod keys;
 mod layout;
+mod layout_style;
 mod login;
 mod pass;
 mod stamp;

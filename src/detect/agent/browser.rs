@@ -72,6 +72,8 @@ pub fn chromium_in_brands(brands: &str) -> Option<u32> {
 
 /// The digits that follow the first `token` in `text`.
 fn number_after(text: &str, token: &str) -> Option<u32> {
-    let (_, rest) = text.split_once(token)?;
+    // `split_once` takes longer to prepare its search than this takes to finish.
+    let is_token = |window: &[u8]| window.last() == token.as_bytes().last() && window == token.as_bytes();
+    let rest = text.get(text.as_bytes().windows(token.len()).position(is_token)? + token.len()..)?;
     rest.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
 }
