@@ -1,6 +1,6 @@
 /** Behaviour and protected links under the default scores, in real browsers. */
 import assert from "node:assert/strict";
-import { after, before } from "node:test";
+import { after, before, test } from "node:test";
 import { drivenChromium, openChromium, ordinaryAgent, startDisplay } from "../support/browsers.mjs";
 import { Client } from "../support/client.mjs";
 import { reachAndClick, recordedReaches, simulatedReach } from "../support/hand.mjs";
@@ -15,6 +15,11 @@ before(async () => {
 after(() => display.stop());
 
 const POLICY = { routes: [...LANDING_POLICY.routes, { path_prefix: "/members", mode: "gate" }] };
+
+test("the display keeps its state between one client and the next", () => {
+  display.xdotool("mousemove", 700, 20);
+  assert.match(display.xdotool("getmouselocation"), /^x:700 y:20 /);
+});
 
 function cases(test, stack) {
   /** Resolves once the page has its pass, with the link's place on the screen. */

@@ -56,7 +56,8 @@ export function ordinaryAgent() {
 }
 
 export async function startDisplay() {
-  const server = spawn("Xvfb", ["-displayfd", "1", "-screen", "0", "1440x900x24", "-nolisten", "tcp"], {
+  // Otherwise the server resets whenever its last client leaves, and drops one that connects meanwhile.
+  const server = spawn("Xvfb", ["-noreset", "-displayfd", "1", "-screen", "0", "1440x900x24", "-nolisten", "tcp"], {
     stdio: ["ignore", "pipe", "ignore"],
   });
   process.once("exit", () => server.kill());
