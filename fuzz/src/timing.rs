@@ -1,14 +1,15 @@
 //! Fails on an input that is far slower than the target's seeds, which are ordinary inputs.
 
 use std::fs;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use rustix::time::{ClockId, clock_gettime};
 use stile_filter::fuzzing::Target;
 
 const TIMES_ORDINARY: u32 = 10;
 /// The fuzzer's own counting slows every loop, so quicker runs than this say nothing.
 const LEAST_LIMIT: Duration = Duration::from_millis(5);
-/// A run can be interrupted, so an input is slow only if it is slow this many times.
+/// A run can meet cold caches, so an input is slow only if it is slow this many times.
 const TRIES: usize = 5;
 
 pub struct Timed {
@@ -33,9 +34,10 @@ impl Timed {
     }
 }
 
-#[expect(clippy::disallowed_methods, reason = "this measures the engine from outside")]
+/// This is CPU time, so that a busy machine does not make an input look slow.
 fn time(target: Target, input: &[u8]) -> Duration {
-    let start = Instant::now();
+    let used = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default();
+    let start = used();
     target(input);
-    start.elapsed()
+    used().saturating_sub(start)
 }
