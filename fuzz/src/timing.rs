@@ -30,7 +30,10 @@ impl Timed {
         let scaled = |(length, took): &(usize, Duration)| *took * input.len().div_ceil(*length).max(1) as u32;
         let limit = (self.seeds.iter().map(scaled).max().unwrap_or_default() * TIMES_ORDINARY).max(LEAST_LIMIT);
         let is_slow = (0..TRIES).all(|_| time(self.target, input) > limit);
-        assert!(!is_slow, "this input takes over {limit:?}, which is {TIMES_ORDINARY} times as long as a seed of its size");
+        assert!(
+            !is_slow,
+            "this input takes over {limit:?}, which is {TIMES_ORDINARY} times as long as a seed of its size"
+        );
     }
 }
 
