@@ -110,6 +110,12 @@ impl Site {
         Call::page("/").cookie(&self.probe(&Call::page("/"), &json!({})).cookie())
     }
 
+    /// The same client, once it has answered the sum at a gate.
+    pub fn with_limited_pass(&self, client: Call) -> Call {
+        let cookie = self.answer_sum(&client, &self.send(&client).offer()).cookie();
+        client.cookie(&cookie)
+    }
+
     pub fn report(&self, client: &Call, batch: &Value) -> Seen {
         self.send(&client.clone().script("POST", "behavior").header("x-stile-report", encode(batch)))
     }

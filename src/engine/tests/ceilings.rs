@@ -5,19 +5,14 @@ use crate::testing::{Call, Site, scattered};
 const GATE: &str = r#""mode": "gate""#;
 const LYNX: &str = "Lynx/2.9.0 libwww-FM/2.14 SSL-MM/1.4.1";
 
-fn with_limited_pass(site: &Site, client: Call) -> Call {
-    let cookie = site.answer_sum(&client, &site.send(&client).offer()).cookie();
-    client.cookie(&cookie)
-}
-
 fn crawl_by_sums(site: &Site, addresses: std::ops::Range<u32>) -> usize {
-    addresses.map(|number| site.forwarded(&with_limited_pass(site, Call::page("/").from(&scattered(number))), 30)).sum()
+    addresses.map(|number| site.forwarded(&site.with_limited_pass(Call::page("/").from(&scattered(number))), 30)).sum()
 }
 
 #[test]
 fn another_limited_pass_gains_an_address_little() {
     let site = Site::new(GATE);
-    let taken: usize = (0..10).map(|_| site.forwarded(&with_limited_pass(&site, Call::page("/")), 30)).sum();
+    let taken: usize = (0..10).map(|_| site.forwarded(&site.with_limited_pass(Call::page("/")), 30)).sum();
     assert_eq!(taken, 45);
 }
 
@@ -42,7 +37,7 @@ fn sums_from_many_addresses_get_under_a_page_a_second() {
 #[test]
 fn a_text_browser_gets_through_such_a_crawl_at_worst_after_the_stated_wait() {
     let site = Site::new(GATE);
-    let lynx = |address: &str| with_limited_pass(&site, Call::page("/").without("sec-").agent(LYNX).from(address));
+    let lynx = |address: &str| site.with_limited_pass(Call::page("/").without("sec-").agent(LYNX).from(address));
     crawl_by_sums(&site, 0..50);
     assert_eq!(site.action(&lynx("203.0.113.1")), "forward");
     for host in 0..5 {

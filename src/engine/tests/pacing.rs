@@ -10,11 +10,6 @@ fn gated_fleet() -> Site {
     Site::new(&format!(r#"{FLEET}, "mode": "gate""#))
 }
 
-fn with_limited_pass(site: &Site, client: Call) -> Call {
-    let cookie = site.answer_sum(&client, &site.send(&client).offer()).cookie();
-    client.cookie(&cookie)
-}
-
 #[test]
 fn a_burst_of_data_gets_half_of_what_is_left_and_a_patient_client_gets_it_all() {
     let site = Site::new(FLEET);
@@ -56,7 +51,7 @@ fn calls_that_bring_assets_are_not_paced() {
 #[test]
 fn a_limited_pass_is_told_of_a_short_wait_and_then_goes_on() {
     let site = gated_fleet();
-    let reader = with_limited_pass(&site, Call::page("/"));
+    let reader = site.with_limited_pass(Call::page("/"));
     assert_eq!(site.forwarded(&reader, 30), 23);
     assert_eq!(site.send(&reader).header("retry-after"), Some("3"));
     site.wait(DELAY);
@@ -66,7 +61,7 @@ fn a_limited_pass_is_told_of_a_short_wait_and_then_goes_on() {
 #[test]
 fn limited_passes_from_many_addresses_get_half_of_the_site_s_ceiling_at_once() {
     let site = gated_fleet();
-    let take = |number| site.forwarded(&with_limited_pass(&site, Call::page("/").from(&scattered(number))), 10);
+    let take = |number| site.forwarded(&site.with_limited_pass(Call::page("/").from(&scattered(number))), 10);
     assert_eq!((0..50).map(take).sum::<usize>(), 100);
 }
 
