@@ -22,6 +22,7 @@
 //! | `fleet` | sharing state with other proxies through Redis |
 //! | `admin` | the dashboard, its API and the metrics |
 //! | `engine` | the pipeline, its stages, Stile's own URLs and the response |
+//! | `exchange` | one request and its response, as a state machine that every host drives |
 //! | `proxy` | the proxy-wasm adapter, built for wasm32 only |
 //! | `offline` | the engine outside a proxy, for the command line |
 
@@ -34,6 +35,7 @@ mod config;
 mod detect;
 mod engine;
 mod entropy;
+mod exchange;
 mod fleet;
 #[cfg(any(fuzzing, test))]
 #[doc(hidden)]

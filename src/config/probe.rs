@@ -16,7 +16,7 @@ pub struct Probe {
     pub wait_for_interaction: bool,
     /// Whether the script passes a challenge to the page's own `fetch` or `XMLHttpRequest`, and sends the call again.
     pub retry_calls: bool,
-    /// Edits pages that are marked `no-transform` too, for an application that marks them all.
+    /// ResponseEdits pages that are marked `no-transform` too, for an application that marks them all.
     pub ignore_no_transform: bool,
 }
 

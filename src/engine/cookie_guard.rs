@@ -2,7 +2,7 @@
 //!
 //! Some applications expire every cookie that they do not know, and some caches skip a request that has any.
 
-use super::response::Edits;
+use super::response::ResponseEdits;
 use crate::config::Cookie;
 use crate::http::Headers;
 use crate::policy::Facts;
@@ -19,7 +19,7 @@ pub fn application_cookies(facts: &Facts<'_>) -> Option<Vec<u8>> {
 }
 
 /// Drops the upstream's `Set-Cookie` lines for Stile's cookies.
-pub fn drop_upstream_writes(settings: &Cookie, headers: Headers<'_>, edits: &mut Edits) {
+pub fn drop_upstream_writes(settings: &Cookie, headers: Headers<'_>, edits: &mut ResponseEdits) {
     let is_own = |line: &[u8]| settings.recognise(line).is_some();
     if headers.all("set-cookie").any(is_own) {
         // A host can only remove all the lines of one name.

@@ -1,6 +1,6 @@
 //! Decides what happens to a request. It is pure: time, entropy and shared state are handed in.
 //!
-//! This file has what a host calls. Read `pipeline.rs` for the way of a request.
+//! A host ticks the engine, and sends each request through an `Exchange`. Read `pipeline.rs` for the way of a request.
 
 mod cookie_guard;
 mod endpoints;
@@ -17,13 +17,13 @@ mod tests;
 use std::rc::Rc;
 
 pub use forms::{Inspection, Progress};
-pub use outcome::{Forward, Outcome};
+pub use outcome::{Forward, Outcome, RequestEdits};
 
 use crate::admin::Admin;
 use crate::config::ConfigError;
 use crate::entropy::Entropy;
 use crate::fleet::{self, Fleet, Journal, Node};
-use crate::http::{Headers, Incoming};
+use crate::http::{Headers, Incoming, Reply};
 use crate::integrations::{Answer, BackgroundCall, CallPurpose, Integrations};
 use crate::policy::{Facts, Policy};
 use crate::services::{Client, Services};
@@ -31,7 +31,8 @@ use crate::store::{Ban, Salt, SiteRecord, Store, Tables};
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use crate::tokens::Purpose;
-use response::{BodyEdit, Edits, FollowUp};
+use forms::Accepted;
+use response::{BodyEdit, FollowUp, ResponseEdits};
 
 /// One worker's filter.
 pub struct Engine {
@@ -65,40 +66,33 @@ impl Engine {
         Ok(Self { admin: Admin::new(&tables, &services, fleet.clone()), policy, services, fleet })
     }
 
-    pub fn on_request(&self, incoming: Incoming<'_>, now: Seconds) -> Outcome {
+    /// `answer` is that to the request's `Outcome::Consult`, when it is judged for the second time.
+    pub(crate) fn judge(&self, incoming: Incoming<'_>, answer: Option<Answer<'_>>, now: Seconds) -> Outcome {
         let facts = Facts::new(&self.policy, incoming, now);
         self.services.warnings.check_for_untrusted_proxy(&facts);
-        stages::finish(pipeline::handle(&Client::new(&facts, &self.services), &self.services, &self.admin, None))
+        stages::finish(pipeline::handle(&Client::new(&facts, &self.services), &self.services, &self.admin, answer))
     }
 
-    /// Handles the same request again, with the answer to its `Outcome::Consult`.
-    pub fn on_answer(&self, incoming: Incoming<'_>, answer: Answer<'_>, now: Seconds) -> Outcome {
-        let facts = Facts::new(&self.policy, incoming, now);
-        stages::finish(pipeline::handle(
-            &Client::new(&facts, &self.services),
-            &self.services,
-            &self.admin,
-            Some(answer),
-        ))
-    }
-
-    /// `chunk` is what is new of a request's body since the last call, or `None` if the host cannot show it.
-    pub fn on_body(&self, inspection: &mut Inspection, chunk: Option<&[u8]>, is_last: bool) -> Progress {
+    pub(crate) fn inspect(&self, inspection: &mut Inspection, chunk: Option<&[u8]>, is_last: bool) -> Progress {
         inspection.feed(chunk, is_last, &self.policy.forms, &self.services.forms)
     }
 
-    /// Handles the same request again, once its inspection is complete.
-    pub fn on_submission(&self, incoming: Incoming<'_>, inspection: &Inspection, now: Seconds) -> Outcome {
+    /// Judges the same request again, once its inspection is complete. The error is its refusal.
+    pub(crate) fn judge_submission(
+        &self,
+        incoming: Incoming<'_>,
+        inspection: &Inspection,
+        now: Seconds,
+    ) -> Result<Accepted, Reply> {
         let facts = Facts::new(&self.policy, incoming, now);
         forms::judge(&Client::new(&facts, &self.services), inspection, &self.services)
     }
 
-    pub fn on_response(&self, follow_up: FollowUp, headers: Headers<'_>, now: Seconds) -> Edits {
+    pub(crate) fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, now: Seconds) -> ResponseEdits {
         response::handle(follow_up, headers, now, &self.policy, &self.services)
     }
 
-    /// What to send in place of a chunk of the response's body, or `None` to send it as it is.
-    pub fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
+    pub(crate) fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
         edit.apply(chunk, is_last, &self.policy, &self.services.forms)
     }
 

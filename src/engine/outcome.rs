@@ -1,11 +1,13 @@
-//! What the engine asks the host to do with a request.
+//! What the engine decides to do with a request.
 
 use std::borrow::Cow;
 
-use super::Inspection;
-use super::response::FollowUp;
+use super::response::{Effects, FollowUp};
+use super::{Inspection, cookie_guard};
 use crate::http::Reply;
 use crate::integrations::Call;
+use crate::policy::Facts;
+use crate::services::Passes;
 
 #[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
 pub enum Outcome {
@@ -15,20 +17,34 @@ pub enum Outcome {
     Consult(Box<Call>),
 }
 
-#[derive(Default)]
 pub struct Forward {
-    /// Headers for the upstream. The host first removes the client's own `x-stile-*`.
-    pub headers: Vec<(&'static str, Cow<'static, str>)>,
-    /// Asks the upstream not to compress, so that the script can go in.
-    pub wants_plain_body: bool,
-    /// Asks the host to remove `Range`, so that the whole page comes back.
-    pub wants_whole_body: bool,
-    /// The `Cookie` header without Stile's own cookies, if it had any.
-    pub application_cookies: Option<Vec<u8>>,
-    /// Present when the engine must see the response.
-    pub follow_up: Option<FollowUp>,
+    pub edits: RequestEdits,
+    pub follow_up: FollowUp,
     /// Present when the body may yet stop the request.
     pub inspection: Option<Box<Inspection>>,
-    /// A pass that the body earned, for the response to set.
-    pub cookies: Vec<String>,
+}
+
+/// What the host must change in a request, in this order.
+#[derive(Default)]
+pub struct RequestEdits {
+    /// Every line of each of these headers goes.
+    pub remove: Vec<String>,
+    pub set: Tags,
+    /// The `Cookie` header without Stile's own cookies, if it had any.
+    pub cookies: Option<Vec<u8>>,
+    /// Whether the upstream must be kept from compressing, so that the script can go in.
+    pub wants_plain_body: bool,
+}
+
+/// The headers that tell the upstream of a decision.
+pub type Tags = Vec<(&'static str, Cow<'static, str>)>;
+
+impl Forward {
+    pub fn new(facts: &Facts<'_>, tags: Tags, effects: Effects, passes: &Passes) -> Self {
+        // A preview is cut from the whole page.
+        let remove = Vec::from_iter((effects.is_preview && facts.request.headers.has("range")).then(|| "range".into()));
+        let (follow_up, cookies) = (FollowUp::new(facts, effects, passes), cookie_guard::application_cookies(facts));
+        let edits = RequestEdits { remove, set: tags, cookies, wants_plain_body: follow_up.may_edit_body() };
+        Self { edits, follow_up, inspection: None }
+    }
 }

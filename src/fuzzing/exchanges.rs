@@ -3,7 +3,7 @@
 use super::input::{self, only_adds};
 use super::site::{NO_ANSWER, page, with_site};
 use super::tokens::fill_in;
-use crate::engine::Outcome;
+use crate::exchange::Step;
 use crate::http::Headers;
 use crate::http::path::Path;
 
@@ -25,7 +25,7 @@ pub fn request(input: &[u8]) {
         let path = Path::parse(input::cut(input::cut(&request, "\n").0, " ").1);
         // The second meets what the first has left: a spent token, a ban, a decision to list.
         for _ in 0..2 {
-            if let Outcome::Forward(_) = site.send(&request, NO_ANSWER) {
+            if let Step::Forward(_) = site.send(&request, NO_ANSWER) {
                 assert!(!path.is_unreadable() && !path.raw.starts_with(b"/.stile/"));
                 assert!(!path.plain().is_some_and(|path| path.starts_with(b"/private/")));
             }
@@ -49,11 +49,7 @@ pub fn response(input: &[u8]) {
     ];
     with_site(POLICY, |site| {
         for (request, must_keep_all) in requests {
-            let follow_up = match site.send(request.as_bytes(), NO_ANSWER) {
-                Outcome::Forward(forward) => forward.follow_up,
-                _ => None,
-            };
-            let sent = site.respond(follow_up.unwrap(), headers, body);
+            let sent = site.fetch(request.as_bytes(), headers, body);
             assert!(!must_keep_all || only_adds(body, &sent));
         }
     });

@@ -11,7 +11,7 @@ use crate::detect::agent::browser::Browser;
 use crate::detect::batch::Batch;
 use crate::detect::report::{Report, decode};
 use crate::detect::{Evidence, behavior};
-use crate::engine::Outcome;
+use crate::exchange::Step;
 use crate::integrations::Answer;
 use crate::store::History;
 use crate::tokens::LayoutTask;
@@ -41,7 +41,7 @@ pub fn batch(input: &[u8]) {
 }
 
 /// Answers a challenge of this kind with good work and this report.
-pub fn prove(site: &Site, kind: &str, report: &[u8], provider: Answer<'_>) -> Outcome {
+pub fn prove(site: &Site, kind: &str, report: &[u8], provider: Answer<'_>) -> Step {
     let proof = format!("x-stile-challenge: ${kind}\nx-stile-proof: $proof\nx-stile-captcha: a-token");
     // No fuzzer would find the right widths, and without them little else is reached.
     let layout = format!(r#"{{"layout":{:?},"#, LayoutTask::of(&[7; 12]).widths());
@@ -49,7 +49,7 @@ pub fn prove(site: &Site, kind: &str, report: &[u8], provider: Answer<'_>) -> Ou
     send(site, "verify", &proof, &report, provider)
 }
 
-fn send(site: &Site, name: &str, headers: &str, report: &[u8], provider: Answer<'_>) -> Outcome {
+fn send(site: &Site, name: &str, headers: &str, report: &[u8], provider: Answer<'_>) -> Step {
     let head = page(&format!("POST /.stile/{name}"));
     let request = format!("{head}{headers}\nx-stile-report: {}", STANDARD.encode(report));
     site.send(&fill_in(request.as_bytes(), site.now()), provider)

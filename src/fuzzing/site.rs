@@ -6,10 +6,10 @@ use std::rc::Rc;
 use serde_json::Value;
 
 use super::input::{self, is_one_line};
-use crate::engine::response::FollowUp;
-use crate::engine::{Engine, Outcome, Progress};
+use crate::engine::Engine;
+use crate::exchange::{Exchange, Step};
 use crate::http::address::Address;
-use crate::http::{Body, Headers, Incoming};
+use crate::http::{Headers, Incoming};
 use crate::integrations::{Answer, BackgroundCall, Call};
 use crate::policy::Policy;
 use crate::store::MemoryStore;
@@ -27,7 +27,7 @@ pub const NO_ANSWER: Answer<'_> = Answer { headers: Headers(&[]), body: b"" };
 const INPUTS_PER_ENGINE: u32 = 500;
 
 pub struct Site {
-    engine: Engine,
+    engine: Rc<Engine>,
     store: Rc<MemoryStore>,
     now: Cell<Seconds>,
     inputs: u32,
@@ -66,7 +66,8 @@ pub fn page(start: &str) -> String {
 impl Site {
     pub fn new(policy: Policy) -> Self {
         let store = Rc::new(MemoryStore::default());
-        Self { engine: Engine::new(policy, b"seed", store.clone()).unwrap(), store, now: Cell::new(START), inputs: 0 }
+        let engine = Rc::new(Engine::new(policy, b"seed", store.clone()).unwrap());
+        Self { engine, store, now: Cell::new(START), inputs: 0 }
     }
 
     pub fn now(&self) -> Seconds {
@@ -92,46 +93,44 @@ impl Site {
     }
 
     /// `request` is `METHOD target`, header lines, an empty line and a body. `provider` answers for a captcha.
-    pub fn send(&self, request: &[u8], provider: Answer<'_>) -> Outcome {
+    pub fn send(&self, request: &[u8], provider: Answer<'_>) -> Step {
+        self.drive(&mut Exchange::new(self.engine.clone()), request, provider)
+    }
+
+    fn drive(&self, exchange: &mut Exchange, request: &[u8], provider: Answer<'_>) -> Step {
         let (head, body) = input::cut(request, "\n\n");
         let (start, head) = input::cut(head, "\n");
         let (method, target) = input::cut(start, " ");
         let mut pairs = input::pairs(head);
         pairs.extend([(&b":method"[..], method), (b":scheme", b"https"), (b":authority", HOST.as_bytes())]);
         let headers = Headers(&pairs);
-        let incoming = Incoming {
-            peer: Address::parse(b"192.0.2.1").unwrap(),
-            authority: headers.get("host").unwrap_or(HOST.as_bytes()),
-            target,
-            headers,
-            complete: true,
-            body: if body.is_empty() { Body::Absent } else { Body::Withheld },
-            can_wait: true,
-            ask_proxy: |_, _| None,
+        let (peer, authority) = (Address::parse(b"192.0.2.1").unwrap(), headers.get("host").unwrap_or(HOST.as_bytes()));
+        let step = exchange.on_request(Incoming::new(peer, authority, target, headers).holding(body), self.now());
+        check_step(&step);
+        let step = match step {
+            Step::Consult(_) => Step::Reply(exchange.on_call_answer(provider, self.now())),
+            Step::Inspect(_) => {
+                let feed = |(chunk, is_last)| exchange.on_request_body(Some(chunk), is_last, self.now());
+                input::chunks(body)
+                    .into_iter()
+                    .map(feed)
+                    .find(|step| !matches!(step, Step::Hold | Step::Release))
+                    .unwrap()
+            }
+            step => return step,
         };
-        let mut outcome = self.engine.on_request(incoming, self.now());
-        if let Outcome::Consult(call) = &outcome {
-            check_call(call);
-            outcome = self.engine.on_answer(incoming, provider, self.now());
-        }
-        if let Outcome::Forward(forward) = &mut outcome
-            && let Some(mut inspection) = forward.inspection.take()
-        {
-            let feed = |(chunk, is_last)| self.engine.on_body(&mut inspection, Some(chunk), is_last);
-            assert!(input::chunks(body).into_iter().map(feed).any(|progress| progress == Progress::Complete));
-            outcome = self.engine.on_submission(incoming, &inspection, self.now());
-        }
-        check_outcome(&outcome);
-        outcome
+        check_step(&step);
+        step
     }
 
-    /// The body as the client gets it.
-    pub fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, body: &[u8]) -> Vec<u8> {
-        let edits = self.engine.on_response(follow_up, headers, self.now());
+    /// The body as the client gets it, when a request that is let through has this answer.
+    pub fn fetch(&self, request: &[u8], headers: Headers<'_>, body: &[u8]) -> Vec<u8> {
+        let mut exchange = Exchange::new(self.engine.clone());
+        assert!(matches!(self.drive(&mut exchange, request, NO_ANSWER), Step::Forward(_)));
+        let edits = exchange.on_response(headers, self.now());
         assert!(edits.set.iter().all(|(_, value)| is_one_line(value)));
         assert!(edits.cookies.iter().all(|line| is_one_line(&String::from_utf8_lossy(line))));
-        let Some(mut edit) = edits.body else { return body.into() };
-        let edit = |(chunk, is_last)| self.engine.edit_body(&mut edit, chunk, is_last).unwrap_or_else(|| chunk.into());
+        let edit = |(chunk, is_last)| exchange.on_response_body(chunk, is_last).unwrap_or_else(|| chunk.into());
         input::chunks(body).into_iter().flat_map(edit).collect()
     }
 
@@ -148,17 +147,17 @@ fn check_call(call: &Call) {
     values.for_each(|value| assert!(is_one_line(value), "{value:?}"));
 }
 
-fn check_outcome(outcome: &Outcome) {
-    assert!(!matches!(outcome, Outcome::Consult(_)), "a request waits for a second call");
-    let headers = match outcome {
-        Outcome::Forward(forward) => &forward.headers,
-        Outcome::Reply(reply) => &reply.headers,
-        Outcome::Consult(_) => return,
+fn check_step(step: &Step) {
+    let headers = match step {
+        Step::Forward(edits) | Step::Inspect(edits) => &edits.set,
+        Step::Reply(reply) => &reply.headers,
+        Step::Consult(call) => return check_call(call),
+        Step::Hold | Step::Release => return,
     };
     for (name, value) in headers {
         assert!(is_one_line(value), "{name}: {value:?}");
         assert!(*name != "location" || is_local(value), "{value:?}");
-        if let (Outcome::Reply(reply), "application/json") = (outcome, value.as_ref()) {
+        if let (Step::Reply(reply), "application/json") = (step, value.as_ref()) {
             assert!(serde_json::from_str::<Value>(&reply.body).is_ok(), "{}", reply.body);
         }
     }

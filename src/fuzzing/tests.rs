@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::site::{NO_ANSWER, with_site};
 use super::{TARGETS, answers, exchanges, reports, tokens};
-use crate::engine::Outcome;
+use crate::exchange::Step;
 use crate::http::Headers;
 use crate::integrations::Answer;
 
@@ -31,12 +31,12 @@ fn every_target_takes_its_seeds_and_its_findings() {
 fn the_targets_reach_past_the_signatures_and_to_every_service() {
     with_site(exchanges::POLICY, |site| {
         let holder = tokens::fill_in(b"GET /gate\nuser-agent: $chrome\ncookie: stile=$human", site.now());
-        assert!(matches!(site.send(&holder, NO_ANSWER), Outcome::Forward(_)));
+        assert!(matches!(site.send(&holder, NO_ANSWER), Step::Forward(_)));
     });
     let body = br#"{"success": true, "score": 0.9, "action": "stile", "hostname": "shop.example"}"#;
     let provider = Answer { headers: Headers(&[(b":status", b"200")]), body };
     let outcome = with_site(answers::SERVICES, |site| reports::prove(site, "provider", reports::ORDINARY, provider));
-    let Outcome::Reply(reply) = outcome else { panic!() };
+    let Step::Reply(reply) = outcome else { panic!() };
     assert_eq!(reply.status, 200, "{}", reply.body);
     // Twice, since the second input meets a used engine.
     for _ in 0..2 {

@@ -34,7 +34,32 @@ pub struct Incoming<'a> {
     pub body: Body,
     /// Whether the host can keep the request waiting for an outside call.
     pub can_wait: bool,
+    /// Whether the host can keep a header that has several lines from the upstream.
+    pub can_remove_repeats: bool,
     pub ask_proxy: AskProxy,
+}
+
+impl<'a> Incoming<'a> {
+    /// A request with no body, on a host that has no quirks. `headers` includes `:method` and `:scheme`.
+    pub fn new(peer: Address, authority: &'a [u8], target: &'a [u8], headers: Headers<'a>) -> Self {
+        let (body, ask_proxy): (_, AskProxy) = (Body::Absent, |_, _| None);
+        Self {
+            peer,
+            authority,
+            target,
+            headers,
+            complete: true,
+            body,
+            can_wait: true,
+            can_remove_repeats: true,
+            ask_proxy,
+        }
+    }
+
+    /// The same request, if `body` is all of its body and the host holds it.
+    pub fn holding(self, body: &[u8]) -> Self {
+        Self { body: if body.is_empty() { Body::Absent } else { Body::Withheld }, ..self }
+    }
 }
 
 /// How the host will deliver the body.

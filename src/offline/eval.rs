@@ -6,8 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::detect::behavior::{keys, pointer};
 use crate::detect::fields::{Domains, Found, Patterns, Role};
-use crate::engine::{Engine, Outcome};
+use crate::engine::Engine;
+use crate::exchange::Exchange;
 use crate::http::address::Address;
+use crate::http::{Headers, Incoming};
 use crate::policy::Policy;
 use crate::store::MemoryStore;
 use crate::telemetry::Notice;
@@ -17,7 +19,7 @@ const DEFAULT_POLICY: &str =
 
 /// The default policy, meeting each request as the first from its address.
 pub struct FirstVisits {
-    engine: Engine,
+    engine: Rc<Engine>,
     store: Rc<MemoryStore>,
 }
 
@@ -35,15 +37,15 @@ impl FirstVisits {
         let policy = Policy::from_json(DEFAULT_POLICY.as_bytes(), &|_| None);
         let store = Rc::new(MemoryStore::default());
         let engine = policy.and_then(|policy| Engine::new(policy, b"", store.clone()));
-        Ok(Self { engine: engine.map_err(|error| error.to_string())?, store })
+        Ok(Self { engine: Rc::new(engine.map_err(|error| error.to_string())?), store })
     }
 
     /// `headers` includes `:method` and `:scheme`.
     pub fn judge(&self, headers: &[(String, String)]) -> Option<LoggedDecision> {
         let pairs: Vec<_> = headers.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-        let incoming = super::incoming(Address::LOCAL, b"site.example", b"/", &pairs);
+        let incoming = Incoming::new(Address::LOCAL, b"site.example", b"/", Headers(&pairs));
         self.store.clear();
-        let _: Outcome = self.engine.on_request(incoming, 1);
+        Exchange::new(self.engine.clone()).on_request(incoming, 1);
         self.engine.telemetry().log.take().into_iter().find_map(|notice| match notice {
             Notice::Decision(line) => serde_json::from_str(&line).ok(),
             Notice::Warning(_) => None,

@@ -5,10 +5,11 @@ use std::rc::Rc;
 use serde::Serialize;
 
 use super::policy::{self, PolicyFile};
-use super::{Address, incoming, name_of};
+use super::{Address, name_of};
 use crate::detect::Signal;
-use crate::engine::{Engine, Outcome};
-use crate::http::{Body, Incoming, Request};
+use crate::engine::Engine;
+use crate::exchange::{Exchange, Step};
+use crate::http::{Headers, Incoming, Request};
 use crate::policy::{Action, Reason};
 use crate::store::MemoryStore;
 
@@ -63,10 +64,7 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
     let given = headers.iter().map(|(name, value)| (name.as_str(), value));
     let pairs: Vec<_> =
         pseudo.into_iter().chain(given).map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-    let incoming = Incoming {
-        body: if body.is_empty() { Body::Absent } else { Body::Withheld },
-        ..incoming(*peer, authority.as_bytes(), target.as_bytes(), &pairs)
-    };
+    let incoming = Incoming::new(*peer, authority.as_bytes(), target.as_bytes(), Headers(&pairs)).holding(body);
     let request = Request::parse(incoming, &policy.proxies);
     let has_pass = request.headers.cookie_pairs().any(|pair| policy.cookie.recognise(pair).is_some());
     let route = policy.routes.settings(&request.host, request.method, &request.path);
@@ -85,23 +83,19 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
         explanation.notes.push("The secret is not set here, so no pass or form stamp is recognised.".into());
     }
 
-    let engine = Engine::new(policy, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?;
-    let mut outcome = engine.on_request(incoming, now);
-    if let Outcome::Forward(forward) = &mut outcome
-        && let Some(mut inspection) = forward.inspection.take()
-    {
-        engine.on_body(&mut inspection, Some(body), true);
-        outcome = engine.on_submission(incoming, &inspection, now);
-    }
-    explanation.conclude(&outcome, &engine);
+    let engine = Rc::new(Engine::new(policy, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?);
+    let mut exchange = Exchange::new(engine.clone());
+    let step = match exchange.on_request(incoming, now) {
+        Step::Inspect(_) => exchange.on_request_body(Some(body), true, now),
+        step => step,
+    };
+    explanation.conclude(&step, &engine);
     for signal in &mut explanation.signals {
         if let Some((_, preset)) = preset_rules.iter().find(|(name, _)| *name == signal.id) {
             (explanation.preset, signal.meaning) = (Some(*preset), "A rule of the preset matches.");
         }
     }
-    if let Outcome::Forward(forward) = &outcome
-        && forward.follow_up.as_ref().is_some_and(|follow_up| follow_up.checks_the_answer())
-    {
+    if exchange.expects_one_kind() {
         explanation
             .notes
             .push("It is let in for one kind of answer only. Any other, such as a page, is withheld.".into());
@@ -110,13 +104,12 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
 }
 
 impl Explanation {
-    fn conclude(&mut self, outcome: &Outcome, engine: &Engine) {
-        (self.action, self.because) = match outcome {
-            Outcome::Forward(_) => ("forward", "The mode is off, so the request is not looked at."),
-            Outcome::Reply(_) => ("serve", "Stile answers this request itself."),
-            Outcome::Consult(_) => ("serve", "Stile would ask the captcha provider before it answers."),
+    fn conclude(&mut self, step: &Step, engine: &Engine) {
+        (self.action, self.because, self.status) = match step {
+            Step::Reply(reply) => ("serve", "Stile answers this request itself.", Some(reply.status)),
+            Step::Consult(_) => ("serve", "Stile would ask the captcha provider before it answers.", None),
+            _ => ("forward", "The mode is off, so the request is not looked at.", None),
         };
-        self.status = if let Outcome::Reply(reply) = outcome { Some(reply.status) } else { None };
         let Some((kept, mode)) = engine.telemetry().take_decision() else { return };
         let decision = kept.decision();
         if mode.enforces() {

@@ -23,7 +23,6 @@ pub use crate::config::schema;
 pub use crate::config::syntax::{decode, is_json};
 use crate::detect::Signal;
 pub use crate::http::address::Address;
-use crate::http::{Body, Headers, Incoming};
 pub use crate::integrations::lists::MAX_LIST_BYTES;
 pub use crate::networks::ListItem;
 pub use crate::policy::Supervisor;
@@ -58,25 +57,6 @@ pub fn signal_list() -> Value {
         })
     };
     Signal::ALL.iter().map(describe).collect()
-}
-
-/// A request with no body. `headers` includes `:method` and `:scheme`.
-fn incoming<'a>(
-    peer: Address,
-    authority: &'a [u8],
-    target: &'a [u8],
-    headers: &'a [(&'a [u8], &'a [u8])],
-) -> Incoming<'a> {
-    Incoming {
-        peer,
-        authority,
-        target,
-        headers: Headers(headers),
-        complete: true,
-        can_wait: true,
-        ask_proxy: |_, _| None,
-        body: Body::Absent,
-    }
 }
 
 /// A variant's name, as the log and the policy spell it.

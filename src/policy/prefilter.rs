@@ -149,7 +149,7 @@ mod tests {
     use proptest::prelude::*;
 
     use crate::http::address::Address;
-    use crate::http::{Body, Headers, Incoming, Request};
+    use crate::http::{Headers, Incoming, Request};
     use crate::testing::{policy, seeded};
 
     const RULES: &str = r#""rules": [
@@ -164,7 +164,7 @@ mod tests {
             let policy = policy(RULES).unwrap();
             let headers = Headers(&[(b":method", b"GET"), (b"user-agent", agent.as_bytes())]);
             let peer = Address::parse(format!("192.0.2.{host}").as_bytes()).unwrap();
-            let incoming = Incoming { peer, authority: b"a", target: path.as_bytes(), headers, complete: true, body: Body::Absent, can_wait: true, ask_proxy: |_, _| None };
+            let incoming = Incoming::new(peer, b"a", path.as_bytes(), headers);
             let request = Request::parse(incoming, &policy.proxies);
             let through_filters = policy.prefilter.candidates(&policy.rules, &request).filter(|rule| rule.matches(&request)).count();
             prop_assert_eq!(policy.prefilter.filters.len(), 3);

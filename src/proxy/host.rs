@@ -5,9 +5,8 @@ use std::time::{Duration, UNIX_EPOCH};
 use proxy_wasm::hostcalls;
 use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
-use super::abi::HeaderBlock;
 use crate::http::address::Address;
-use crate::http::{AskProxy, Body, Headers, Incoming};
+use crate::http::{Body, Headers, Incoming};
 use crate::store::{Revision, Store};
 use crate::telemetry::Notice;
 
@@ -26,40 +25,6 @@ pub enum Host {
     Nginx,
 }
 
-/// What is known of a request besides its headers.
-pub struct HostFacts {
-    peer: Address,
-    /// The host and the target, where the pseudo-headers do not give them.
-    asked: Option<[Vec<u8>; 2]>,
-    complete: bool,
-    pub body: Body,
-    can_wait: bool,
-    ask_proxy: AskProxy,
-}
-
-/// A request as it first came, before its headers were changed.
-pub struct Arrival {
-    pub block: HeaderBlock,
-    pub facts: HostFacts,
-}
-
-impl HostFacts {
-    pub fn incoming<'a>(&'a self, headers: Headers<'a>) -> Incoming<'a> {
-        let Self { peer, complete, body, can_wait, ask_proxy, .. } = *self;
-        let [authority, target] = match &self.asked {
-            Some([authority, target]) => [&authority[..], target],
-            None => [":authority", ":path"].map(|name| headers.get(name).unwrap_or_default()),
-        };
-        Incoming { peer, authority, target, headers, complete, body, can_wait, ask_proxy }
-    }
-}
-
-impl Arrival {
-    pub fn incoming<'a>(&'a self, pairs: &'a [(&'a [u8], &'a [u8])]) -> Incoming<'a> {
-        self.facts.incoming(Headers(pairs))
-    }
-}
-
 impl Host {
     /// Tells them apart by the very behaviour that the store depends on: nginx never creates a
     /// key on a write that names a revision.
@@ -76,17 +41,34 @@ impl Host {
         hostcalls::get_current_time().ok().and_then(|now| now.duration_since(UNIX_EPOCH).ok()).unwrap_or_default()
     }
 
-    pub fn facts(self, headers: Headers<'_>, is_last: bool, holds_headers: bool) -> HostFacts {
-        // nginx's `:authority` is the server's own name, and its `:path` is already decoded.
-        let asked = (self == Self::Nginx).then(|| [property(["ngx", "host"]), property(["request", "path"])]);
-        HostFacts {
+    /// The host and the target, where the pseudo-headers do not give them. nginx's `:authority` is the
+    /// server's own name, and its `:path` is already decoded.
+    pub fn asked(self) -> Option<[Vec<u8>; 2]> {
+        (self == Self::Nginx).then(|| [property(["ngx", "host"]), property(["request", "path"])])
+    }
+
+    pub fn incoming<'a>(
+        self,
+        headers: Headers<'a>,
+        asked: Option<&'a [Vec<u8>; 2]>,
+        is_last: bool,
+        holds_headers: bool,
+    ) -> Incoming<'a> {
+        let [authority, target] = match asked {
+            Some([authority, target]) => [&authority[..], target],
+            None => [":authority", ":path"].map(|name| headers.get(name).unwrap_or_default()),
+        };
+        Incoming {
             peer: Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL),
-            asked,
+            authority,
+            target,
+            headers,
             complete: self == Self::Envoy || headers.0.len() < NGINX_HEADER_LIMIT,
             body: self.body(headers, is_last, holds_headers),
             // Any write event on the client's connection makes nginx resume a paused request, and the
             // worker then crashes when the call comes back.
             can_wait: self == Self::Envoy,
+            can_remove_repeats: self == Self::Envoy,
             ask_proxy: match self {
                 Self::Envoy => |source, headers| headers.all(source.proxy_header.as_ref()?).next_back().map(Into::into),
                 // Nothing here sets a header before the filter runs, so one could only be the client's.
@@ -125,11 +107,9 @@ impl Host {
     }
 
     /// nginx proxies a header even after a filter removes it, so there it is emptied instead.
-    /// That reaches only the first of its lines: false means that the request must not go on.
-    pub fn discard_request_header(self, name: &str, headers: Headers<'_>) -> bool {
-        let emptied = (self == Self::Nginx).then_some("");
-        let _ = hostcalls::set_map_value(MapType::HttpRequestHeaders, name, emptied);
-        self == Self::Envoy || headers.all(name).count() == 1
+    /// That reaches only the first of its lines.
+    pub fn remove_request_header(self, name: &str) {
+        let _ = hostcalls::set_map_value(MapType::HttpRequestHeaders, name, (self == Self::Nginx).then_some(""));
     }
 
     /// nginx can change only the first of several `Cookie` lines, so it leaves them alone. No browser sends several.
@@ -165,6 +145,12 @@ impl Host {
             let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, Some(""));
         }
         let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, None);
+    }
+
+    /// The first `length` bytes of the chunk that has come.
+    pub fn response_body(self, length: usize) -> Vec<u8> {
+        let read = || hostcalls::get_buffer(BufferType::HttpResponseBody, 0, length).ok().flatten();
+        (length > 0).then(read).flatten().unwrap_or_default()
     }
 
     pub fn replace_response_chunk(self, size: usize, replacement: &[u8], is_last: bool) {

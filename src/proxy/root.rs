@@ -34,7 +34,7 @@ pub struct Root {
 }
 
 pub struct Filter {
-    pub engine: Engine,
+    pub engine: Rc<Engine>,
     pub host: Host,
     /// Whether Envoy has `allow_on_headers_stop_iteration`, which a module cannot find out by asking.
     pub holds_headers: bool,
@@ -52,7 +52,7 @@ impl Filter {
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
         Ok(Self {
-            engine: Engine::new(policy, &seed, Rc::new(host))?,
+            engine: Rc::new(Engine::new(policy, &seed, Rc::new(host))?),
             host,
             holds_headers,
             now: Cell::new(0),

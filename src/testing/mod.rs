@@ -12,7 +12,7 @@ use serde_json::Value;
 
 pub use admin::ADMIN;
 pub use browser::{encode, proof, proof_over, report, total};
-pub use site::Site;
+pub use site::{Begun, Site};
 pub use submission::Marks;
 pub use visitor::{click, hand_click, ruled_click};
 
@@ -160,9 +160,15 @@ pub struct Seen {
     pub verdict: String,
     pub score: u8,
     pub signals: Vec<String>,
+    /// The request's headers as the upstream got them.
+    told: Vec<(String, Vec<u8>)>,
 }
 
 impl Seen {
+    pub fn told(&self, name: &str) -> Option<&str> {
+        self.told.iter().find(|(key, _)| key == name).map(|(_, value)| str::from_utf8(value).unwrap())
+    }
+
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_str())
     }

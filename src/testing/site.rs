@@ -1,4 +1,4 @@
-//! The engine with a clock, a store and a host around it.
+//! Workers with a clock, a store and a host around them.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -6,33 +6,50 @@ use std::rc::Rc;
 use serde_json::Value;
 
 use super::{Call, Seen, policy};
-use crate::engine::{Engine, Outcome, Progress};
+use crate::engine::{Engine, RequestEdits};
+use crate::exchange::{Exchange, Step};
 use crate::http::address::Address;
-use crate::http::{Body, Headers, Incoming};
+use crate::http::{Headers, Incoming, Reply};
 use crate::integrations::{self, Answer, BackgroundCall};
 use crate::store::MemoryStore;
 use crate::time::Seconds;
 
 pub struct Site {
-    pub engine: Engine,
+    /// The worker that takes a request unless another is named.
+    pub engine: Rc<Engine>,
+    others: Vec<Rc<Engine>>,
     pub store: Rc<MemoryStore>,
     now: Cell<Seconds>,
     log: RefCell<Vec<Value>>,
 }
 
+/// A request that has been judged.
+pub enum Begun {
+    /// It is with the upstream, which got these headers.
+    Forwarded(Box<Exchange>, Vec<(String, Vec<u8>)>),
+    Answered(Reply),
+}
+
 impl Site {
     /// The work is made easy unless `settings` speaks of challenges.
     pub fn new(settings: &str) -> Self {
+        Self::with_workers(1, settings)
+    }
+
+    /// Several live workers over one store, as in a proxy.
+    pub fn with_workers(count: u8, settings: &str) -> Self {
         let easy = (!settings.contains(r#""challenge":"#)).then_some(r#""challenge": {"difficulty": 4}"#);
         let settings: Vec<_> = easy.into_iter().chain([settings]).filter(|part| !part.is_empty()).collect();
         let store = Rc::new(MemoryStore::default());
-        let engine = Engine::new(policy(&settings.join(",")).unwrap(), b"seed", store.clone()).unwrap();
-        Self { engine, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
+        let start =
+            |seed: &[u8]| Rc::new(Engine::new(policy(&settings.join(",")).unwrap(), seed, store.clone()).unwrap());
+        let (engine, others) = (start(b"seed"), (1..count).map(|number| start(&[number])).collect());
+        Self { engine, others, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
     }
 
     /// Starts a new worker with these settings on the same store, as a reload does.
     pub fn reload(&mut self, settings: &str) {
-        self.engine = Engine::new(policy(settings).unwrap(), b"another seed", self.store.clone()).unwrap();
+        self.engine = Engine::new(policy(settings).unwrap(), b"another seed", self.store.clone()).unwrap().into();
     }
 
     pub fn now(&self) -> Seconds {
@@ -41,7 +58,11 @@ impl Site {
 
     pub fn wait(&self, span: Seconds) {
         self.now.set(self.now.get() + span);
-        self.engine.on_tick(self.now());
+        self.workers().for_each(|engine| engine.on_tick(self.now()));
+    }
+
+    fn workers(&self) -> impl Iterator<Item = &Rc<Engine>> + Clone {
+        std::iter::once(&self.engine).chain(&self.others)
     }
 
     pub fn log(&self) -> Vec<Value> {
@@ -65,37 +86,31 @@ impl Site {
         self.log().into_iter().filter(|line| line["event"] == event).collect()
     }
 
-    pub fn begin(&self, call: &Call) -> Outcome {
-        let pairs: Vec<_> = call.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
-        let incoming = Incoming {
-            peer: Address::parse(call.peer.as_bytes()).unwrap(),
-            authority: call.host.as_bytes(),
-            target: &call.target,
-            headers: Headers(&pairs),
-            complete: true,
-            can_wait: true,
-            ask_proxy: |_, _| None,
-            body: if call.body.is_empty() { Body::Absent } else { Body::Withheld },
-        };
-        match self.engine.on_request(incoming, self.now()) {
-            Outcome::Consult(_) => {
+    pub fn begin(&self, call: &Call) -> Begun {
+        self.begin_on(0, call)
+    }
+
+    /// The numbers go round the workers.
+    pub fn begin_on(&self, worker: usize, call: &Call) -> Begun {
+        let mut exchange = Box::new(Exchange::new(self.workers().cycle().nth(worker).unwrap().clone()));
+        let mut headers = call.headers.clone();
+        let mut step = call.with_incoming(|incoming| exchange.on_request(incoming, self.now()));
+        if let Step::Inspect(edits) = step {
+            edit_request(&mut headers, edits);
+            step = exchange.on_request_body(Some(&call.body), false, self.now());
+        }
+        match step {
+            Step::Forward(edits) => {
+                edit_request(&mut headers, edits);
+                Begun::Forwarded(exchange, headers)
+            }
+            Step::Consult(_) => {
                 let (status, body) = call.provider.as_ref().expect("a call to the provider");
                 let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
-                self.engine.on_answer(incoming, answer, self.now())
+                Begun::Answered(exchange.on_call_answer(answer, self.now()))
             }
-            Outcome::Forward(mut forward) => {
-                let Some(mut inspection) = forward.inspection.take() else { return Outcome::Forward(forward) };
-                assert_eq!(self.engine.on_body(&mut inspection, Some(&call.body), false), Progress::Complete);
-                match self.engine.on_submission(incoming, &inspection, self.now()) {
-                    Outcome::Forward(judged) => {
-                        forward.headers = judged.headers;
-                        forward.follow_up.as_mut().unwrap().cookies = judged.cookies;
-                        Outcome::Forward(forward)
-                    }
-                    refusal => refusal,
-                }
-            }
-            reply => reply,
+            Step::Reply(reply) => Begun::Answered(reply),
+            Step::Inspect(_) | Step::Hold | Step::Release => panic!("the whole body has been sent"),
         }
     }
 
@@ -104,44 +119,29 @@ impl Site {
     }
 
     /// Gives a request that `begin` has let through the upstream's answer.
-    pub fn finish(&self, call: &Call, outcome: Outcome) -> Seen {
-        let forward = match outcome {
-            Outcome::Forward(forward) => forward,
-            Outcome::Consult(_) => panic!("a second call"),
-            Outcome::Reply(reply) => {
+    pub fn finish(&self, call: &Call, begun: Begun) -> Seen {
+        let (mut exchange, told) = match begun {
+            Begun::Forwarded(exchange, told) => (exchange, told),
+            Begun::Answered(reply) => {
                 let headers = reply.headers.iter().map(|(name, value)| (name.to_string(), value.to_string())).collect();
                 let seen = Seen { status: reply.status, headers, body: reply.body.into(), ..Seen::default() };
                 return Seen { action: seen.header("x-stile-action").unwrap_or("serve").into(), ..seen };
             }
         };
-        let tag = |wanted| forward.headers.iter().find(|(name, _)| *name == wanted).map_or("", |(_, value)| value);
-        let mut seen = Seen {
-            action: "forward".into(),
-            status: 200,
-            headers: call.response.clone(),
-            verdict: tag("x-stile-verdict").into(),
-            score: tag("x-stile-score").parse().unwrap_or(0),
-            signals: tag("x-stile-signals").split_terminator(',').map(Into::into).collect(),
-            body: call.page.clone(),
-        };
-        if let Some(follow_up) = forward.follow_up {
-            let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-            let edits = self.engine.on_response(follow_up, Headers(&pairs), self.now());
-            seen.headers.retain(|(name, _)| {
-                !edits.remove.contains(&name.as_str())
-                    && edits.private_header.as_ref() != Some(name)
-                    && edits.set.iter().all(|(set, _)| set != name)
-            });
-            let cookies = edits.cookies.into_iter().map(|line| ("set-cookie", String::from_utf8(line).unwrap()));
-            seen.headers.extend(edits.set.into_iter().chain(cookies).map(|(name, value)| (name.into(), value)));
-            if let Some(action) = seen.header("x-stile-action") {
-                (seen.action, seen.status) = (action.into(), seen.header(":status").unwrap().parse().unwrap());
-            }
-            if let Some(body) =
-                edits.body.and_then(|mut edit| self.engine.edit_body(&mut edit, seen.body.as_bytes(), true))
-            {
-                seen.body = String::from_utf8(body).unwrap();
-            }
+        let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
+        let (edits, mut headers) = (exchange.on_response(Headers(&pairs), self.now()), call.response.clone());
+        let changed: Vec<_> = edits.removals().chain(edits.set.iter().map(|(name, _)| *name)).collect();
+        headers.retain(|(name, _)| !changed.contains(&name.as_str()));
+        let cookies = edits.cookies.into_iter().map(|line| ("set-cookie", String::from_utf8(line).unwrap()));
+        headers.extend(edits.set.into_iter().chain(cookies).map(|(name, value)| (name.into(), value)));
+        let edited = exchange.on_response_body(call.page.as_bytes(), true);
+        let body = edited.map_or_else(|| call.page.clone(), |body| String::from_utf8(body).unwrap());
+        let mut seen = Seen { action: "forward".into(), status: 200, headers, body, told, ..Seen::default() };
+        seen.verdict = seen.told("x-stile-verdict").unwrap_or_default().into();
+        seen.score = seen.told("x-stile-score").map_or(0, |score| score.parse().unwrap());
+        seen.signals = seen.told("x-stile-signals").unwrap_or_default().split_terminator(',').map(Into::into).collect();
+        if let Some(action) = seen.header("x-stile-action") {
+            (seen.action, seen.status) = (action.into(), seen.header(":status").unwrap().parse().unwrap());
         }
         seen
     }
@@ -159,4 +159,19 @@ impl Site {
     pub fn forwarded(&self, call: &Call, tries: usize) -> usize {
         (0..tries).filter(|_| self.action(call) == "forward").count()
     }
+}
+
+impl Call {
+    pub fn with_incoming<T>(&self, read: impl FnOnce(Incoming<'_>) -> T) -> T {
+        let pairs: Vec<_> = self.headers.iter().map(|(name, value)| (name.as_bytes(), value.as_slice())).collect();
+        let peer = Address::parse(self.peer.as_bytes()).unwrap();
+        read(Incoming::new(peer, self.host.as_bytes(), &self.target, Headers(&pairs)).holding(&self.body))
+    }
+}
+
+fn edit_request(headers: &mut Vec<(String, Vec<u8>)>, edits: RequestEdits) {
+    let tags = edits.set.into_iter().map(|(name, value)| (name.to_string(), value.as_bytes().to_vec()));
+    let set: Vec<_> = tags.chain(edits.cookies.map(|cookies| ("cookie".into(), cookies))).collect();
+    headers.retain(|(name, _)| !edits.remove.contains(name) && set.iter().all(|(other, _)| other != name));
+    headers.extend(set);
 }

@@ -9,6 +9,7 @@ use super::work::Work;
 use super::{ANSWER_FIELD, CHALLENGE_FIELD, STAMP_FIELD};
 use crate::config::{Form, FormSettings};
 use crate::detect::fields::{Patterns, Role};
+use crate::http::Body;
 use crate::http::body::{Field, Format, Part, Reader};
 use crate::pages::Echo;
 use crate::policy::{Decision, Facts, OwnedDecision};
@@ -31,7 +32,9 @@ pub struct Inspection {
     pub(super) clearance: Option<Clearance>,
     pub(super) seen: SeenFields,
     /// False if any of the body could not be read as the upstream will read it.
-    pub(in crate::engine) is_read: bool,
+    pub(super) is_read: bool,
+    /// False if no body may come, so that the submission must be judged without one.
+    pub awaits_body: bool,
     /// Whether the body is read only to be given back, since a challenge is already due.
     pub(super) is_stopped: bool,
     /// Only a body that is known to be short is held: the next chunk could overflow the host's buffer.
@@ -78,13 +81,16 @@ impl Inspection {
         let kind = headers.media_type();
         let is_lookalike =
             reader.declared_format().is_none() && (kind.contains("multipart") || kind.contains("urlencoded"));
+        // The fields could all be in the query, and the host would pass an empty body on unseen.
+        let may_go_unseen = facts.request.body == Body::Unannounced && !facts.request.path.query.is_empty();
         Self {
             form,
             prior: prior.to_owned_decision(),
             clearance,
             seen: SeenFields::default(),
             // With two types, the upstream may go by the other.
-            is_read: !is_encoded && !is_lookalike && headers.all("content-type").count() <= 1,
+            is_read: !is_encoded && !is_lookalike && !may_go_unseen && headers.all("content-type").count() <= 1,
+            awaits_body: facts.request.body != Body::Absent && !may_go_unseen,
             is_stopped,
             reader,
             copy: Some(Vec::new()),

@@ -5,7 +5,7 @@ mod submission;
 mod work;
 
 pub use inspection::{Inspection, Progress};
-pub use submission::judge;
+pub use submission::{Accepted, judge};
 
 /// The stamp's field, and the header in which a script may send it instead.
 const STAMP_FIELD: &[u8] = b"stile-stamp";

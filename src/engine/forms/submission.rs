@@ -5,12 +5,20 @@ use crate::config::Refusal;
 use crate::detect::form::{self, Submission};
 use crate::detect::{self, Evidence, Group, Signal};
 use crate::engine::grant::{self, Grant, SumResult};
+use crate::engine::outcome::Tags;
 use crate::engine::refusal::{self, Retry};
-use crate::engine::{Forward, Outcome};
+use crate::http::Reply;
 use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
 use crate::services::{Client, Services, clearances};
 use crate::store::{Key, Offence, UseRecord};
 use crate::tokens::{Clearance, Kind, Level};
+
+/// A submission that may go on to the upstream.
+pub struct Accepted {
+    pub tags: Tags,
+    /// A pass that the body earned, for the response to set.
+    pub cookies: Vec<String>,
+}
 
 /// How a sum that came among the fields turned out.
 #[derive(Default)]
@@ -29,7 +37,7 @@ struct FormScore<'a> {
     stamp: Option<Key<UseRecord>>,
 }
 
-pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) -> Outcome {
+pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) -> Result<Accepted, Reply> {
     let (facts, prior) = (client.facts, inspection.prior.decision());
     let request = &facts.request;
     let sum = mark_posted_sum(client, inspection, &prior.score, services);
@@ -46,10 +54,10 @@ pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) 
         scored.stamp.inspect(|stamp| services.forms.take_back_use(*stamp, facts.now));
         let retry = Retry::of(facts, || inspection.echo(request.headers.get("content-type").unwrap_or_default()));
         let retry = Retry { attempts_left: sum.attempts_left, ..retry };
-        return Outcome::Reply(refusal::refuse_with_retry(client, &decision, retry, services));
+        return Err(refusal::refuse_with_retry(client, &decision, retry, services));
     }
     services.telemetry.record(client, &decision, None);
-    Outcome::Forward(Forward { headers: decision.tags(), cookies: sum.cookies, ..Forward::default() })
+    Ok(Accepted { tags: decision.tags(), cookies: sum.cookies })
 }
 
 /// Only an interactive challenge follows a try that was counted already. Anyone can earn the invisible one.

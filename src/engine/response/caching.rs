@@ -1,6 +1,6 @@
 //! What shared caches may keep, and for how long.
 
-use super::Edits;
+use super::ResponseEdits;
 use crate::http::Headers;
 use crate::time::{DAY, Seconds};
 
@@ -8,7 +8,7 @@ use crate::time::{DAY, Seconds};
 pub const CDN_DIRECTIVES: [&str; 3] = ["cdn-cache-control", "cloudflare-cdn-cache-control", "surrogate-control"];
 
 /// A CDN must not hand a visitor's cookie, or a page from behind the gate, to the next client.
-pub fn keep_private(headers: Headers<'_>, edits: &mut Edits) {
+pub fn keep_private(headers: Headers<'_>, edits: &mut ResponseEdits) {
     let directives = headers.items("cache-control").map(String::from_utf8_lossy);
     let is_about_sharing = |directive: &str| {
         ["public", "private", "s-maxage"].iter().any(|word| directive.to_ascii_lowercase().starts_with(word))
@@ -19,7 +19,7 @@ pub fn keep_private(headers: Headers<'_>, edits: &mut Edits) {
 }
 
 /// The page is equivalent but not identical. A weak tag still revalidates, and allows no range.
-pub fn weaken_etag(headers: Headers<'_>, edits: &mut Edits) {
+pub fn weaken_etag(headers: Headers<'_>, edits: &mut ResponseEdits) {
     let tag = headers.text("etag");
     if tag.starts_with('"') {
         edits.set.push(("etag", format!("W/{tag}")));

@@ -2,7 +2,7 @@
 
 use super::caching::{CDN_DIRECTIVES, weaken_etag};
 use super::form_marks::FormMarker;
-use super::{BodyEdit, Edits};
+use super::{BodyEdit, ResponseEdits};
 use crate::config::{Mode, OwnCookie};
 use crate::http::{Headers, Meter};
 use crate::pages::Pages;
@@ -78,8 +78,14 @@ fn is_for_a_service_workers_cache(facts: &Facts<'_>) -> bool {
 }
 
 /// Adds the script and the form fields to a page.
-pub fn page(candidate: &Candidate, headers: Headers<'_>, now: Seconds, pages: &Pages, warnings: &Warnings) -> Edits {
-    let (status, mut edits) = (headers.text(":status"), Edits::default());
+pub fn page(
+    candidate: &Candidate,
+    headers: Headers<'_>,
+    now: Seconds,
+    pages: &Pages,
+    warnings: &Warnings,
+) -> ResponseEdits {
+    let (status, mut edits) = (headers.text(":status"), ResponseEdits::default());
     if status == "304" {
         weaken_etag(headers, &mut edits);
         return edits;
@@ -126,8 +132,8 @@ pub fn page(candidate: &Candidate, headers: Headers<'_>, now: Seconds, pages: &P
 }
 
 /// Disallows the trap in robots.txt. A site with no such file is given one.
-pub fn robots(headers: Headers<'_>, policy: &Policy) -> Edits {
-    let (length, mut edits) = (headers.text("content-length").parse().ok(), Edits::default());
+pub fn robots(headers: Headers<'_>, policy: &Policy) -> ResponseEdits {
+    let (length, mut edits) = (headers.text("content-length").parse().ok(), ResponseEdits::default());
     let is_missing = headers.text(":status") == "404";
     let is_file = headers.text(":status") == "200" && !headers.is_html() && !headers.has("content-encoding");
     // A filter cannot add a body to a response that has none.
@@ -140,12 +146,12 @@ pub fn robots(headers: Headers<'_>, policy: &Policy) -> Edits {
     weaken_etag(headers, &mut edits);
     edits.remove.extend(ABOUT_THE_BYTES.into_iter().chain(["content-encoding"]).filter(|name| headers.has(name)));
     let folder = format!("{}{}", policy.url_prefix, trap::FOLDER);
-    Edits { body: Some(BodyEdit::Robots(Robots::new(&folder, length, is_missing))), ..edits }
+    ResponseEdits { body: Some(BodyEdit::Robots(Robots::new(&folder, length, is_missing))), ..edits }
 }
 
 /// A link previewer gets the head of a page, or the whole of a file that it may have. No cache may keep either.
-pub fn preview(headers: Headers<'_>) -> Edits {
-    let mut edits = Edits { set: vec![("cache-control", "no-store".into())], ..Edits::default() };
+pub fn preview(headers: Headers<'_>) -> ResponseEdits {
+    let mut edits = ResponseEdits { set: vec![("cache-control", "no-store".into())], ..ResponseEdits::default() };
     edits.remove.extend(CDN_DIRECTIVES.into_iter().filter(|name| headers.has(name)));
     if headers.is_html() || !headers.text(":status").starts_with('2') {
         let stale = ABOUT_THE_BYTES.into_iter().chain(["content-encoding", "etag", "last-modified"]);

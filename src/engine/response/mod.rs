@@ -58,16 +58,24 @@ pub struct FollowUp {
     visitor: Option<Box<vouching::Visitor>>,
 }
 
-/// What the host must change in a response.
+/// What the host must change in a response's headers, in this order.
 #[derive(Default)]
-pub struct Edits {
-    pub remove: Vec<&'static str>,
+pub struct ResponseEdits {
+    pub(super) remove: Vec<&'static str>,
     /// A header that is meant for Stile alone, and is removed too.
-    pub private_header: Option<String>,
+    private_header: Option<String>,
+    /// Each replaces every line of its name. `:status` may be among them.
     pub set: Vec<(&'static str, String)>,
     /// The `Set-Cookie` lines to add.
     pub cookies: Vec<Vec<u8>>,
-    pub body: Option<BodyEdit>,
+    pub(crate) body: Option<BodyEdit>,
+}
+
+impl ResponseEdits {
+    /// Every line of each of these headers goes.
+    pub fn removals(&self) -> impl Iterator<Item = &str> {
+        self.remove.iter().copied().chain(self.private_header.as_deref())
+    }
 }
 
 impl Effects {
@@ -99,7 +107,6 @@ impl FollowUp {
         }
     }
 
-    #[cfg(not(target_arch = "wasm32"))]
     pub fn checks_the_answer(&self) -> bool {
         self.effects.expectation.is_some()
     }
@@ -115,7 +122,7 @@ pub(super) fn handle(
     now: Seconds,
     policy: &Policy,
     services: &Services,
-) -> Edits {
+) -> ResponseEdits {
     let FollowUp { effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
     let status = headers.text(":status");
     let (meter, is_success) = (Meter::of_answer(headers), status.starts_with('2'));
@@ -134,7 +141,7 @@ pub(super) fn handle(
     } else if let Some(candidate) = &injection {
         injection::page(candidate, headers, now, &services.pages, &services.warnings)
     } else {
-        Edits::default()
+        ResponseEdits::default()
     };
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
     let is_whole_page =

@@ -1,6 +1,6 @@
 //! The upstream's word on a visitor: a response header that raises their pass to human, or revokes it.
 
-use super::Edits;
+use super::ResponseEdits;
 use crate::detect::Evidence;
 use crate::http::Headers;
 use crate::policy::{Facts, Policy};
@@ -27,7 +27,7 @@ impl Visitor {
     pub fn apply(
         &self,
         headers: Headers<'_>,
-        edits: &mut Edits,
+        edits: &mut ResponseEdits,
         now: Seconds,
         policy: &Policy,
         services: &Services,

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use crate::config::Mode;
-use crate::engine::response::{Effects, FollowUp};
-use crate::engine::{Forward, Outcome, cookie_guard};
+use crate::engine::response::Effects;
+use crate::engine::{Forward, Outcome};
 use crate::policy::Facts;
 use crate::services::Passes;
 
@@ -13,11 +13,5 @@ pub fn check(facts: &Facts<'_>, passes: &Passes) -> ControlFlow<Outcome> {
         return Continue(());
     }
     // A form on this page may still lead to a route that expects its stamp, and the pass still needs guarding.
-    let follow_up = FollowUp::new(facts, Effects::default(), passes);
-    Break(Outcome::Forward(Forward {
-        wants_plain_body: follow_up.may_edit_body(),
-        application_cookies: cookie_guard::application_cookies(facts),
-        follow_up: Some(follow_up),
-        ..Forward::default()
-    }))
+    Break(Outcome::Forward(Forward::new(facts, Vec::new(), Effects::default(), passes)))
 }

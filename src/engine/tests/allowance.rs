@@ -1,6 +1,5 @@
-use crate::engine::Outcome;
 use crate::store::{AddressRecord, Salt, SiteRecord, Tables};
-use crate::testing::{Call, Site};
+use crate::testing::{Begun, Call, Site};
 
 #[test]
 fn an_address_gets_ten_pages_in_ten_minutes() {
@@ -38,7 +37,7 @@ fn pages_are_counted_by_what_comes_back() {
 #[test]
 fn navigations_in_flight_cannot_overdraw() {
     let site = Site::new("");
-    assert_eq!((0..30).filter(|_| matches!(site.begin(&Call::page("/")), Outcome::Forward(_))).count(), 10);
+    assert_eq!((0..30).filter(|_| matches!(site.begin(&Call::page("/")), Begun::Forwarded(..))).count(), 10);
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! A pass reaches every request that its holder makes, and the application never meets it.
 
-use crate::engine::Outcome;
 use crate::testing::{Call, FIREFOX, Seen, Site, proof};
 
 const GATE: &str = r#""mode": "gate", "routes": [{"path_prefix": "/off", "mode": "off"}]"#;
@@ -69,8 +68,7 @@ fn the_upstream_neither_sees_nor_sets_stile_s_cookies_in_any_mode() {
     let cookies = format!("a=1,2; {}; stile-cleared=x;stiletto=\u{e9}; stile-http=y", site.earn(&Call::page("/")));
     for path in ["/", "/off"] {
         let call = Call::page(path).cookie(&cookies);
-        let Outcome::Forward(forward) = site.begin(&call) else { panic!("{path}") };
-        assert_eq!(forward.application_cookies.unwrap(), "a=1,2; stiletto=\u{e9}".as_bytes());
+        assert_eq!(site.send(&call).told("cookie"), Some("a=1,2; stiletto=\u{e9}"), "{path}");
         assert_eq!(lines(&site.send(&call.clone().answered("set-cookie", "stile =; Max-Age=0"))), [""; 0]);
         assert_eq!(lines(&site.send(&call.answered("set-cookie", "stiletto=1"))), ["stiletto=1"]);
     }

@@ -117,8 +117,9 @@ fn rotation_keeps_passes_challenges_and_counts() {
             r#"{{"secret": "new {SECRET}", "previous_secrets": [{previous}], {GATE}, "challenge": {{"difficulty": 4}}}}"#
         );
         site.wait(0);
-        site.engine =
-            Engine::new(Policy::from_json(json.as_bytes(), &|_| None).unwrap(), b"other", site.store.clone()).unwrap();
+        site.engine = Engine::new(Policy::from_json(json.as_bytes(), &|_| None).unwrap(), b"other", site.store.clone())
+            .unwrap()
+            .into();
     };
     rotate(&mut site, &format!("{SECRET:?}"));
     assert_eq!(site.send(&in_progress).status, 200);

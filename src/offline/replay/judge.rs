@@ -10,11 +10,12 @@ use super::tally::{Fate, Ruling, Tally};
 use super::{Entry, blind};
 use crate::detect::Signal;
 use crate::detect::agent::declared::Classifier;
-use crate::engine::{Engine, Outcome};
-use crate::http::Headers;
+use crate::engine::Engine;
+use crate::exchange::Exchange;
 use crate::http::address::Proxies;
+use crate::http::{Headers, Incoming};
+use crate::offline::Address;
 use crate::offline::policy::{self, PolicyFile};
-use crate::offline::{Address, incoming};
 use crate::policy::{Action, Reason};
 use crate::store::MemoryStore;
 use crate::time::Seconds;
@@ -27,7 +28,7 @@ const SOME_REFERER: &str = "about:blank";
 const PAGE_ENDINGS: [&str; 9] = ["html", "htm", "xhtml", "shtml", "php", "asp", "aspx", "jsp", "cgi"];
 
 pub struct Judge {
-    engine: Engine,
+    engine: Rc<Engine>,
     classifier: Classifier,
     proxies: Proxies,
     url_prefix: String,
@@ -48,8 +49,9 @@ impl Judge {
             notes.push("A log has no bodies, so submissions of forms were judged like any other request.".into());
         }
         notes.extend(policy::outside_note(&file.document, &whole));
+        let engine = Engine::new(blind, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?;
         Ok(Self {
-            engine: Engine::new(blind, b"", Rc::new(MemoryStore::default())).map_err(|error| error.to_string())?,
+            engine: Rc::new(engine),
             classifier: Classifier::new()?,
             proxies: whole.proxies,
             url_prefix: whole.url_prefix,
@@ -88,15 +90,13 @@ impl Judge {
         let headers = headers.get(..headers.len() - unused).unwrap_or_default();
         let peer = entry.peer.unwrap_or_else(|| self.unknown_client());
         let host = entry.host.unwrap_or("unknown.invalid");
-        let outcome = self.engine.on_request(incoming(peer, host.as_bytes(), entry.target.as_bytes(), headers), now);
+        let mut exchange = Exchange::new(self.engine.clone());
+        exchange.on_request(Incoming::new(peer, host.as_bytes(), entry.target.as_bytes(), Headers(headers)), now);
         // Any other answer changes no count.
-        if is_page
-            && let Outcome::Forward(forward) = outcome
-            && let Some(follow_up) = forward.follow_up.filter(|follow_up| !follow_up.checks_the_answer())
-        {
+        if is_page && !exchange.expects_one_kind() {
             let response = [(":status", entry.status.unwrap_or("200")), ("content-type", "text/html")];
             let response = response.map(|(name, value)| (name.as_bytes(), value.as_bytes()));
-            self.engine.on_response(follow_up, Headers(&response), now);
+            exchange.on_response(Headers(&response), now);
         }
         if self.engine.telemetry().log.take().iter().any(|notice| notice.line().contains("untrusted-proxy")) {
             let note = "An address in the log forwards for others but is not in trusted_proxies, \

@@ -1,0 +1,207 @@
+//! One request, from its headers to the end of its response: events in, actions out, and no I/O.
+//!
+//! Every host drives this, and so do the tests, the fuzzers and `stile explain`. A rule that protects
+//! the upstream belongs here or in the engine, so that a host has only to translate.
+
+mod kept;
+#[cfg(test)]
+mod tests;
+
+use std::mem;
+use std::rc::Rc;
+
+use crate::engine::response::{BodyEdit, FollowUp, ResponseEdits};
+use crate::engine::{Engine, Forward, Inspection, Outcome, Progress, RequestEdits};
+use crate::http::{Body, Headers, Incoming, Reply};
+use crate::integrations::{Answer, Call};
+use crate::time::Seconds;
+use kept::KeptRequest;
+
+/// The state of one request and its response.
+///
+/// The two halves advance apart, since an upstream may answer before it has the whole request.
+pub struct Exchange {
+    engine: Rc<Engine>,
+    request: RequestState,
+    response: ResponseState,
+}
+
+/// What the host must do with a request next.
+pub enum Step {
+    /// Make these changes, and send all of the request on.
+    Forward(RequestEdits),
+    /// Make these changes, and hand the body to `on_request_body`. Hold the headers back if the host can.
+    Inspect(RequestEdits),
+    /// Keep what has come of the request from the upstream.
+    Hold,
+    /// Send on what has come of the request, and go on handing over its body.
+    Release,
+    /// Hold the request, make this call, and hand the result to `on_call_answer`.
+    Consult(Box<Call>),
+    /// Send this to the client. The upstream gets no more of the request.
+    Reply(Reply),
+}
+
+/// The rare states are boxed, since an exchange is made for every request.
+#[derive(Default)]
+enum RequestState {
+    #[default]
+    Idle,
+    Consulting(Box<KeptRequest>),
+    Inspecting(Box<Submission>),
+}
+
+struct Submission {
+    request: KeptRequest,
+    inspection: Box<Inspection>,
+    /// Headers that the upstream has had can no longer be changed.
+    has_sent_headers: bool,
+}
+
+#[derive(Default)]
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+enum ResponseState {
+    #[default]
+    Idle,
+    Expected(FollowUp),
+    Editing(BodyEdit),
+}
+
+impl Exchange {
+    /// The exchange keeps to this engine even if the host loads another policy meanwhile.
+    pub fn new(engine: Rc<Engine>) -> Self {
+        Self { engine, request: RequestState::Idle, response: ResponseState::Idle }
+    }
+
+    /// The request's headers have come.
+    pub fn on_request(&mut self, incoming: Incoming<'_>, now: Seconds) -> Step {
+        match self.engine.judge(incoming, None, now) {
+            Outcome::Forward(forward) => self.forward(forward, incoming, now),
+            Outcome::Reply(reply) => Step::Reply(reply),
+            Outcome::Consult(call) => {
+                self.request = RequestState::Consulting(Box::new(KeptRequest::new(incoming)));
+                Step::Consult(call)
+            }
+        }
+    }
+
+    /// The call from `Step::Consult` has ended, or could not be made. Only Stile's own URLs wait for one.
+    pub fn on_call_answer(&mut self, answer: Answer<'_>, now: Seconds) -> Reply {
+        if let RequestState::Consulting(request) = mem::take(&mut self.request)
+            && let Outcome::Reply(reply) = request.with(|incoming| self.engine.judge(incoming, Some(answer), now))
+        {
+            return reply;
+        }
+        Reply::text(503, "Please try again.")
+    }
+
+    /// Whether `on_request_body` needs the bytes. If not, the host can save itself copying them.
+    pub fn reads_request_body(&self) -> bool {
+        matches!(self.request, RequestState::Inspecting(_))
+    }
+
+    /// `chunk` is what is new of the body since the last call, or `None` if the host cannot show it.
+    pub fn on_request_body(&mut self, chunk: Option<&[u8]>, is_last: bool, now: Seconds) -> Step {
+        let submission = match &mut self.request {
+            RequestState::Idle => return Step::Release,
+            RequestState::Consulting(_) => return Step::Hold,
+            RequestState::Inspecting(submission) => submission,
+        };
+        match self.engine.inspect(&mut submission.inspection, chunk, is_last) {
+            Progress::Hold => Step::Hold,
+            Progress::Release => {
+                submission.has_sent_headers = true;
+                Step::Release
+            }
+            Progress::Complete => self.conclude(RequestEdits::default(), now),
+        }
+    }
+
+    /// Whether `on_response` needs the headers. It does not for a reply of Stile's own.
+    pub fn reads_response(&self) -> bool {
+        matches!(self.response, ResponseState::Expected(_))
+    }
+
+    /// The upstream's headers have come. `:status` is among them.
+    pub fn on_response(&mut self, headers: Headers<'_>, now: Seconds) -> ResponseEdits {
+        let ResponseState::Expected(follow_up) = mem::take(&mut self.response) else { return ResponseEdits::default() };
+        let mut edits = self.engine.respond(follow_up, headers, now);
+        self.response = edits.body.take().map_or(ResponseState::Idle, ResponseState::Editing);
+        edits
+    }
+
+    /// Whether the rest of the response's body may be changed. If not, it can pass unseen.
+    pub fn reads_response_body(&self) -> bool {
+        matches!(self.response, ResponseState::Editing(_))
+    }
+
+    /// What to send in place of a chunk of the response's body, or `None` to send it as it is.
+    pub fn on_response_body(&mut self, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
+        let ResponseState::Editing(edit) = &mut self.response else { return None };
+        let replacement = self.engine.edit_body(edit, chunk, is_last);
+        if edit.is_finished() {
+            self.response = ResponseState::Idle;
+        }
+        replacement
+    }
+
+    /// A short cut for a host that pays to copy a chunk: what to send in place of its `start`, if no
+    /// later byte needs changing. After `None`, the whole chunk must go to `on_response_body`.
+    pub fn on_response_start(&mut self, start: impl FnOnce() -> Vec<u8>) -> Option<Vec<u8>> {
+        let ResponseState::Editing(edit) = &self.response else { return None };
+        edit.finish_within(start).inspect(|_| self.response = ResponseState::Idle)
+    }
+
+    /// Whether the request was let in for one kind of answer only, so that any other will be withheld.
+    pub fn expects_one_kind(&self) -> bool {
+        matches!(&self.response, ResponseState::Expected(follow_up) if follow_up.checks_the_answer())
+    }
+
+    fn forward(&mut self, forward: Forward, incoming: Incoming<'_>, now: Seconds) -> Step {
+        let Forward { mut edits, follow_up, inspection } = forward;
+        self.response = ResponseState::Expected(follow_up);
+        for name in forged_headers(incoming.headers) {
+            if !incoming.can_remove_repeats && incoming.headers.all(name).count() > 1 {
+                return self.refuse(Reply::text(400, "This request repeats a header that only Stile may set."));
+            }
+            edits.remove.push(name.into());
+        }
+        let Some(inspection) = inspection else { return Step::Forward(edits) };
+        let (awaits_body, has_sent_headers) = (inspection.awaits_body, incoming.body == Body::Trailing);
+        let request = KeptRequest::new(incoming);
+        self.request = RequestState::Inspecting(Box::new(Submission { request, inspection, has_sent_headers }));
+        if awaits_body { Step::Inspect(edits) } else { self.conclude(edits, now) }
+    }
+
+    /// Judges the submission by what was read of it. `edits` are those that the host has yet to make.
+    fn conclude(&mut self, edits: RequestEdits, now: Seconds) -> Step {
+        let RequestState::Inspecting(submission) = mem::take(&mut self.request) else { return Step::Forward(edits) };
+        let Submission { request, inspection, has_sent_headers } = *submission;
+        match request.with(|incoming| self.engine.judge_submission(incoming, &inspection, now)) {
+            Ok(accepted) => {
+                if let ResponseState::Expected(follow_up) = &mut self.response {
+                    follow_up.cookies = accepted.cookies;
+                }
+                Step::Forward(if has_sent_headers { edits } else { RequestEdits { set: accepted.tags, ..edits } })
+            }
+            Err(refusal) => self.refuse(refusal),
+        }
+    }
+
+    /// Turns away a request that its headers had got in.
+    fn refuse(&mut self, reply: Reply) -> Step {
+        self.response = ResponseState::Idle;
+        Step::Reply(reply)
+    }
+}
+
+/// The names of the client's own `x-stile-*` headers. CGI and its heirs read `x_stile_verdict` as one of them.
+fn forged_headers(headers: Headers<'_>) -> impl Iterator<Item = &str> {
+    let is_reserved = |name: &&[u8]| match name {
+        [b'x' | b'X', b'-' | b'_' | b'.', a, b, c, d, e, b'-' | b'_' | b'.', ..] => {
+            [*a, *b, *c, *d, *e].eq_ignore_ascii_case(b"stile")
+        }
+        _ => false,
+    };
+    headers.0.iter().map(|(name, _)| *name).filter(is_reserved).filter_map(|name| str::from_utf8(name).ok())
+}
