@@ -23,11 +23,11 @@ wasm: node
 	@cp src/web/stile.d.ts dist/
 
 cli: node
-	@scripts/if-changed.sh target/release/stile cargo build --locked --release --features cli
+	@scripts/if-changed.sh target/release/stile cargo build --locked --release --package stile-cli
 	@mkdir -p dist && cp -f target/release/stile dist/stile
 
 test-cli: node
-	@cargo build --locked --quiet --features cli
+	@cargo build --locked --quiet --workspace
 
 dist: all
 	@scripts/dist.sh "$(OUT)"
@@ -45,15 +45,15 @@ demo-fleet: envoy fleet wasm
 check: lint unit
 
 unit: node
-	DATA="$(DATA)" cargo test --locked --features cli --quiet --lib --bins -- $(if $(VECTORS),--include-ignored)
+	DATA="$(DATA)" cargo test --locked --workspace --quiet --lib --bins -- $(if $(VECTORS),--include-ignored)
 	@$(if $(VECTORS),,echo "skipped: published_vectors, since $(DATA) has no Web Bot Auth vectors")
 
 test: envoy browsers promtool fleet web-servers wasm test-cli unit
 	STILE="$(TEST_CLI)" node tests/run.mjs
 
 lint: node
-	cargo fmt --check
-	cargo clippy --locked --quiet --all-targets --features cli -- -D warnings
+	cargo fmt --all --check
+	cargo clippy --locked --quiet --workspace --all-targets -- -D warnings
 	scripts/wasm-cargo.sh clippy --locked --quiet --target-dir $(WASM_DIR) -- -D warnings
 	node_modules/.bin/biome ci --error-on-warnings
 	node_modules/.bin/tsc -p .
@@ -66,7 +66,7 @@ harvest: envoy fleet wasm
 	node tests/harvest/run.mjs
 
 simulate: node
-	VISITORS=1000000 cargo test --locked --release --features cli --lib tests::day -- --nocapture
+	VISITORS=1000000 cargo test --locked --release --lib tests::day -- --nocapture
 
 readers: envoy browsers wasm
 	@scripts/setup.sh debian python3-doc webkit2gtk-driver
@@ -98,7 +98,7 @@ bench: envoy browsers fleet wrk all
 	node tests/bench/host-calls.mjs
 	node tests/bench/inputs.mjs
 	node tests/bench/fleet.mjs
-	cargo bench --locked --quiet --features cli --bench lists --bench replay
+	cargo bench --locked --quiet --workspace --bench lists --bench replay
 	node tests/bench/browser.mjs
 
 clean:

@@ -1,21 +1,13 @@
 //! What a list of 200,000 ranges costs to search, hold, refresh and share.
 
-#![allow(dead_code, unused_imports, reason = "only part of the included module is used")]
 #![allow(clippy::disallowed_methods, reason = "a benchmark reads the clock")]
-
-#[path = "../src/capped.rs"]
-mod capped;
-#[path = "../src/json.rs"]
-mod json;
-#[path = "../src/networks/mod.rs"]
-mod networks;
 
 use std::hint::black_box;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::{Duration, Instant};
 
-use networks::{ListReader, Networks, Trust};
 use siphasher::sip128::SipHasher13;
+use stile_filter::tools::{ListReader, Networks, Trust};
 
 const ENTRIES: u32 = 200_000;
 
@@ -72,12 +64,4 @@ fn main() {
     let start = Instant::now();
     black_box(Networks::from_bytes(black_box(&bytes)));
     println!("from_bytes: {:.2?}", start.elapsed());
-}
-
-/// The included module's tests ask for this.
-#[cfg(test)]
-mod testing {
-    pub fn seeded() -> proptest::test_runner::Config {
-        Default::default()
-    }
 }

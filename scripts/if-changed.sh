@@ -12,7 +12,7 @@ stamp=$output.sources
 sources=$({
   echo "$* ${RUSTFLAGS:-}"
   rustc --version
-  find src build Cargo.toml Cargo.lock askama.toml package-lock.json tsconfig.json scripts/wasm-cargo.sh -type f -print0 |
+  find src cli build Cargo.toml Cargo.lock askama.toml package-lock.json tsconfig.json scripts/wasm-cargo.sh -type f -print0 |
     LC_ALL=C sort -z | xargs -0 sha256sum
 } | sha256sum)
 

@@ -1,5 +1,8 @@
 //! Stile, a bot filter for Envoy and nginx.
 //!
+//! A host compiles a [`Policy`], starts one [`Engine`] for each worker over a [`Store`] that they share, ticks
+//! it, and sends each request through an [`Exchange`]. The crate is not published, and none of this is stable.
+//!
 //! A module imports only from those above it in this table.
 //!
 //! | Module | Job |
@@ -24,10 +27,7 @@
 //! | `engine` | the pipeline, its stages, Stile's own URLs and the response |
 //! | `exchange` | one request and its response, as a state machine that every host drives |
 //! | `proxy` | the proxy-wasm adapter, built for wasm32 only |
-//! | `offline` | the engine outside a proxy, for the command line |
-
-// Outside a proxy nothing acts on a response or a tick. The wasm32 build reports dead code.
-#![cfg_attr(not(target_arch = "wasm32"), allow(dead_code, unused_imports))]
+//! | `tools` | the parts that the command line reads |
 
 mod admin;
 mod capped;
@@ -38,15 +38,11 @@ mod entropy;
 mod exchange;
 mod fleet;
 #[cfg(any(fuzzing, test))]
-#[doc(hidden)]
 pub mod fuzzing;
 mod http;
 mod integrations;
 mod json;
 mod networks;
-#[cfg(not(target_arch = "wasm32"))]
-#[doc(hidden)]
-pub mod offline;
 mod pages;
 mod policy;
 #[cfg(target_arch = "wasm32")]
@@ -58,3 +54,16 @@ mod telemetry;
 mod testing;
 mod time;
 mod tokens;
+pub mod tools;
+
+pub use config::{ConfigError, Endpoint};
+pub use engine::response::ResponseEdits;
+pub use engine::{Engine, RequestEdits};
+pub use exchange::{Exchange, Step};
+pub use http::address::Address;
+pub use http::{Body, Headers, Incoming, Reply};
+pub use integrations::{Answer, BackgroundCall, Call, CallPurpose, MAX_ANSWER_BYTES};
+pub use policy::Policy;
+pub use store::{MemoryStore, Revision, Store};
+pub use telemetry::{Metric, Notice};
+pub use time::{Seconds, TICK_MS};

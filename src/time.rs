@@ -1,5 +1,7 @@
 //! Time, as the engine is handed it.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 /// Seconds since 1970, or a length of time. The type lasts until 2106.
 pub type Seconds = u32;
 
@@ -14,22 +16,7 @@ pub const TICK_MS: u32 = 100;
 
 /// Such as 2026-01-05T10:00:00Z.
 pub fn iso_8601(time: Seconds) -> String {
-    let is_leap = |year: u32| year.is_multiple_of(4) && year != 2100;
-    let (mut year, mut month, mut days) = (1970, 1, time / DAY);
-    while let Some(rest) = days.checked_sub(365 + u32::from(is_leap(year))) {
-        (year, days) = (year + 1, rest);
-    }
-    for length in [31, 28 + u32::from(is_leap(year)), 31, 30, 31, 30, 31, 31, 30, 31, 30] {
-        let Some(rest) = days.checked_sub(length) else { break };
-        (month, days) = (month + 1, rest);
-    }
-    format!(
-        "{year}-{month:02}-{:02}T{:02}:{:02}:{:02}Z",
-        days + 1,
-        time % DAY / HOUR,
-        time % HOUR / MINUTE,
-        time % MINUTE
-    )
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_secs(time.into())).to_string()
 }
 
 #[test]

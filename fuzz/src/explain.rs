@@ -1,12 +1,12 @@
 //! The request that `stile explain` is given.
 
-#[path = "../../src/bin/stile/explain/request.rs"]
+#[path = "../../cli/src/explain/request.rs"]
 mod request;
-#[path = "../../src/bin/stile/explain/words.rs"]
+#[path = "../../cli/src/explain/words.rs"]
 mod words;
 
 use clap::Parser;
-use stile_filter::offline::Address;
+use stile_filter::Address;
 
 #[derive(Parser)]
 struct Arguments {

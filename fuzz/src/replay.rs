@@ -2,9 +2,9 @@
 
 #![allow(dead_code, reason = "the files below hold more than their parsers")]
 
-#[path = "../../src/bin/stile/replay/formats/mod.rs"]
+#[path = "../../cli/src/replay/formats/mod.rs"]
 mod formats;
-#[path = "../../src/bin/stile/replay/lines.rs"]
+#[path = "../../cli/src/replay/lines.rs"]
 mod lines;
 
 use std::io::{self, Cursor, Read};

@@ -16,7 +16,7 @@ const MAX_WORK: u64 = 200_000;
 const MAX_KIBIBYTES: u32 = 65_536;
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct AdminSpec {
     /// From `stile hash-password`.

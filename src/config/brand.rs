@@ -7,7 +7,7 @@ use super::{Colour, ConfigError};
 const MAX_LOGO_BYTES: usize = 32 << 10;
 
 #[derive(Debug, Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct BrandSpec {
     name: Option<String>,

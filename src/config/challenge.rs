@@ -7,7 +7,7 @@ use super::error::within;
 use crate::tokens::{Kind, work};
 
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ChallengeSettings {
     /// The challenge that a suspect gets.

@@ -5,7 +5,7 @@ use serde::Deserialize;
 use super::ConfigError;
 
 #[derive(Debug, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Cookie {
     pub name: String,

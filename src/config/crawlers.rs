@@ -6,7 +6,7 @@ use crate::detect::agent::declared::Category;
 use crate::time::{HOUR, Seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Treatment {
     Allow,
@@ -16,7 +16,7 @@ pub enum Treatment {
 }
 
 #[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct CrawlerSpec {
     pub ranges: Option<Vec<String>>,
@@ -32,7 +32,7 @@ pub struct CrawlerSpec {
 }
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct CrawlerLists {
     pub official: bool,

@@ -8,7 +8,7 @@ use super::{ConfigError, within};
 const DEFAULT_FLOOR: u32 = 90;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct CreditSettings {
     /// The pages that the whole site may owe, however little it has repaid. Narrower groups get a share of it.

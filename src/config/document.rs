@@ -27,7 +27,7 @@ const MAX_PREVIOUS_SECRETS: usize = 4;
 
 /// The configuration as written.
 #[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Document {
     /// For editors; Stile ignores it.
@@ -143,7 +143,7 @@ impl Document {
     }
 }
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "schema")]
 pub fn schema() -> serde_json::Value {
     let mut schema = schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<Document>();
     schema.insert("title".into(), "Stile policy".into());
@@ -153,7 +153,7 @@ pub fn schema() -> serde_json::Value {
     schema
 }
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "schema")]
 fn allow_durations(schema: &mut serde_json::Value) {
     for (key, child) in schema.as_object_mut().into_iter().flatten() {
         match child.get_mut("type").filter(|_| super::durations::unit_of(key).is_some()) {

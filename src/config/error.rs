@@ -14,12 +14,11 @@ pub struct ConfigError {
 }
 
 impl ConfigError {
-    pub(crate) fn new(path: impl Into<String>, problem: impl Into<String>) -> Self {
+    pub fn new(path: impl Into<String>, problem: impl Into<String>) -> Self {
         Self { path: path.into(), problem: problem.into() }
     }
 
     /// The key at fault, such as `routes[2].mode`; empty if it is the file as a whole.
-    #[cfg(not(target_arch = "wasm32"))]
     pub fn path(&self) -> &str {
         &self.path
     }

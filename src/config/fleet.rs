@@ -12,7 +12,7 @@ use crate::time::{DAY, HOUR, Seconds};
 const WEBDIS_PORT: u16 = 7379;
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FleetSpec {
     /// An Envoy cluster, or a host and port.

@@ -13,7 +13,7 @@ macro_rules! numbers {
     ($(#[$doc:meta])* $name:ident $path:literal { $($(#[$field_doc:meta])* $field:ident = $default:expr, $range:expr;)* }) => {
         $(#[$doc])*
         #[derive(Clone, Copy, Debug, Deserialize)]
-        #[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+        #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
         #[serde(default, deny_unknown_fields)]
         pub struct $name { $($(#[$field_doc])* pub $field: u32,)* }
 
@@ -115,7 +115,7 @@ numbers! {
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Trap {
     pub link: bool,

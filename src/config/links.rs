@@ -6,7 +6,7 @@ use super::ConfigError;
 use super::error::within;
 
 #[derive(Debug, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct Links {
     /// A CSS selector. The links that it matches are protected, as if they had the attribute.

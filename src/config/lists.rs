@@ -6,7 +6,7 @@ use super::{RuleAction, Secret};
 use crate::time::Seconds;
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct ListSpec {
     pub url: Option<String>,
@@ -18,7 +18,7 @@ pub struct ListSpec {
 }
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct CrowdsecSpec {
     pub url: String,

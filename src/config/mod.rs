@@ -41,7 +41,7 @@ pub use cookie::{Cookie, OwnCookie};
 pub use crawlers::{CrawlerLists, CrawlerSpec, Treatment};
 pub use credit::CreditSettings;
 pub use document::Document;
-#[cfg(feature = "cli")]
+#[cfg(feature = "schema")]
 pub use document::schema;
 pub use endpoint::Endpoint;
 pub use error::{ConfigError, at_most, within};

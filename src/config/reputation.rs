@@ -8,7 +8,7 @@ use super::{ConfigError, Endpoint, Environment};
 use crate::time::{DAY, Seconds};
 
 #[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ReputationSpec {
     proxycheck: Option<ReputationProviderSpec>,
@@ -17,7 +17,7 @@ pub struct ReputationSpec {
 }
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct ReputationProviderSpec {
     user: Option<String>,

@@ -14,7 +14,7 @@ const MAX_CUSTOM: usize = 16;
 const DEFAULT_BLOCK_AT: u8 = 80;
 
 #[derive(Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ScoringSpec {
     challenge_at: u8,
@@ -44,7 +44,7 @@ impl Default for ScoringSpec {
 }
 
 #[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 struct GroupSpec {
     weight: Option<f32>,

@@ -12,7 +12,7 @@ const MIN_CHARACTERS: usize = 32;
 #[serde(transparent)]
 pub struct Secret(pub(super) Value);
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "schema")]
 impl schemars::JsonSchema for Secret {
     fn schema_name() -> std::borrow::Cow<'static, str> {
         "Secret".into()

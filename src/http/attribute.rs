@@ -6,7 +6,7 @@ use super::Headers;
 
 /// Where one attribute is read. The client can set none of these.
 #[derive(Default, Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct AttributeSource {
     /// A header that an earlier filter in Envoy sets.

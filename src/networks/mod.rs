@@ -85,7 +85,6 @@ impl Networks {
     }
 
     /// The fewest CIDR ranges that make up the set.
-    #[cfg(not(target_arch = "wasm32"))]
     pub fn to_cidrs(&self) -> Vec<String> {
         use std::net::{Ipv4Addr, Ipv6Addr};
 
@@ -128,7 +127,6 @@ fn aligned<T: Pod>(bytes: &[u8]) -> Option<Vec<T>> {
 }
 
 /// The largest aligned blocks of a range, each as its first address and its number of host bits.
-#[cfg(not(target_arch = "wasm32"))]
 fn blocks([first, last]: [u128; 2]) -> impl Iterator<Item = (u128, u32)> {
     let block = move |at: u128| (at, at.trailing_zeros().min((last - at).checked_add(1).map_or(128, u128::ilog2)));
     std::iter::successors(Some(block(first)), move |&(at, host_bits)| {

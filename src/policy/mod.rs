@@ -59,7 +59,6 @@ pub struct Policy {
     pub open_files: bool,
     /// In lower case.
     pub vouch_header: Option<String>,
-    #[cfg_attr(target_arch = "wasm32", expect(dead_code, reason = "only `stile replay` reads it"))]
     pub presets: Vec<&'static str>,
     pub proxies: Proxies,
     pub allow: Networks,

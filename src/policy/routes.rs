@@ -221,7 +221,6 @@ impl Routes {
     }
 
     /// For a replay, since a log has no bodies. Each route keeps its mode. Returns whether there were any.
-    #[cfg(not(target_arch = "wasm32"))]
     pub fn forget_forms(&mut self) -> bool {
         let presets = self.presets.iter_mut().map(|(_, route)| route);
         self.routes.iter_mut().chain(presets).for_each(|route| route.form = None);

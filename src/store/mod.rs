@@ -7,7 +7,6 @@ mod credit;
 mod forms;
 mod history;
 mod job;
-#[cfg(not(target_arch = "wasm32"))]
 mod memory;
 mod records;
 mod registry;
@@ -27,7 +26,6 @@ pub use credit::{Balance, CREDIT_MEMORY, CeilingRecord, GroupRecord};
 pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};
 pub use job::JobRecord;
-#[cfg(not(target_arch = "wasm32"))]
 pub use memory::MemoryStore;
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Distinct, PaceRecord, PassRecord};
 pub use registry::{Registered, merge_shared};

@@ -20,7 +20,7 @@ const BOUND_VERSION: u8 = 2;
 const CLOCK_SLACK: Seconds = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Invisible = 0,

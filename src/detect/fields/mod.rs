@@ -15,7 +15,7 @@ use siphasher::sip::SipHasher13;
 
 /// What a field holds, which decides the patterns that it is held to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
-#[cfg_attr(feature = "cli", derive(schemars::JsonSchema))]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
     FirstName,

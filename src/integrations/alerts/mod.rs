@@ -86,7 +86,6 @@ impl Alerts {
 }
 
 /// A message in the usual form, with no event in it.
-#[cfg(not(target_arch = "wasm32"))]
 pub fn test_call(channel: &crate::config::Channel, policy: &Policy) -> super::Call {
     api::call(channel, &Digest::default(), format!("{}: this is a test alert", title(policy)))
 }

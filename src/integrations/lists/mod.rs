@@ -17,7 +17,6 @@ use crate::store::Tables;
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use bouncer::Bouncer;
-#[cfg(not(target_arch = "wasm32"))]
 pub use downloads::MAX_LIST_BYTES;
 use downloads::{Download, Downloader};
 use jobs::SourceJobs;

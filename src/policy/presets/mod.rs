@@ -16,7 +16,6 @@ pub struct Preset {
     #[serde(skip)]
     pub name: &'static str,
     /// A regex on the path and query. Requests that match it, and succeed, show that a site runs this application.
-    #[cfg_attr(target_arch = "wasm32", expect(dead_code, reason = "only `stile replay` reads it"))]
     pub recognised_by: String,
     #[serde(default)]
     pub includes: Vec<String>,

@@ -77,7 +77,6 @@ const CLEAR_MARGIN: f64 = 1.4;
 const CLEAR_OF_REVERSALS: f64 = 5.0;
 
 /// The margin of each rule that could be applied, for an evaluation that moves the limits.
-#[cfg(not(target_arch = "wasm32"))]
 pub fn margins(samples: &[Sample]) -> Vec<(&'static str, f64)> {
     margins_of(&Path::new(samples))
 }

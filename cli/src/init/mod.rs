@@ -1,0 +1,135 @@
+//! `stile init`
+
+mod behind;
+mod module;
+
+use std::fs;
+use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
+
+use behind::WebServer;
+use clap::Args;
+use clap::builder::PossibleValuesParser;
+use module::Proxy;
+use serde_json::{Value, json};
+use stile_filter::tools::Preset;
+
+use crate::output::{Format, print_json, print_lines};
+use crate::policy_file::PolicyFile;
+use crate::proxy::{Listen, Site, SiteFlags, pieces};
+use crate::{files, random};
+
+#[derive(Args)]
+#[command(mut_arg("upstream", |upstream| upstream.required(false).default_value("http://127.0.0.1:3000")))]
+pub struct Init {
+    /// Where to write
+    #[arg(default_value = ".")]
+    folder: PathBuf,
+    /// Run Stile as a service behind this web server, which needs no module
+    #[arg(long, value_name = "NAME", conflicts_with = "proxy")]
+    behind: Option<WebServer>,
+    /// Load Stile into this proxy as a module
+    #[arg(long, default_value = "envoy")]
+    proxy: Proxy,
+    /// A port on every IPv4 address (with --behind, on 127.0.0.1), or one address and port
+    #[arg(long, visible_alias = "port", default_value = "8080", value_name = "ADDR", value_parser = Listen::parse)]
+    listen: Listen,
+    /// On a live site, start with observe
+    #[arg(long, default_value = "protect", value_parser = ["observe", "protect", "gate"])]
+    mode: String,
+    /// Routes and rules for an application; repeat it for several
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = PossibleValuesParser::new(Preset::names().chain(Preset::ALIASES.map(|(alias, _)| alias))))]
+    preset: Vec<String>,
+    /// Deploy this policy, and write none
+    #[arg(long, short, value_name = "FILE", conflicts_with_all = ["mode", "preset"])]
+    policy: Option<PathBuf>,
+    #[command(flatten)]
+    site: SiteFlags,
+    /// Replace files that exist. The new secret voids every pass
+    #[arg(long)]
+    force: bool,
+}
+
+/// What is to be deployed. Paths are absolute.
+struct Deployment<'a> {
+    folder: &'a Path,
+    site: &'a Site,
+    policy_path: &'a Path,
+    policy: &'a PolicyFile,
+}
+
+/// One way to deploy it.
+struct Plan {
+    /// Each file's key in the JSON output, its path and its text.
+    files: Vec<(&'static str, PathBuf, String)>,
+    /// It starts Stile in the foreground.
+    command: String,
+    instructions: Vec<String>,
+}
+
+impl Init {
+    pub fn run(self, format: Format) -> Result<(), String> {
+        let usual = if self.behind.is_some() { Ipv4Addr::LOCALHOST } else { Ipv4Addr::UNSPECIFIED };
+        let site = self.site.resolve(self.listen.or_on(usual))?;
+        if site.listen.port() == 0 {
+            return Err("--listen: the port must be from 1 to 65535".into());
+        }
+        let unusable = |error| format!("{}: {error}", self.folder.display());
+        let folder = std::path::absolute(&self.folder).map_err(unusable)?;
+        let (policy_path, policy, new_policy) = match &self.policy {
+            Some(path) => (pieces::existing(path)?.into(), files::policy(Some(path))?, None),
+            None => {
+                let text = self.new_policy(&site)?;
+                let policy = PolicyFile::read(text.as_bytes()).map_err(|error| error.to_string())?;
+                (folder.join("policy.json"), policy, Some(text))
+            }
+        };
+        let deployment = Deployment { folder: &folder, site: &site, policy_path: &policy_path, policy: &policy };
+        let Plan { files, command, instructions } = match self.behind {
+            Some(server) => behind::plan(server, &deployment, &self.site),
+            None => module::plan(self.proxy, &deployment),
+        }?;
+        let written: Vec<_> =
+            new_policy.iter().map(|_| &policy_path).chain(files.iter().map(|(_, path, _)| path)).collect();
+        if let Some(taken) = written.iter().find(|path| !self.force && path.symlink_metadata().is_ok()) {
+            return Err(format!("{} exists, so nothing was written; --force replaces it", taken.display()));
+        }
+        fs::create_dir_all(&folder).map_err(unusable)?;
+        files.iter().try_for_each(|(_, path, text)| files::replace_with_mode(path, text.as_bytes(), 0o644))?;
+        // The policy comes last, so that a failure leaves an old secret in place.
+        new_policy.iter().try_for_each(|text| files::replace_with_mode(&policy_path, text.as_bytes(), 0o600))?;
+
+        if format == Format::Json {
+            let paths = files.iter().map(|(key, path, _)| (*key, path)).chain([("policy", &policy_path)]);
+            let fields = paths.map(|(key, path)| (key, path.display().to_string())).chain([("command", command)]);
+            return print_json(&Value::from_iter(fields));
+        }
+        let note = |path: &&PathBuf| {
+            format!("Wrote {}{}", path.display(), if **path == policy_path { ", which holds the secret" } else { "" })
+        };
+        print_lines(&Vec::from_iter(written.iter().map(note).chain([String::new()]).chain(instructions)))
+    }
+
+    fn new_policy(&self, site: &Site) -> Result<String, String> {
+        let keys = [
+            ("secret", Some(json!(random::secret()?))),
+            ("mode", Some(json!(self.mode))),
+            ("crawler_lists", Some(json!({"official": true}))),
+            ("presets", (!self.preset.is_empty()).then(|| json!(self.preset))),
+            ("trusted_proxies", self.behind.map(|_| json!([behind::peer(site)]))),
+        ];
+        Ok(format!("{:#}\n", Value::from_iter(keys.into_iter().filter_map(|(key, value)| Some((key, value?))))))
+    }
+}
+
+fn this_program() -> Result<PathBuf, String> {
+    std::env::current_exe().map_err(|error| format!("cannot find this program's file: {error}"))
+}
+
+/// A path or a flag as one word of a shell command.
+fn word(text: impl AsRef<Path>) -> Result<String, String> {
+    let path = text.as_ref();
+    let text = path.to_str().filter(|text| !text.contains(char::is_control));
+    let word = text.and_then(|text| shlex::try_quote(text).ok());
+    word.map(Into::into).ok_or_else(|| format!("{}: a command cannot hold this name", path.display()))
+}

@@ -1,0 +1,26 @@
+//! The bans that `stile run` saves.
+
+use stile_filter::tools::{Ban, Offence};
+
+/// One entry of the ban list, as the filter wrote it.
+pub struct SavedBan {
+    pub json: String,
+    pub address: [u8; 16],
+    /// Of two entries for an address, the later holds.
+    pub since: u32,
+    pub kept_until: u32,
+    pub is_by_operator: bool,
+}
+
+impl SavedBan {
+    pub fn read(json: &str) -> Option<Self> {
+        let ban: Ban = serde_json::from_str(json).ok()?;
+        Some(Self {
+            json: json.into(),
+            address: ban.address.0,
+            since: ban.since,
+            kept_until: ban.kept_until(),
+            is_by_operator: ban.reason == Offence::Operator,
+        })
+    }
+}
