@@ -22,6 +22,12 @@ impl Entropy {
         id
     }
 
+    /// A number under `end`, which must be small beside 2³².
+    pub fn below(&self, end: u32) -> u32 {
+        let [a, b, c, d, ..] = self.id();
+        u32::from_le_bytes([a, b, c, d]) % end.max(1)
+    }
+
     /// Short enough to read out over the telephone.
     pub fn reference(&self) -> String {
         let [a, b, c, d, e, f, ..] = self.id();

@@ -162,7 +162,7 @@ impl Exchange {
         self.response = ResponseState::Expected(follow_up);
         for name in forged_headers(incoming.headers) {
             if !incoming.can_remove_repeats && incoming.headers.all(name).count() > 1 {
-                return self.refuse(Reply::text(400, "This request repeats a header that only Stile may set."));
+                return self.refuse(Reply::text(400, "This request repeats a header that only Stile may set."), now);
             }
             edits.remove.push(name.into());
         }
@@ -184,13 +184,15 @@ impl Exchange {
                 }
                 Step::Forward(if has_sent_headers { edits } else { RequestEdits { set: accepted.tags, ..edits } })
             }
-            Err(refusal) => self.refuse(refusal),
+            Err(refusal) => self.refuse(refusal, now),
         }
     }
 
     /// Turns away a request that its headers had got in.
-    fn refuse(&mut self, reply: Reply) -> Step {
-        self.response = ResponseState::Idle;
+    fn refuse(&mut self, reply: Reply, now: Seconds) -> Step {
+        if let ResponseState::Expected(follow_up) = mem::take(&mut self.response) {
+            self.engine.cancel(follow_up, now);
+        }
         Step::Reply(reply)
     }
 }

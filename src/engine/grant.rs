@@ -68,7 +68,7 @@ pub fn pass(
     if expires <= facts.now || !services.passes.is_usable(facts, &pass) {
         return Grant::Stale;
     }
-    if let Some(wait) = services.budgets.count_pass(facts, level) {
+    if let Err(wait) = services.budgets.count_pass(facts, level) {
         return Grant::Refused(Action::Throttle(wait));
     }
     // Any program can answer the sum, so it proves nothing of the traffic.
@@ -94,8 +94,10 @@ pub fn limited_pass(client: &Client<'_>, challenge: &Challenge, score: &Score<'_
 pub fn for_submission(client: &Client<'_>, challenge: &Challenge, score: &Score<'_>, services: &Services) -> Grant {
     let grant = limited_pass(client, challenge, score, services);
     let is_uncounted = matches!(&grant, Grant::Issued(_, cookies) if cookies.is_empty());
-    let wait = is_uncounted.then(|| services.budgets.count_pass(client.facts, Level::Limited)).flatten();
-    wait.map_or(grant, |wait| Grant::Refused(Action::Throttle(wait)))
+    match is_uncounted.then(|| services.budgets.count_pass(client.facts, Level::Limited)) {
+        Some(Err(wait)) => Grant::Refused(Action::Throttle(wait)),
+        _ => grant,
+    }
 }
 
 /// Flags the client as a bot and revokes its pass. Returns the cookies that block it outright.

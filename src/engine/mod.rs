@@ -92,15 +92,19 @@ impl Engine {
         response::handle(follow_up, headers, now, &self.policy, &self.services)
     }
 
+    /// Undoes the charges for a request that was let in, and then refused before the upstream had all of it.
+    pub(crate) fn cancel(&self, follow_up: FollowUp, now: Seconds) {
+        response::cancel(follow_up, now, &self.services);
+    }
+
     pub(crate) fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
         edit.apply(chunk, is_last, &self.policy, &self.services.forms)
     }
 
     /// Does all periodic work. The host must then make the calls from `take_calls`.
     pub fn on_tick(&self, now: Seconds) {
-        let Services { bans, credit, integrations, passes, surge, telemetry, warnings, .. } = &self.services;
+        let Services { bans, credit, integrations, surge, telemetry, warnings, .. } = &self.services;
         warnings.check_policy(&self.policy, now);
-        passes.tick(now);
         surge.tick(now, || credit.pages_earned(now));
         credit.tick(now);
         integrations.lists.tick(now);

@@ -30,26 +30,26 @@ fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
     let facts = client.facts;
     address_lists::check(facts, &s.bans)?;
     unreadable_path::check(facts)?;
-    let exemption = open_paths::exemption(facts, &s.budgets, &s.shared_budgets);
+    let exemption = open_paths::exemption(facts, &s.budgets, &s.shared_budgets, &s.quotas);
     let matches = rules::check(client, exemption)?;
-    open_paths::check(client, exemption, &matches, &s.passes, &s.budgets, &s.shared_budgets)?;
+    open_paths::check(client, exemption, &matches, s)?;
     pass_holder::check(client, &matches, s)?;
-    openings::check(client, &matches, &s.budgets, &s.shared_budgets)?;
+    openings::check(client, &matches, &s.budgets, &s.shared_budgets, &s.quotas)?;
     let findings = score::findings(client, matches.extras);
     let scored = findings.assess(&facts.policy.scoring);
     let must_challenge = bot_policy::check(client, &scored)? || matches.demands_challenge;
-    verified_crawler::check(client, &scored, must_challenge, &s.shared_budgets)?;
+    verified_crawler::check(client, &scored, must_challenge, &s.shared_budgets, &s.quotas)?;
     score::block_bots(&scored)?;
     let row = cross_site::record(facts, &s.budgets, &s.flags, &s.bans)?;
-    let is_new_url = agents::asks_for_new_url(client, &s.shared_budgets);
-    let unsynced_data = s.budgets.unsynced_data(row.key, facts.meter);
-    let known = Known { key: row.key, findings, scored, must_challenge, is_new_url, unsynced_data };
+    let agents_urls = agents::shared_quota(client, &s.shared_budgets);
+    let known = Known { key: row.key, findings, scored, must_challenge, agents_urls };
     let judgement = row.update(facts.now, |address| finish(count(client, s, address, &known)));
     let judgement = rate_limit::ban_if_ignored(facts, judgement, &s.bans)?;
-    allowance::record(facts, &judgement, &s.budgets);
+    let judgement = allowance::complete(facts, judgement, &s.quotas);
     surge::count_view(&judgement, &s.surge);
     credit::record(client, &judgement, &s.credit);
-    Continue(agents::check_shared_budget(client, judgement, &s.shared_budgets, &s.warnings))
+    agents::warn_of_search_engine(client, &judgement, &s.warnings);
+    Continue(judgement)
 }
 
 /// These stages share one atomic update of the address's record. It can run again, so they change nothing else.
@@ -65,6 +65,6 @@ fn count<'a>(client: &Client<'a>, s: &Services, address: &mut AddressRecord, kno
     gate::check(client, scored)?;
     let loan = credit::check(client, address, scored, &s.credit)?;
     surge::check(client, address, scored, loan, &s.surge)?;
-    agents::check(client, address, known.key, scored, known.is_new_url, &s.surge)?;
-    Continue(allowance::decide(facts, address, known, scored, loan))
+    agents::check(client, address, known, scored, &s.surge, &s.quotas)?;
+    Continue(allowance::decide(facts, address, known, scored, loan, &s.quotas))
 }

@@ -57,6 +57,44 @@ pub enum Meter {
     Asset,
 }
 
+/// What an answer turned out to be.
+#[derive(Clone, Copy)]
+pub struct Delivery {
+    pub meter: Meter,
+    pub is_redirect: bool,
+    pub is_success: bool,
+}
+
+impl Delivery {
+    pub fn of(headers: Headers<'_>) -> Self {
+        let status = headers.text(":status");
+        Self {
+            meter: Meter::of_answer(headers),
+            is_redirect: status.starts_with('3'),
+            is_success: status.starts_with('2'),
+        }
+    }
+
+    pub fn is_page(self) -> bool {
+        self.meter == Meter::Page
+    }
+
+    pub fn is_data(self) -> bool {
+        self.meter == Meter::Data
+    }
+
+    pub fn is_page_or_data(self) -> bool {
+        self.meter != Meter::Asset
+    }
+}
+
+/// The answer that a request claims it will get.
+impl From<Meter> for Delivery {
+    fn from(meter: Meter) -> Self {
+        Self { meter, is_redirect: false, is_success: true }
+    }
+}
+
 impl Meter {
     pub fn claimed_by(request: &Request<'_>, is_navigation: bool) -> Self {
         if is_navigation {
@@ -74,7 +112,7 @@ impl Meter {
     }
 
     /// Any HTML is `Page` here. Whether a fragment counts as one depends on the client's pass.
-    pub fn of_answer(headers: Headers<'_>) -> Self {
+    fn of_answer(headers: Headers<'_>) -> Self {
         match headers.text(":status").as_bytes() {
             b"101" | b"204" | b"304" => Self::Asset,
             [b'2', ..] if headers.is_html() => Self::Page,

@@ -14,7 +14,7 @@ use std::borrow::Cow;
 
 pub use attribute::{AskProxy, AttributeSource};
 pub use headers::Headers;
-pub use meter::Meter;
+pub use meter::{Delivery, Meter};
 pub use reply::Reply;
 
 use address::{Address, Proxies};

@@ -1,9 +1,8 @@
 //! The counts of each address.
 
-use super::pacing::{Pacing, Unsynced};
+use super::{Counter, Quota};
 use crate::config::limits::Allowance;
-use crate::http::Meter;
-use crate::policy::{Facts, Policy};
+use crate::policy::Facts;
 use crate::store::{AddressRecord, Key, Row, Table, Tables, Window};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::Level;
@@ -13,13 +12,11 @@ const WITHHELD_PAGE: u32 = 5;
 
 pub struct Budgets {
     addresses: Table<AddressRecord>,
-    /// For data. The allowance of pages is too small to be worth dividing.
-    pacing: Pacing,
 }
 
 impl Budgets {
-    pub(super) fn new(policy: &Policy, tables: &Tables) -> Self {
-        Self { addresses: tables.table(), pacing: Pacing::new(policy, tables) }
+    pub(super) fn new(tables: &Tables) -> Self {
+        Self { addresses: tables.table() }
     }
 
     pub fn address(&self, facts: &Facts<'_>) -> Row<'_, AddressRecord> {
@@ -31,47 +28,23 @@ impl Budgets {
         self.addresses.row(&[&facts.subscriber(), b"cross-site"])
     }
 
-    /// The data that the address may have had from other proxies. Assets are never refused for it.
-    pub fn unsynced_data(&self, key: Key<AddressRecord>, meter: Meter) -> Unsynced {
-        if meter == Meter::Asset { Unsynced::default() } else { self.pacing.unsynced(key) }
-    }
-
-    /// Notes that the address was charged for data in advance.
-    pub fn note_data(&self, key: Key<AddressRecord>, now: Seconds) {
-        self.pacing.note(key, now);
-    }
-
-    /// Counts a preflight or a request for an open path. Returns how long to wait, if the address has sent too many.
-    /// They have counts of their own, so that no other flood from the address hides robots.txt.
-    pub fn count_exempt(&self, facts: &Facts<'_>, is_data: bool) -> Option<Seconds> {
-        let (limit, allowance, now) = (facts.policy.rate_limit, facts.policy.allowance, facts.now);
+    /// The quotas of a preflight, an open path or an opening: a rate, and the allowance of data if it `is_data`.
+    /// They have a record of their own, so that no other flood from the address hides robots.txt.
+    pub fn exempt(&self, facts: &Facts<'_>, is_data: bool) -> Vec<Quota> {
+        let (rate, allowance) = (facts.policy.rate_limit, facts.policy.allowance);
         let source: &[u8] = if facts.is_cross_site() { b"exempt cross-site" } else { b"exempt" };
-        self.addresses.row(&[&facts.subscriber(), source]).update(now, |AddressRecord { requests, data, .. }| {
-            if requests.add(now, limit.window_seconds) > limit.requests {
-                return Some(requests.remaining(now));
-            }
-            (is_data && !data.add_within(allowance.data, now, allowance.window_seconds)).then(|| data.remaining(now))
-        })
+        let key = self.addresses.row(&[&facts.subscriber(), source]).key;
+        let requests =
+            Quota::new(Counter::Address(key, |record| &mut record.requests), rate.requests, rate.window_seconds);
+        let data =
+            Quota::new(Counter::Address(key, |record| &mut record.data), allowance.data, allowance.window_seconds);
+        [requests.own()].into_iter().chain(is_data.then(|| data.own())).collect()
     }
 
-    /// Counts an agent's page that was not counted in advance, or takes back one that was.
-    /// Returns how long to wait, if there was no room.
-    pub fn correct_agent(
-        &self,
-        key: Key<AddressRecord>,
-        counts: bool,
-        allowance: &Allowance,
-        now: Seconds,
-    ) -> Option<Seconds> {
-        self.addresses.row_at(key).update(now, |AddressRecord { agent_pages: pages, .. }| {
-            if !counts {
-                pages.served.take_back();
-                return None;
-            }
-            let has_room = pages.served.add_within(allowance.agent_pages, now, allowance.window_seconds);
-            pages.disguised_until = now.saturating_add(pages.served.remaining(now));
-            (!has_room).then(|| pages.served.remaining(now))
-        })
+    pub fn count_withheld_page(&self, key: Key<AddressRecord>, allowance: &Allowance, now: Seconds) {
+        self.addresses
+            .row_at(key)
+            .update(now, |address| address.data.add_many(WITHHELD_PAGE, now, allowance.window_seconds));
     }
 
     /// Notes what was lent for an answer, so that the address's next proof repays it.
@@ -84,56 +57,36 @@ impl Budgets {
         self.address(facts).update(facts.now, |address| std::mem::take::<Window>(&mut address.loan).count(facts.now))
     }
 
-    /// Moves a request from the meter that it claimed to that of its answer. Returns false if there was no room there.
-    pub fn correct(
-        &self,
-        key: Key<AddressRecord>,
-        prepaid: Meter,
-        answer: Meter,
-        may_withhold: bool,
-        allowance: &Allowance,
-        now: Seconds,
-    ) -> bool {
-        let (window, limit) =
-            (allowance.window_seconds, if answer == Meter::Page { allowance.pages } else { allowance.data });
-        let mut unsynced = Unsynced::default();
-        if answer == Meter::Data {
-            unsynced = self.pacing.unsynced(key);
-            self.pacing.note(key, now);
-        } else if prepaid == Meter::Data {
-            self.pacing.take_back(key, now);
+    /// Counts a click on a protected link. The error is how long to wait, if the address has made too many.
+    pub fn count_click(&self, facts: &Facts<'_>) -> Result<(), Seconds> {
+        match facts.policy.links.clicks_per_minute {
+            limit @ 1.. if facts.requires_human() => self.count(facts, |address| &mut address.clicks, limit, MINUTE),
+            _ => Ok(()),
         }
-        self.addresses.row_at(key).update(now, |address| {
-            address.count_of(prepaid).map(Window::take_back);
-            let has_room = address.count_of(answer).is_none_or(|count| unsynced.total(*count, 0, now) < limit);
-            if answer == Meter::Page && !has_room && may_withhold {
-                address.data.add_many(WITHHELD_PAGE, now, window);
-            } else {
-                address.count_of(answer).map(|count| count.add(now, window));
+    }
+
+    /// Counts a pass that is being earned. The error is how long to wait, if the address has earned too many.
+    pub fn count_pass(&self, facts: &Facts<'_>, level: Level) -> Result<(), Seconds> {
+        let limits = facts.policy.pass;
+        match level {
+            Level::Limited => {
+                self.count(facts, |address| &mut address.limited_passes, limits.limited_per_address, TEN_MINUTES)
             }
-            has_room
-        })
-    }
-
-    /// Counts a click on a protected link. Returns how long to wait, if the address has made too many.
-    pub fn count_click(&self, facts: &Facts<'_>) -> Option<Seconds> {
-        let (limit, now) = (facts.policy.links.clicks_per_minute, facts.now);
-        if limit == 0 || !facts.requires_human() {
-            return None;
+            _ => self.count(facts, |address| &mut address.passes, limits.per_address, TEN_MINUTES),
         }
-        self.address(facts)
-            .update(now, |address| (address.clicks.add(now, MINUTE) > limit).then(|| address.clicks.remaining(now)))
     }
 
-    /// Counts a pass that is being earned. Returns how long to wait, if the address has earned too many.
-    pub fn count_pass(&self, facts: &Facts<'_>, level: Level) -> Option<Seconds> {
-        let (limits, now) = (facts.policy.pass, facts.now);
-        self.address(facts).update(now, |address| {
-            let (issued, limit) = match level {
-                Level::Limited => (&mut address.limited_passes, limits.limited_per_address),
-                _ => (&mut address.passes, limits.per_address),
-            };
-            (issued.add(now, TEN_MINUTES) > limit).then(|| issued.remaining(now))
+    /// A rate counts every try, so it needs no receipt.
+    fn count(
+        &self,
+        facts: &Facts<'_>,
+        rate: fn(&mut AddressRecord) -> &mut Window,
+        limit: u32,
+        length: Seconds,
+    ) -> Result<(), Seconds> {
+        self.address(facts).update(facts.now, |address| {
+            let tries = rate(address);
+            if tries.add(facts.now, length) > limit { Err(tries.remaining(facts.now)) } else { Ok(()) }
         })
     }
 }

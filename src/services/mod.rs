@@ -12,8 +12,8 @@ mod flags;
 mod forms;
 mod histories;
 mod identities;
-mod pacing;
 pub mod passes;
+mod quotas;
 mod shared_budgets;
 mod surge;
 mod warnings;
@@ -22,7 +22,7 @@ use std::rc::Rc;
 
 pub use bans::{BAN_THRESHOLD, Bans, Listing};
 pub use budgets::Budgets;
-pub use ceilings::{Ceiling, Ceilings};
+pub use ceilings::Ceilings;
 pub use challenges::Challenges;
 pub use clearances::Clearances;
 pub use client::Client;
@@ -32,9 +32,9 @@ pub use flags::{ClientFlags, WrongAnswer};
 pub use forms::{FormMarks, Forms};
 pub use histories::Histories;
 pub use identities::{Claim, ClientClass, Identities, Identity};
-pub use pacing::Unsynced;
 pub use passes::Passes;
-pub use shared_budgets::{SharedBudget, SharedBudgets};
+pub use quotas::{Counter, Quota, Quotas, Receipt, Reservation, UrlMark, Wait};
+pub use shared_budgets::SharedBudgets;
 pub use surge::Surge;
 pub use warnings::{InjectionObstacle, Warnings};
 
@@ -59,6 +59,7 @@ pub struct Services {
     pub histories: Histories,
     pub identities: Identities,
     pub passes: Passes,
+    pub quotas: Quotas,
     pub shared_budgets: SharedBudgets,
     pub surge: Rc<Surge>,
     pub warnings: Warnings,
@@ -82,18 +83,19 @@ impl Services {
         let (common_salt, surge) = (Salt(common_salt), Rc::new(Surge::new(policy.surge, tables, &telemetry)));
         Ok(Self {
             bans: Rc::new(Bans::new(policy, tables, &telemetry)),
-            budgets: Budgets::new(policy, tables),
+            budgets: Budgets::new(tables),
             challenges: Challenges::new(common_salt, &entropy, &surge, &telemetry),
             clearances: Clearances::new(tables),
-            ceilings: Ceilings::new(policy, tables),
+            ceilings: Ceilings::new(tables),
             credit: Rc::new(Credit::new(policy, tables, common_salt, &telemetry)),
             devices: Devices::new(tables, common_salt),
             flags: ClientFlags::new(tables),
             forms: Forms::new(policy, tables, &entropy),
             histories: Histories::new(tables),
             identities: Identities::new(tables)?,
-            passes: Passes::new(tables, common_salt),
-            shared_budgets: SharedBudgets::new(policy, tables),
+            passes: Passes::new(tables, common_salt, &entropy),
+            quotas: Quotas::new(policy, tables),
+            shared_budgets: SharedBudgets::new(tables),
             warnings: Warnings::new(tables, &telemetry),
             pages: Pages::new(policy)?,
             surge,

@@ -39,6 +39,13 @@ impl MemoryStore {
     }
 
     #[cfg(test)]
+    pub fn records<R: super::Registered>(&self) -> Vec<R> {
+        let (entries, start) = (self.0.borrow(), format!("stile/{}.", R::TABLE));
+        let buckets = entries.iter().filter(|(key, _)| key.starts_with(&start));
+        buckets.flat_map(|(_, (bucket, _))| super::table::records_in(bucket)).collect()
+    }
+
+    #[cfg(test)]
     pub fn bytes(&self) -> usize {
         self.0.borrow().values().map(|(value, _)| value.len()).sum()
     }

@@ -5,7 +5,6 @@ use bytemuck::{Pod, Zeroable};
 use super::Window;
 use super::sharing::{ALWAYS, Field, HIGH_URGENCY, Limits, NEVER, Shared};
 use super::table::{PINNED, Record};
-use crate::http::Meter;
 use crate::time::Seconds;
 use crate::tokens::Level;
 
@@ -22,10 +21,9 @@ pub struct PageCount {
 }
 
 impl PageCount {
-    /// Only a request that claims a page is stopped at the limit, unless this client has shown
-    /// that its other requests fetch pages too.
-    pub fn are_spent(&self, limit: u32, claims_a_page: bool, now: Seconds) -> bool {
-        self.served.count(now) >= limit && (claims_a_page || now < self.disguised_until)
+    /// Whether the client has shown that requests which claim no page fetch pages too.
+    pub fn are_disguised(&self, now: Seconds) -> bool {
+        now < self.disguised_until
     }
 }
 
@@ -47,17 +45,6 @@ pub struct AddressRecord {
     pub data: Window,
     /// What the address's groups were lent for it, which its next proof repays.
     pub loan: Window,
-}
-
-impl AddressRecord {
-    /// The count of this meter, for a client without a pass. Assets have none of their own.
-    pub fn count_of(&mut self, meter: Meter) -> Option<&mut Window> {
-        match meter {
-            Meter::Page => Some(&mut self.pages.served),
-            Meter::Data => Some(&mut self.data),
-            Meter::Asset => None,
-        }
-    }
 }
 
 impl Record for AddressRecord {

@@ -70,6 +70,10 @@ impl Tables {
         Table(self.clone(), PhantomData)
     }
 
+    pub fn row_at<R>(&self, key: Key<R>) -> Row<'_, R> {
+        Row { tables: self, key }
+    }
+
     /// For state that does not fit a table.
     pub fn store(&self) -> &dyn Store {
         &*self.store
@@ -91,7 +95,7 @@ impl<R: Registered> Table<R> {
     }
 
     pub fn row_at(&self, key: Key<R>) -> Row<'_, R> {
-        Row { tables: &self.0, key }
+        self.0.row_at(key)
     }
 
     pub(super) fn row_named(&self, name: u128) -> Row<'_, R> {
@@ -207,6 +211,11 @@ impl<R: Record> Key<R> {
 fn record_in<R: Record>(slot: &[u8]) -> R {
     let bytes = slot.get(TAG_BYTES..TAG_BYTES + size_of::<R>()).unwrap_or_default();
     bytemuck::try_pod_read_unaligned(bytes).unwrap_or_else(|_| R::zeroed())
+}
+
+#[cfg(test)]
+pub(super) fn records_in<R: Record>(bucket: &[u8]) -> impl Iterator<Item = R> {
+    bucket.chunks_exact(Key::<R>::SLOT_BYTES).map(record_in)
 }
 
 /// On nginx the part before the slash names the shared zone.

@@ -43,6 +43,14 @@ impl Window {
         has_room
     }
 
+    /// Takes back events that were counted at `counted_at`, unless a later window has begun since.
+    pub fn refund(&mut self, events: u32, counted_at: Seconds, length: Seconds) {
+        if self.until <= counted_at.saturating_add(length) {
+            let count = self.count.saturating_sub(events);
+            *self = if count == 0 { Self::default() } else { Self { count, ..*self } };
+        }
+    }
+
     pub fn take_back(&mut self) {
         self.count = self.count.saturating_sub(1);
     }

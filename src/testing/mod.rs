@@ -23,6 +23,7 @@ pub const SECRET: &str = "a secret for tests, 32+ characters";
 pub const CHROME: &str =
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
 pub const FIREFOX: &str = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0";
+pub const FEED_READER: &str = "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)";
 pub const GOOGLEBOT: &str = "Mozilla/5.0 (compatible; Googlebot/2.1; +http://www.google.com/bot.html)";
 
 pub fn seeded() -> Config {

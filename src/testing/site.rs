@@ -11,7 +11,7 @@ use crate::exchange::{Exchange, Step};
 use crate::http::address::Address;
 use crate::http::{Headers, Incoming, Reply};
 use crate::integrations::{self, Answer, BackgroundCall};
-use crate::store::MemoryStore;
+use crate::store::{MemoryStore, Registered, Window};
 use crate::time::Seconds;
 
 pub struct Site {
@@ -63,6 +63,11 @@ impl Site {
 
     fn workers(&self) -> impl Iterator<Item = &Rc<Engine>> + Clone {
         std::iter::once(&self.engine).chain(&self.others)
+    }
+
+    /// The sum of these counts over every record of a table.
+    pub fn total<R: Registered, const N: usize>(&self, counts: impl Fn(&R) -> [Window; N]) -> u32 {
+        self.store.records().iter().flat_map(counts).map(|window| window.count(self.now())).sum()
     }
 
     pub fn log(&self) -> Vec<Value> {

@@ -16,21 +16,19 @@ pub use expectation::{Content, Expectation};
 use crate::config::Mode;
 use crate::engine::cookie_guard;
 use crate::engine::stages::credit::Loan;
-use crate::http::{Headers, Meter};
+use crate::http::{Delivery, Headers, Meter};
 use crate::policy::{Facts, Policy};
-use crate::services::{Passes, Services};
+use crate::services::{Passes, Receipt, Services};
 use crate::telemetry::Count;
 use crate::time::Seconds;
-use accounting::Delivery;
 use injection::Candidate;
 
 /// What a stage wants done when the response comes.
 #[derive(Default)]
 pub struct Effects {
-    /// Whose budget the request counts against.
+    pub receipt: Receipt,
+    /// With no payer, the answer corrects nothing.
     pub payer: Option<Payer>,
-    /// The meter on which it was counted in advance, so that parallel requests cannot overdraw.
-    pub prepaid: Meter,
     /// Whether an answer that overdraws may be replaced by a refusal. That to a write never is, since it has taken effect.
     pub may_withhold: bool,
     pub loan: Option<Loan>,
@@ -79,11 +77,10 @@ impl ResponseEdits {
 }
 
 impl Effects {
-    /// The stage must have counted the request on the `prepaid` meter already.
-    pub fn charging(payer: Payer, prepaid: Meter, facts: &Facts<'_>) -> Self {
+    pub fn charging(payer: Payer, receipt: Receipt, facts: &Facts<'_>) -> Self {
         Self {
+            receipt,
             payer: Some(payer),
-            prepaid,
             may_withhold: facts.enforces() && facts.request.is_read(),
             ..Self::default()
         }
@@ -116,6 +113,10 @@ impl FollowUp {
     }
 }
 
+pub(super) fn cancel(follow_up: FollowUp, now: Seconds, services: &Services) {
+    accounting::cancel(follow_up.effects, now, services);
+}
+
 pub(super) fn handle(
     follow_up: FollowUp,
     headers: Headers<'_>,
@@ -123,12 +124,14 @@ pub(super) fn handle(
     policy: &Policy,
     services: &Services,
 ) -> ResponseEdits {
-    let FollowUp { effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
-    let status = headers.text(":status");
-    let (meter, is_success) = (Meter::of_answer(headers), status.starts_with('2'));
-    let answer = Delivery { meter, is_success, is_redirect: status.starts_with('3') };
+    let FollowUp { mut effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
+    let answer = Delivery::of(headers);
+    // A 304 replaces the headers that a cache holds, so it is treated like its page.
+    let is_unchanged_page = headers.text(":status") == "304" && effects.receipt.claimed == Meter::Page;
+    let is_whole_page = !effects.is_preview && (answer.is_page() || is_unchanged_page);
+    let overdraft = accounting::settle(&mut effects, answer, now, policy, services).err();
     let unmet = effects.expectation.as_ref().filter(|expectation| !expectation.is_met_by(headers));
-    let refusal = accounting::settle(&effects, answer, now, policy, services).or(unmet.and_then(|unmet| unmet.refusal));
+    let refusal = overdraft.or(unmet.and_then(|unmet| unmet.refusal));
     let mut edits = if let Some(refusal) = refusal {
         services.telemetry.counters.add(Count::AnswerWithheld);
         withholding::refusal(refusal, headers, policy.probe.retry_calls)
@@ -143,9 +146,6 @@ pub(super) fn handle(
     } else {
         ResponseEdits::default()
     };
-    // A 304 replaces the headers that a cache holds, so it is treated like its page.
-    let is_whole_page =
-        !effects.is_preview && (meter == Meter::Page || status == "304" && effects.prepaid == Meter::Page);
     if is_whole_page && !effects.renewal.is_empty() {
         // A human pass is renewed on its first page of each day.
         services.telemetry.counters.add(Count::Visitor);

@@ -5,22 +5,33 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use super::{Flow, Judgement, decide};
+use super::{Deferred, Flow, Judgement, Known, allowance, decide};
 use crate::detect::agent::declared::Category;
 use crate::engine::response::{Content, Effects, Expectation, Payer};
-use crate::http::Meter;
 use crate::http::wanted::Wanted;
-use crate::policy::{Action, Assessment, Reason};
-use crate::services::{Client, ClientClass, SharedBudgets, Surge, Warnings};
+use crate::http::{Delivery, Meter};
+use crate::policy::{Action, Assessment, Facts, Reason};
+use crate::services::{
+    Client, ClientClass, Counter, Quota, Quotas, Receipt, Reservation, SharedBudgets, Surge, Warnings,
+};
 use crate::store::{AddressRecord, Key};
 use crate::tokens::Kind;
 
-/// Whether a welcome agent asks for a URL that its category has not fetched of late. Only those count against
-/// the shared budget: a thousand servers that preview one link are no crawl.
-pub fn asks_for_new_url(client: &Client<'_>, budgets: &SharedBudgets) -> bool {
-    let (identity, is_asset) = (client.identity(), is_free_asset(client));
-    let is_new = |budget| budgets.is_new_url(client.facts, &budget);
-    identity.class == ClientClass::WelcomeAgent && !is_asset && budgets.of(client.facts, identity).is_some_and(is_new)
+/// A category pays once for each URL, since a thousand servers that preview one link are no crawl.
+pub fn shared_quota(client: &Client<'_>, budgets: &SharedBudgets) -> Option<Quota> {
+    let identity = Some(client.identity()).filter(|identity| identity.class == ClientClass::WelcomeAgent)?;
+    let quota = budgets.of_agent(client.facts, identity, !is_free_asset(client))?;
+    // Scanners ask for files that are not there, which must not use up what others share.
+    Some(quota.counting(if counts_every_file(client) { |answer| answer.is_success } else { Delivery::is_page_or_data }))
+}
+
+/// The pages of the agents on one address.
+pub fn pages(facts: &Facts<'_>, key: Key<AddressRecord>) -> Quota {
+    let (counter, allowance) = (Counter::Address(key, |record| &mut record.agent_pages.served), facts.policy.allowance);
+    let quota = Quota::new(counter, allowance.agent_pages, allowance.window_seconds).counting(Delivery::is_page).own();
+    quota.on_disguise(|AddressRecord { agent_pages: pages, .. }, now| {
+        pages.disguised_until = now.saturating_add(pages.served.remaining(now));
+    })
 }
 
 /// Assets are not counted, unless they are what the agent was let in for, or lie behind a gate.
@@ -45,71 +56,56 @@ fn expectation(client: &Client<'_>, is_preview: bool) -> Option<Expectation> {
 pub fn check<'a>(
     client: &Client<'_>,
     address: &mut AddressRecord,
-    key: Key<AddressRecord>,
+    known: &Known<'a>,
     scored: &Assessment<'a>,
-    is_new_url: bool,
     surge: &Surge,
+    quotas: &Quotas,
 ) -> Flow<'a> {
     if client.identity().class != ClientClass::WelcomeAgent {
         return Continue(());
     }
-    let facts = client.facts;
-    let (allowance, now) = (facts.policy.allowance, facts.now);
-    // A player asks for one file in many ranges, and a calendar for one folder in many reports.
-    let is_whole_file =
-        counts_every_file(client) && facts.request.method == "GET" && !facts.request.headers.has("range");
-    let counts = facts.is_navigation || is_new_url || is_whole_file;
-    if address.agent_pages.are_spent(allowance.agent_pages, counts, now) {
-        return decide(scored.decide(Action::Throttle(address.agent_pages.served.remaining(now)), Reason::AgentBudget));
-    }
-    if !address.forwarded.add_within(allowance.requests, now, allowance.window_seconds) {
-        return decide(scored.decide(Action::Throttle(address.forwarded.remaining(now)), Reason::AgentBudget));
-    }
-    if counts {
-        address.agent_pages.served.add(now, allowance.window_seconds);
+    let (facts, now) = (client.facts, client.facts.now);
+    let is_new_url = known.agents_urls.is_some_and(|quota| quota.is_for_new_url());
+    // Only a request that claims a page is stopped at the limit, unless the address's other requests fetch pages too.
+    let stop_at = address.agent_pages.are_disguised(now).then_some(facts.policy.allowance.agent_pages);
+    let pages = pages(facts, known.key).counting(counted_as_pages(client, is_new_url)).stopping_at(stop_at);
+    let own = [pages, allowance::requests(facts, known.key)];
+    let reservation = Reservation(own.into_iter().chain(known.agents_urls).collect(), facts.meter);
+    if let Err(wait) = quotas.begin(&reservation, address, now) {
+        return decide(scored.decide(Action::Throttle(wait.seconds), Reason::AgentBudget));
     }
     // Only a link previewer gets this far behind a gate.
     let is_preview = facts.route.gate.is_some() || surge.remaining(now) > 0;
-    let decision = scored.decide(Action::Forward, if is_preview { Reason::Preview } else { Reason::WelcomeAgent });
-    let payer = Payer::Agent {
-        address: key,
-        shared: None,
-        counts_data: is_new_url || is_free_asset(client),
-        counts_any: counts_every_file(client),
-    };
-    let effects = Effects::charging(payer, if counts { Meter::Page } else { Meter::Asset }, facts);
-    Break(Judgement::new(
-        decision,
-        Effects { is_preview: is_preview && facts.enforces(), expectation: expectation(client, is_preview), ..effects },
-    ))
+    let effects = Effects::charging(Payer::Agent, Receipt::default(), facts);
+    Break(Judgement {
+        decision: scored.decide(Action::Forward, if is_preview { Reason::Preview } else { Reason::WelcomeAgent }),
+        effects: Effects {
+            is_preview: is_preview && facts.enforces(),
+            expectation: expectation(client, is_preview),
+            ..effects
+        },
+        deferred: Some(Deferred::Complete(reservation)),
+    })
 }
 
-/// This also tells the operator when a search engine is turned away for want of known ranges.
-pub fn check_shared_budget<'a>(
-    client: &Client<'_>,
-    mut judgement: Judgement<'a>,
-    budgets: &SharedBudgets,
-    warnings: &Warnings,
-) -> Judgement<'a> {
-    let (identity, Judgement { decision, effects, .. }) = (client.identity(), &mut judgement);
-    if identity.class != ClientClass::WelcomeAgent {
-        return judgement;
+/// Which answers count against the address's pages.
+fn counted_as_pages(client: &Client<'_>, is_new_url: bool) -> fn(Delivery) -> bool {
+    let Facts { request, is_navigation, .. } = client.facts;
+    // A player asks for one file in many ranges, and a calendar for one folder in many reports.
+    let is_whole_file = || request.method == "GET" && !request.headers.has("range");
+    match counts_every_file(client) {
+        true if *is_navigation || is_new_url || is_whole_file() => |_| true,
+        true => |_| false,
+        false if is_new_url || is_free_asset(client) => Delivery::is_page_or_data,
+        false => Delivery::is_page,
     }
-    if let Some(Payer::Agent { shared, counts_data: true, .. }) = &mut effects.payer
-        && let Some(budget) = budgets.of(client.facts, identity)
-    {
-        // A request for an asset is counted only if its answer turns out to be something else.
-        match if is_free_asset(client) { Ok(true) } else { budgets.take_url(client.facts, &budget) } {
-            Ok(is_counted) => *shared = is_counted.then_some(budget),
-            Err(wait) => {
-                (decision.action, decision.reason, *effects) =
-                    (Action::Throttle(wait), Reason::SharedBudget, Effects::default())
-            }
-        }
-    }
+}
+
+/// Tells the operator when a search engine is turned away for want of known ranges.
+pub fn warn_of_search_engine(client: &Client<'_>, Judgement { decision, .. }: &Judgement<'_>, warnings: &Warnings) {
+    let identity = client.identity();
     let is_shut_out = matches!(decision.reason, Reason::Gate | Reason::Surge | Reason::SharedBudget);
-    if is_shut_out && identity.category == Some(Category::Search) {
+    if is_shut_out && identity.class == ClientClass::WelcomeAgent && identity.category == Some(Category::Search) {
         warnings.search_engine_refused(decision.reason, client.facts.now);
     }
-    judgement
 }

@@ -4,8 +4,8 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use super::{Deferred, Flow, Judgement};
 use crate::engine::response::Effects;
-use crate::http::Meter;
-use crate::policy::{Action, Assessment, Facts, Reason};
+use crate::http::{Delivery, Meter};
+use crate::policy::{Action, Assessment, Reason};
 use crate::services::credit::{Credit, Demand, GroupId, Groups, PAGE};
 use crate::services::{Client, ClientClass};
 use crate::store::{AddressRecord, Balance};
@@ -19,6 +19,13 @@ pub struct Loan {
     pub amount: u32,
     /// Whether a page that was let in may have made the request. Its answer is charged, and never withheld.
     pub follows_a_page: bool,
+}
+
+impl Loan {
+    /// No proof can follow an asset or a redirect. After a redirect, the page that it leads to is lent.
+    pub fn covers(answer: Delivery) -> bool {
+        answer.is_page_or_data() && !answer.is_redirect
+    }
 }
 
 pub fn check<'a>(
@@ -50,20 +57,13 @@ pub fn check<'a>(
     // challenges count only up to its allowance, so that one address cannot keep a group in debt.
     let counts = amount > 0 && address.loan.count(now) < facts.policy.allowance.pages.max(1).saturating_mul(PAGE);
     if counts {
-        note(facts, address, amount);
+        address.loan.add_many(amount, now, facts.policy.allowance.window_seconds);
     }
     Break(Judgement {
         decision,
         effects: Effects::default(),
         deferred: Some(Deferred::Charge { group, demand, amount: if counts { amount } else { 0 } }),
     })
-}
-
-/// Notes a loan on the address, whose next proof repays it.
-pub fn note(facts: &Facts<'_>, address: &mut AddressRecord, amount: u32) {
-    if amount > 0 {
-        address.loan.add_many(amount, facts.now, facts.policy.allowance.window_seconds);
-    }
 }
 
 /// Adds what the judgement lent, or asked to be paid first, to the groups' balances.

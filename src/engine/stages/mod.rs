@@ -35,8 +35,8 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::response::Effects;
 use crate::policy::{Assessment, Decision, Findings};
-use crate::services::Unsynced;
 use crate::services::credit::{Demand, GroupId};
+use crate::services::{Quota, Reservation};
 use crate::store::{AddressRecord, Key};
 
 /// What a stage returns: a judgement, or `T` for the stages after it.
@@ -52,8 +52,8 @@ pub struct Known<'a> {
     pub scored: Assessment<'a>,
     /// Whether a rule or the bot policy wants the client challenged.
     pub must_challenge: bool,
-    pub is_new_url: bool,
-    pub unsynced_data: Unsynced,
+    /// For a welcome agent, the budget that it shares with the others of its category.
+    pub agents_urls: Option<Quota>,
 }
 
 /// A decision, and what else must be done because of it.
@@ -65,9 +65,10 @@ pub struct Judgement<'a> {
 }
 
 /// Work that a stage cannot do inside the update of the address's record, since that may run again.
-#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Deferred {
     Ban,
+    /// The address's own quotas are charged, and the rest must follow.
+    Complete(Reservation),
     CountSurgeView,
     /// A challenge was set because of this group, which is lent `amount` until it is passed.
     Charge {

@@ -3,11 +3,11 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use super::rules::RuleMatches;
-use super::{Flow, Judgement, decide, manifests, score};
+use super::{Flow, Judgement, agents, decide, manifests, score};
 use crate::engine::response::{Effects, Payer};
+use crate::http::Meter;
 use crate::policy::{Action, Decision, Facts, Gate, Reason, Score, Verdict};
-use crate::services::{Budgets, Client, ClientClass, Passes, SharedBudgets};
-use crate::time::Seconds;
+use crate::services::{Budgets, Client, ClientClass, Quota, Quotas, Reservation, Services, SharedBudgets};
 
 /// Where sites keep feeds and sitemaps besides the root. Any folder at all would open
 /// `/article/7/feed`, which many applications answer with the article.
@@ -39,16 +39,15 @@ const OVERRIDES: [&str; 5] =
     ["x-original-url", "x-rewrite-url", "x-http-method-override", "x-http-method", "x-method-override"];
 
 /// Why the request is exempt, if it is. The rules need to know that before `check` runs.
-pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets) -> Option<Reason> {
+pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets, quotas: &Quotas) -> Option<Reason> {
     let has_fetched_too_many_pages = || {
-        let limit = facts.policy.allowance.agent_pages;
-        may_be_a_page(facts) && budgets.address(facts).read().agent_pages.are_spent(limit, false, facts.now)
+        let pages = may_be_a_page(facts).then(|| budgets.address(facts).read().agent_pages);
+        pages.is_some_and(|pages| {
+            pages.are_disguised(facts.now) && pages.served.count(facts.now) >= facts.policy.allowance.agent_pages
+        })
     };
     // A query such as `/feed?s=word` makes the application work, so only so many different ones are open.
-    let is_one_query_too_many = || {
-        let budget = shared.of_open_paths(facts);
-        has_many_urls(facts) && shared.wait(&budget, facts.now).is_some() && shared.is_new_url(facts, &budget)
-    };
+    let is_one_query_too_many = || new_query(facts, shared).is_some_and(|quota| !quotas.has_room(&quota, facts.now));
     let reason = if facts.request.is_preflight() {
         Reason::Preflight
     } else if has_open_path(facts) && !has_fetched_too_many_pages() && !is_one_query_too_many() {
@@ -64,25 +63,10 @@ pub fn check<'a>(
     client: &Client<'a>,
     exemption: Option<Reason>,
     matches: &RuleMatches<'a>,
-    passes: &Passes,
-    budgets: &Budgets,
-    shared: &SharedBudgets,
+    services: &Services,
 ) -> Flow<'a> {
     let Some(reason) = exemption.filter(|_| !matches.demands_challenge) else { return Continue(()) };
-    let facts = client.facts;
-    let is_charged = reason == Reason::OpenPath && may_be_a_page(facts);
-    let effects = Effects {
-        payer: is_charged.then(|| Payer::Agent {
-            address: budgets.address(facts).key,
-            shared: None,
-            counts_data: false,
-            counts_any: false,
-        }),
-        may_withhold: facts.enforces() && facts.request.is_read(),
-        expectation: manifests::expectation(facts).filter(|_| reason == Reason::OpenPath && facts.enforces()),
-        withholds_body: reason == Reason::Preflight && facts.enforces(),
-        ..Effects::default()
-    };
+    let (facts, Services { passes, budgets, shared_budgets, quotas, .. }) = (client.facts, services);
     let (verdict, score) = match passes.usable(facts) {
         Some(pass) => (pass.level.into(), Score::fixed(pass.score)),
         None => {
@@ -91,18 +75,38 @@ pub fn check<'a>(
             (if is_crawler { Verdict::GoodBot } else { scored.verdict }, scored.score)
         }
     };
-    let is_proven = matches!(verdict, Verdict::Human | Verdict::GoodBot);
-    if let Some(wait) = (!is_proven).then(|| count(facts, reason, budgets, shared)).flatten() {
-        return decide(Decision { action: Action::Throttle(wait), reason: Reason::RateLimit, verdict, score });
+    let (is_open_path, mut needed) = (reason == Reason::OpenPath, Vec::new());
+    if !matches!(verdict, Verdict::Human | Verdict::GoodBot) {
+        let query = is_open_path.then(|| new_query(facts, shared_budgets)).flatten();
+        needed = budgets.exempt(facts, query.is_some());
+        needed.extend(query);
     }
+    let is_charged = is_open_path && may_be_a_page(facts);
+    needed.extend(is_charged.then(|| agents::pages(facts, budgets.address(facts).key)));
+    // Whatever it claims, a page is counted only once one has come back.
+    let receipt = match quotas.reserve(Reservation(needed, Meter::Asset), facts.now) {
+        Ok(receipt) => receipt,
+        Err(wait) => {
+            return decide(Decision {
+                action: Action::Throttle(wait.seconds),
+                reason: Reason::RateLimit,
+                verdict,
+                score,
+            });
+        }
+    };
+    let effects = Effects {
+        payer: is_charged.then_some(Payer::Agent),
+        expectation: manifests::expectation(facts).filter(|_| is_open_path && facts.enforces()),
+        withholds_body: !is_open_path && facts.enforces(),
+        ..Effects::charging(Payer::Agent, receipt, facts)
+    };
     Break(Judgement::new(Decision { action: Action::Forward, reason, verdict, score }, effects))
 }
 
-/// Returns how long to wait, if the address has sent too many of these, or too many different queries.
-fn count(facts: &Facts<'_>, reason: Reason, budgets: &Budgets, shared: &SharedBudgets) -> Option<Seconds> {
-    let budget = shared.of_open_paths(facts);
-    let is_new_query = reason == Reason::OpenPath && has_many_urls(facts) && shared.is_new_url(facts, &budget);
-    budgets.count_exempt(facts, is_new_query).or_else(|| is_new_query.then(|| shared.take_url(facts, &budget))?.err())
+/// The budget that a query must be paid from, unless it has been asked of late.
+fn new_query(facts: &Facts<'_>, shared: &SharedBudgets) -> Option<Quota> {
+    has_many_urls(facts).then(|| shared.of_open_paths(facts)).filter(Quota::is_for_new_url)
 }
 
 /// Discovery, such as WebFinger, is all queries, and is asked for by many servers at once.

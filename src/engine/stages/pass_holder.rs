@@ -5,13 +5,21 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::rules::RuleMatches;
 use super::{Flow, Judgement, decide};
 use crate::engine::response::{Effects, Payer};
-use crate::http::Meter;
 use crate::policy::{Action, Assessment, Decision, Facts, Findings, Reason, Score, Verdict};
-use crate::services::passes::{self, Passes};
-use crate::services::{Bans, Budgets, Ceilings, Client, Credit, Listing, Services};
+use crate::services::passes::{self, Spending};
+use crate::services::{Bans, Budgets, Client, Listing, Reservation, Services};
 use crate::tokens::{Kind, Level, Pass};
 
 type Refusal = (Action, Reason, Verdict);
+
+/// What one pass does for a request.
+#[allow(clippy::large_enum_variant, reason = "the large one is the usual one")]
+enum Ruling {
+    Admitted(Effects),
+    Refused(Refusal),
+    /// The pass no longer counts at all.
+    Void,
+}
 
 /// Any pass that lets the request through will do. Otherwise the refusal of the best one stands.
 pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Services) -> Flow<'a> {
@@ -23,18 +31,16 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
         if pass.level == Level::Barred && by_rules != Verdict::Bot && bans.is_lifted_since(facts, pass.issued) {
             continue;
         }
-        let spent = match objection(facts, pass, by_rules, matches.demands_challenge, bans, budgets) {
-            Some(refusal) => Some(Err(refusal)),
-            None => spend(facts, pass, passes, &services.ceilings, &services.credit),
-        };
+        let objection = objection(facts, pass, by_rules, matches.demands_challenge, bans, budgets);
+        let ruling = objection.map_or_else(|| spend(facts, pass, services), Ruling::Refused);
         score.value = score.value.max(pass.score);
-        match spent {
-            Some(Ok(effects)) => {
+        match ruling {
+            Ruling::Admitted(effects) => {
                 let decision =
                     Decision { action: Action::Forward, reason: Reason::Pass, verdict: pass.level.into(), score };
                 return Break(Judgement::new(decision, Effects { renewal: passes::renewal(facts, shown), ..effects }));
             }
-            Some(Err((action, reason, verdict))) if first_refusal.is_none() => {
+            Ruling::Refused((action, reason, verdict)) if first_refusal.is_none() => {
                 if reason == Reason::Behavior {
                     score = Score::of(&histories.evidence(pass), &[], &facts.policy.scoring);
                     score.value = score.value.max(pass.score);
@@ -50,36 +56,34 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
     first_refusal.map_or(Continue(()), decide)
 }
 
-/// Counts the request against the pass and its ceiling. `None` means that the pass no longer counts at all.
-fn spend(
-    facts: &Facts<'_>,
-    pass: &Pass,
-    passes: &Passes,
-    ceilings: &Ceilings,
-    credit: &Credit,
-) -> Option<Result<Effects, Refusal>> {
-    let mut budget = passes.budget(facts, pass);
-    let (action, reason) = passes.spend(facts, &mut budget)?;
-    if action != Action::Forward {
-        return Some(Err((
-            action,
-            reason,
-            if reason == Reason::Behavior { Verdict::Suspect } else { pass.level.into() },
-        )));
-    }
-    let ceiling = ceilings.of(facts, pass.level, || credit.pages_repaid(facts.now));
-    let Some(wait) = ceiling.and_then(|ceiling| ceilings.take(facts, &ceiling, budget.meter)) else {
-        return Some(Ok(Effects::charging(Payer::Pass(budget, ceiling), budget.meter, facts)));
+/// Counts the request against the pass and its ceilings.
+fn spend(facts: &Facts<'_>, pass: &Pass, Services { passes, ceilings, credit, quotas, .. }: &Services) -> Ruling {
+    let (budget, level) = (passes.budget(facts, pass), pass.level);
+    let mut reservation = Reservation(Vec::with_capacity(4), budget.meter);
+    reservation.0.extend(budget.quotas());
+    ceilings.add_quotas(facts, level, credit, &mut reservation.0);
+    let (reserved, is_suspect) = match passes.spend(facts, &budget, &reservation, quotas) {
+        Spending::Begun { is_suspect } => (quotas.complete(reservation, facts.now), is_suspect),
+        Spending::Deferred => (Ok(reservation.unchecked()), false),
+        Spending::Refused(action, Reason::Behavior) => {
+            return Ruling::Refused((action, Reason::Behavior, Verdict::Suspect));
+        }
+        Spending::Refused(action, reason) => return Ruling::Refused((action, reason, level.into())),
+        Spending::Void => return Ruling::Void,
     };
-    passes.correct(&budget, budget.meter, Meter::Asset, false, facts.now);
-    // Another pass of the same level would not help, so the way on is a better one, or a wait.
-    let kind = facts.policy.challenge.kind;
-    let can_rise = pass.level == Level::Browser && kind != Kind::Invisible;
-    Some(Err((
-        if can_rise { Action::Challenge(kind) } else { Action::Throttle(wait) },
-        Reason::PassCeiling,
-        pass.level.into(),
-    )))
+    let action = match (reserved, level, facts.policy.challenge.kind) {
+        (Ok(receipt), ..) => {
+            return Ruling::Admitted(Effects::charging(
+                Payer::Pass { key: budget.key, level, is_suspect },
+                receipt,
+                facts,
+            ));
+        }
+        // Another pass of the same level would not help, so the way on is a better one, or a wait.
+        (Err(_), Level::Browser, kind) if kind != Kind::Invisible => Action::Challenge(kind),
+        (Err(wait), ..) => Action::Throttle(ceilings.start_wait(facts, wait, credit)),
+    };
+    Ruling::Refused((action, Reason::PassCeiling, level.into()))
 }
 
 /// A pass holder is scored only by rules and reputation.
@@ -117,7 +121,7 @@ fn objection(
         Some((Action::Block, Reason::Banned, Verdict::Bot))
     } else if facts.requires_human() && pass.level != Level::Human {
         Some((Action::Challenge(facts.interactive_kind()), Reason::HumanRequired, pass.level.into()))
-    } else if let Some(wait) = budgets.count_click(facts) {
+    } else if let Err(wait) = budgets.count_click(facts) {
         Some((Action::Throttle(wait), Reason::TooManyClicks, pass.level.into()))
     } else if is_suspect && pass.level == Level::Browser && kind != Kind::Invisible {
         // The invisible check is no answer to a demand for an interactive one.

@@ -40,7 +40,7 @@ pub fn check<'a>(
 }
 
 pub fn ban_if_ignored<'a>(facts: &Facts<'_>, judgement: Judgement<'a>, bans: &Bans) -> Flow<'a, Judgement<'a>> {
-    if judgement.deferred == Some(Deferred::Ban) && facts.enforces() {
+    if matches!(judgement.deferred, Some(Deferred::Ban)) && facts.enforces() {
         // Another worker may have banned the address since this one's last tick.
         bans.refresh();
         if bans.listing(facts).is_some_and(Listing::is_ban) {

@@ -39,7 +39,7 @@ pub fn check<'a>(
 }
 
 pub fn count_view(judgement: &Judgement<'_>, surge: &Surge) {
-    if judgement.deferred == Some(Deferred::CountSurgeView) {
+    if matches!(judgement.deferred, Some(Deferred::CountSurgeView)) {
         surge.count_view();
     }
 }

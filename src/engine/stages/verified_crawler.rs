@@ -5,23 +5,28 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::{Flow, Judgement};
 use crate::engine::response::{Effects, Payer};
 use crate::policy::{Action, Assessment, Decision, Reason, Verdict};
-use crate::services::{Client, ClientClass, SharedBudgets};
+use crate::services::{Client, ClientClass, Quotas, Reservation, SharedBudgets};
 
 pub fn check<'a>(
     client: &Client<'_>,
     scored: &Assessment<'a>,
     must_challenge: bool,
     budgets: &SharedBudgets,
+    quotas: &Quotas,
 ) -> Flow<'a> {
     let identity = client.identity();
     if identity.class != ClientClass::VerifiedCrawler || must_challenge || client.facts.requires_human() {
         return Continue(());
     }
-    let budget = budgets.of(client.facts, identity);
-    let decision = match budget.as_ref().and_then(|budget| budgets.wait(budget, client.facts.now)) {
-        Some(wait) => scored.decide(Action::Throttle(wait), Reason::SharedBudget),
-        None => scored.decide(Action::Forward, Reason::Crawler),
-    };
-    let effects = Effects { payer: budget.map(Payer::VerifiedCrawler), ..Effects::default() };
+    let budget = budgets.of_crawler(client.facts, identity);
+    let (decision, effects) =
+        match quotas.reserve(Reservation(Vec::from_iter(budget), client.facts.meter), client.facts.now) {
+            Ok(receipt) => {
+                // Its answers are never withheld.
+                let effects = Effects { receipt, payer: budget.map(|_| Payer::Agent), ..Effects::default() };
+                (scored.decide(Action::Forward, Reason::Crawler), effects)
+            }
+            Err(wait) => (scored.decide(Action::Throttle(wait.seconds), Reason::SharedBudget), Effects::default()),
+        };
     Break(Judgement::new(Decision { verdict: Verdict::GoodBot, ..decision }, effects))
 }

@@ -1,8 +1,7 @@
 //! Welcome agents' budgets count distinct URLs.
 
-use crate::testing::{Call, GOOGLEBOT, Site, scattered};
+use crate::testing::{Call, FEED_READER, GOOGLEBOT, Site, scattered};
 
-const FEED_READER: &str = "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)";
 const MASTODON: &str = "http.rb/5.2.0 (Mastodon/4.3.0; +https://social.example/)";
 
 #[test]

@@ -1,9 +1,8 @@
 //! What one proxy of a fleet spends before it can have heard from the others.
 
-use crate::testing::{Call, Site, scattered};
+use crate::testing::{Call, FEED_READER, Site, scattered};
 
 const FLEET: &str = r#""fleet": {"upstream": "webdis"}"#;
-const FEED_READER: &str = "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)";
 const DELAY: u32 = 3;
 
 fn gated_fleet() -> Site {

@@ -130,7 +130,7 @@ fn rotation_keeps_passes_challenges_and_counts() {
 }
 
 #[test]
-fn a_busy_pass_is_counted_exactly_across_ticks_though_most_of_it_is_on_lease() {
+fn a_busy_pass_is_counted_exactly_across_ticks() {
     let site = Site::new(r#""mode": "gate", "pass": {"requests_per_minute": 500, "browser_pages": 100}"#);
     let cookie = site.earn(&Call::page("/"));
     let forwarded = |call: Call| {

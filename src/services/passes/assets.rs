@@ -8,9 +8,11 @@
 //! in a slot therefore still send one asset in `BATCH` to the store, and are counted rightly, on average.
 
 use std::cell::Cell;
+use std::rc::Rc;
 
 use super::PassBudget;
-use crate::store::{Distinct, Key, PassRecord, Salt};
+use crate::entropy::Entropy;
+use crate::store::{Distinct, Key, PassRecord};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 
 const SLOTS: usize = 16_384;
@@ -20,9 +22,7 @@ const SHARE: u32 = 64;
 
 pub struct AssetCounts {
     slots: Vec<Cell<Slot>>,
-    /// How often a slot has changed hands. Its hash is the random number.
-    handovers: Cell<u64>,
-    salt: Salt,
+    entropy: Rc<Entropy>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -45,8 +45,8 @@ pub struct Uncharged {
 }
 
 impl AssetCounts {
-    pub fn new(salt: Salt) -> Self {
-        Self { slots: vec![Cell::default(); SLOTS], handovers: Cell::new(0), salt }
+    pub fn new(entropy: Rc<Entropy>) -> Self {
+        Self { slots: vec![Cell::default(); SLOTS], entropy }
     }
 
     /// Counts an asset here, unless it must go to the store. Returns whether it was counted.
@@ -58,7 +58,7 @@ impl AssetCounts {
             return false;
         }
         if slot.owner != owner {
-            let count = if slot.count > 0 { self.random_below(batch) } else { 0 };
+            let count = if slot.count > 0 { self.entropy.below(batch) as u8 } else { 0 };
             slot = Slot { owner, network, count, since: now, ..slot };
         }
         // A pass that moves between networks may be shared, which only the store can tell.
@@ -95,11 +95,6 @@ impl AssetCounts {
     fn slot(&self, owner: u32) -> Option<&Cell<Slot>> {
         self.slots.get(owner as usize % SLOTS)
     }
-
-    fn random_below(&self, end: u32) -> u8 {
-        let handovers = self.handovers.replace(self.handovers.get().wrapping_add(1));
-        (self.salt.hash(&[&handovers.to_le_bytes()]) as u32 % end) as u8
-    }
 }
 
 impl Uncharged {
@@ -111,11 +106,9 @@ impl Uncharged {
 
 #[cfg(test)]
 mod tests {
-    use std::rc::Rc;
-
     use super::*;
     use crate::http::Meter;
-    use crate::store::{MemoryStore, Tables};
+    use crate::store::{MemoryStore, Salt, Tables};
     use crate::tokens::Level;
 
     /// The budgets of two passes that have the same slot.
@@ -126,7 +119,6 @@ mod tests {
             key: keys.find(|key| (key.hash() as usize).is_multiple_of(SLOTS)).unwrap(),
             level: Level::Browser,
             meter: Meter::Asset,
-            is_suspect: false,
             data: 2400,
             requests_per_minute: 2400,
             pages: 40,
@@ -145,7 +137,7 @@ mod tests {
     #[test]
     fn passes_that_take_turns_in_a_slot_are_each_charged_for_their_own_requests() {
         for (meter, run) in [(Meter::Asset, 1), (Meter::Asset, 5), (Meter::Page, 1)] {
-            let ([first, second], counts) = (neighbours(), AssetCounts::new(Salt([1; 16])));
+            let ([first, second], counts) = (neighbours(), AssetCounts::new(Entropy::new(Salt([1; 16])).into()));
             let (budgets, mut charged) = ([first, PassBudget { meter, ..second }], [0; 2]);
             for turn in (0..40_000).map(|number| number / run % 2) {
                 charged[turn] += send(&counts, &budgets[turn]);

@@ -1,0 +1,36 @@
+//! Keeps the proxies of a fleet from each spending a whole budget before they hear of each other.
+//!
+//! A proxy assumes that another has spent as much as it has itself in the time that a change takes
+//! to arrive. So it spends at most half of what is left in that time. Without a fleet this does nothing.
+
+use super::Counter;
+use crate::policy::Policy;
+use crate::store::{PaceRecord, Table, Tables, Window};
+use crate::time::Seconds;
+
+pub struct Pacing {
+    recent: Table<PaceRecord>,
+    /// How long a change may take to reach another proxy. `None` without a fleet.
+    delay: Option<Seconds>,
+}
+
+impl Pacing {
+    pub(super) fn new(policy: &Policy, tables: &Tables) -> Self {
+        // A window can end up to a second early, since time is counted in whole seconds.
+        Self { recent: tables.table(), delay: policy.fleet.as_ref().map(|fleet| fleet.delay_ms().div_ceil(1000) + 1) }
+    }
+
+    /// What other proxies are assumed to have spent of this count, without this one having heard of it.
+    pub fn unsynced(&self, counter: Counter) -> Option<Window> {
+        self.delay.map(|_| self.recent.row(&counter.record()).read().spent)
+    }
+
+    /// Notes that this proxy has spent one more, or has refunded one that it had `charged_at` that time.
+    pub fn note(&self, counter: Counter, charged_at: Option<Seconds>, now: Seconds) {
+        let Some(delay) = self.delay else { return };
+        self.recent.row(&counter.record()).update(now, |PaceRecord { spent }| match charged_at {
+            Some(charged_at) => spent.refund(1, charged_at, delay),
+            None => _ = spent.add(now, delay),
+        });
+    }
+}
