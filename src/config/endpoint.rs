@@ -1,6 +1,12 @@
 //! Where an outside service is.
 
+use ::http::Uri;
+use percent_encoding::{AsciiSet, utf8_percent_encode};
+
 use super::ConfigError;
+
+/// A browser escapes these as it sends a URL, and `Uri` refuses them bare.
+const UNSAFE: &AsciiSet = &AsciiSet::EMPTY.add(b'"').add(b'<').add(b'>').add(b'`');
 
 /// Deliberately not `Debug`: a path may hold a token.
 #[derive(Clone)]
@@ -17,19 +23,20 @@ pub struct Endpoint {
 impl Endpoint {
     pub fn parse(at: &str, url: &str, cluster: Option<&str>) -> Result<Self, ConfigError> {
         let mistake = || ConfigError::new(at, "expected a URL such as https://service.example/path, with no user name");
-        let (scheme, rest) = url.split_once("://").ok_or_else(mistake)?;
-        let (authority, path) = rest.split_at_checked(rest.find('/').unwrap_or(rest.len())).ok_or_else(mistake)?;
-        let is_host = authority.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._:[]".contains(&byte));
-        let is_path = path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'#');
-        let port = authority.rsplit_once(':').map(|(_, port)| port).filter(|port| !port.ends_with(']'));
-        let is_port = port.is_none_or(|port| port.parse::<u16>().is_ok());
-        if !matches!(scheme, "http" | "https") || authority.is_empty() || !(is_host && is_port && is_path) {
+        let uri: Uri = utf8_percent_encode(url, UNSAFE).to_string().parse().map_err(|_| mistake())?;
+        let (Some(scheme @ ("http" | "https")), Some(authority)) = (uri.scheme_str(), uri.authority()) else {
+            return Err(mistake());
+        };
+        // `Uri` takes a user name, a port of any text, and a fragment, which it drops.
+        let plain =
+            authority.port().map_or(authority.host().into(), |port| format!("{}:{}", authority.host(), port.as_str()));
+        if authority.host().is_empty() || authority.as_str() != plain || url.contains('#') || !url.is_ascii() {
             return Err(mistake());
         }
         Ok(Self {
             is_tls: scheme == "https",
-            authority: authority.to_ascii_lowercase(),
-            path: if path.is_empty() { "/" } else { path }.into(),
+            authority: plain.to_ascii_lowercase(),
+            path: uri.query().map_or(uri.path().into(), |query| format!("{}?{query}", uri.path())),
             cluster: cluster.map(Into::into),
         })
     }
@@ -57,5 +64,21 @@ impl Endpoint {
 
     pub fn origin(&self) -> String {
         format!("{}://{}", self.scheme(), self.authority)
+    }
+}
+
+#[test]
+fn a_url_is_split_or_refused() {
+    let parse = |url| Endpoint::parse("url", url, None).ok().map(|at| format!("{} {}", at.origin(), at.path));
+    for (url, parts) in [
+        ("https://Lists.Example", "https://lists.example /"),
+        ("http://[::1]:81/a/../b%20?c=|d|&e=\"f\"", "http://[::1]:81 /a/../b%20?c=|d|&e=%22f%22"),
+        ("http://web_dis:7379?key=1", "http://web_dis:7379 /?key=1"),
+    ] {
+        assert_eq!(parse(url).as_deref(), Some(parts));
+    }
+    let hosts = ["a", "ftp://a", "http://", "http://:80", "http://u:p@a", "http://a:", "http://a:65536", "http://é"];
+    for url in hosts.into_iter().chain(["http://a/b c", "http://a/#b", "http://a/\r\nb: c"]) {
+        assert_eq!(parse(url), None, "{url}");
     }
 }
