@@ -9,7 +9,7 @@ use regex::bytes::Regex;
 /// Each Rust file under `folder`, without its tests.
 fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
     let read = |path: PathBuf| match path.file_name().unwrap().to_str().unwrap() {
-        "fuzzing" | "testing" | "tests" | "tests.rs" | "lib.rs" => Vec::new(),
+        "fuzzing" | "testing" | "tests" | "tests.rs" | "differential.rs" | "lib.rs" => Vec::new(),
         _ if path.is_dir() => sources(&path),
         name if name.ends_with(".rs") => {
             let text = fs::read_to_string(&path).unwrap();

@@ -8,6 +8,8 @@
 //! page could be lost. This only reads, and the caller decides what little to hold back.
 
 #[cfg(test)]
+mod differential;
+#[cfg(test)]
 mod tests;
 
 use memchr::{memchr, memchr2};

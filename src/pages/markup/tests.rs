@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::*;
 
 /// Each tag's offset, and the tag as `name`, `name[x]` or `/name`.
-fn tags(page: &str, sizes: &[usize]) -> Vec<(usize, String)> {
+pub fn tags(page: &str, sizes: &[usize]) -> Vec<(usize, String)> {
     let mut tokenizer = Tokenizer::new(|name| if name == b"a" { &["x"] } else { &[] });
     let (mut rest, mut found) = (page.as_bytes(), Vec::new());
     for size in sizes.iter().chain([&usize::MAX]) {
