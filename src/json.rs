@@ -10,6 +10,10 @@ const MAX_KEY_BYTES: usize = 256;
 
 const BOM: &[u8] = b"\xef\xbb\xbf";
 const LITERALS: &[u8] = b"true false null";
+/// Where the second letter of each word is in `LITERALS`.
+const IN_TRUE: u8 = "t".len() as u8;
+const IN_FALSE: u8 = "true f".len() as u8;
+const IN_NULL: u8 = "true false n".len() as u8;
 
 pub struct Token<'a> {
     pub kind: TokenKind,
@@ -216,10 +220,10 @@ impl JsonTokenizer {
             b'"' => State::String,
             b't' => {
                 self.push(b"true");
-                State::Literal(1)
+                State::Literal(IN_TRUE)
             }
-            b'f' => State::Literal(6),
-            b'n' => State::Literal(12),
+            b'f' => State::Literal(IN_FALSE),
+            b'n' => State::Literal(IN_NULL),
             b'-' => self.keep(byte, State::Number(Number::Minus)),
             _ => self.keep(byte, State::Number(Number::Minus.then(byte)?)),
         })

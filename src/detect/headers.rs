@@ -4,7 +4,7 @@
 //! over plain http, nothing new from an old browser, and little from an embedded one.
 
 use super::{Evidence, Signal};
-use crate::detect::agent::browser::{Browser, Family, System, chromium_in_brands};
+use crate::detect::agent::browser::{Browser, Family, System, after, chromium_in_brands};
 use crate::http::Request;
 
 pub fn judge(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
@@ -22,7 +22,7 @@ pub fn judge(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
 fn client_hints(request: &Request<'_>, browser: Browser, evidence: &mut Evidence) {
     let brands = request.headers.text("sec-ch-ua");
     // An app can set its WebView's user agent, as for "desktop site", but not the hints.
-    if browser.embedded || mentions(brands, b"Android WebView") {
+    if browser.embedded || after(brands, "Android WebView").is_some() {
         return;
     }
     if brands.is_empty() {
@@ -71,14 +71,9 @@ fn negotiation(request: &Request<'_>, evidence: &mut Evidence) {
         "" => matches!(accept, "" | "*/*") && !headers.has("referer") && !headers.has("origin"),
         destination => destination == "document",
     };
-    evidence.check(Signal::AcceptMismatch, is_page && !mentions(accept, b"text/html"));
+    evidence.check(Signal::AcceptMismatch, is_page && after(accept, "text/html").is_none());
     evidence.check(Signal::LanguageMissing, matches!(headers.text("accept-language"), "" | "*"));
-    evidence.check(Signal::EncodingMissing, !mentions(headers.text("accept-encoding"), b"gzip"));
-}
-
-/// `str::contains` takes longer to prepare its search than this takes to finish.
-fn mentions<const N: usize>(text: &str, word: &[u8; N]) -> bool {
-    text.as_bytes().windows(N).any(|window| window == word)
+    evidence.check(Signal::EncodingMissing, after(headers.text("accept-encoding"), "gzip").is_none());
 }
 
 #[cfg(test)]

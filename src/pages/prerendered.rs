@@ -4,7 +4,7 @@ use askama::filters::{Escaper, Html};
 
 use super::Offer;
 
-/// It starts each blank, and a digit after it says which. No text or URL has a use for it.
+/// It stands on both sides of a blank's name. No text or URL has a use for it.
 const MARK: char = '\0';
 /// A quotation mark, as the template engine escapes it.
 const QUOTE: &str = "&#34;";
@@ -22,38 +22,45 @@ pub struct Blanks<'a> {
     pub query: &'a str,
 }
 
-/// The pieces of a page. Each but the first starts with the digit of the blank that comes before it.
+/// A page as pairs of a blank and the text that follows it.
 pub struct Prerendered {
-    pieces: Vec<String>,
+    pieces: Vec<(Option<Blank>, String)>,
     length: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Blank {
+    Site,
+    Reference,
+    Offer,
+    Token,
+    Sum,
+    Query,
 }
 
 impl Prerendered {
     pub fn new(render: impl FnOnce(&Blanks<'_>) -> String) -> Self {
-        let page = render(&Blanks {
-            site: "\x001",
-            reference: "\x002",
-            offer: "\x003",
-            token: "\x004",
-            sum: "\x005",
-            query: "\x006",
-        });
-        Self { pieces: page.split(MARK).map(Into::into).collect(), length: page.len() }
+        let blanks = [Blank::Site, Blank::Reference, Blank::Offer, Blank::Token, Blank::Sum, Blank::Query];
+        let [site, reference, offer, token, sum, query] = &blanks.map(|blank| format!("{MARK}{blank:?}{MARK}"));
+        let page = render(&Blanks { site, reference, offer, token, sum, query });
+        let mut parts = [""].into_iter().chain(page.split(MARK));
+        let named = |name| blanks.into_iter().find(|blank| format!("{blank:?}") == name);
+        let pieces = std::iter::from_fn(|| Some((named(parts.next()?), parts.next()?.into()))).collect();
+        Self { pieces, length: page.len() }
     }
 
     /// The offer must have no widget. Only `site` needs escaping: the rest is Stile's own digits and base64.
     pub fn fill(&self, site: &str, reference: &str, offer: &Offer, packed_query: &str) -> String {
         let mut page = String::with_capacity(self.length + packed_query.len() + ROOM_FOR_BLANKS);
-        for piece in &self.pieces {
-            let (blank, text) = piece.split_at_checked(1).filter(|_| !page.is_empty()).unwrap_or(("", piece));
+        for (blank, text) in &self.pieces {
             match blank {
-                "1" => Html.write_escaped_str(&mut page, site).unwrap_or_default(),
-                "2" => page.push_str(reference),
-                "3" => write_offer(&mut page, offer),
-                "4" => page.push_str(&offer.token),
-                "5" => page.push_str(&offer.sum),
-                "6" => page.push_str(packed_query),
-                _ => {}
+                Some(Blank::Site) => Html.write_escaped_str(&mut page, site).unwrap_or_default(),
+                Some(Blank::Reference) => page.push_str(reference),
+                Some(Blank::Offer) => write_offer(&mut page, offer),
+                Some(Blank::Token) => page.push_str(&offer.token),
+                Some(Blank::Sum) => page.push_str(&offer.sum),
+                Some(Blank::Query) => page.push_str(packed_query),
+                None => {}
             }
             page.push_str(text);
         }
@@ -61,7 +68,8 @@ impl Prerendered {
     }
 }
 
-/// The offer's JSON, escaped for an attribute.
+/// The offer's JSON, escaped for an attribute. Serialising and then escaping it would be the slowest part of the
+/// page, so it is written out here, and the test below holds it to what serde gives.
 fn write_offer(page: &mut String, Offer { token, kind, difficulty, sum, layout, widget: _ }: &Offer) {
     page.extend(["{&#34;token&#34;:&#34;", token, "&#34;,&#34;kind&#34;:&#34;", kind.name()]);
     page.extend(["&#34;,&#34;difficulty&#34;:", itoa::Buffer::new().format(*difficulty)]);

@@ -70,10 +70,14 @@ pub fn chromium_in_brands(brands: &str) -> Option<u32> {
     number_after(brands, "\"Chromium\";v=\"")
 }
 
+/// What follows the first `token` in a header. `split_once` takes longer to prepare its search than this takes to finish.
+#[inline]
+pub fn after<'a>(text: &'a str, token: &str) -> Option<&'a str> {
+    let is_token = |window: &[u8]| window.last() == token.as_bytes().last() && window == token.as_bytes();
+    text.get(text.as_bytes().windows(token.len()).position(is_token)? + token.len()..)
+}
+
 /// The digits that follow the first `token` in `text`.
 fn number_after(text: &str, token: &str) -> Option<u32> {
-    // `split_once` takes longer to prepare its search than this takes to finish.
-    let is_token = |window: &[u8]| window.last() == token.as_bytes().last() && window == token.as_bytes();
-    let rest = text.get(text.as_bytes().windows(token.len()).position(is_token)? + token.len()..)?;
-    rest.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
+    after(text, token)?.split(|character: char| !character.is_ascii_digit()).next()?.parse().ok()
 }
