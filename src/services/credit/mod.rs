@@ -1,7 +1,9 @@
-//! Credit by group. What a client without a pass receives is lent, and its proof repays that.
+//! Credit, which holds a crawl that spreads over many addresses.
 //!
-//! A group that owes too much must pay first. So traffic that proves nothing cannot much exceed
-//! traffic that does, at any rate and from any number of addresses.
+//! A group is a set of requests with something in common, such as a network or a browser version. What a
+//! client receives without a pass is a loan to each of its groups, and the client's proof repays that loan.
+//! Once a group owes too much, its clients must give their proof before they get a page. So traffic that
+//! proves nothing cannot much exceed traffic that does, at any rate and from any number of addresses.
 
 mod debtors;
 mod groups;
@@ -27,25 +29,30 @@ use ledger::Ledger;
 
 /// Amounts are in quarters of a page, since a page's own calls are lent more cheaply than pages.
 pub const PAGE: u32 = 4;
-/// A group may owe this many halves of what it has repaid. People who never send a proof read several pages each.
-const HALVES_OF_REPAID: u32 = 3;
-/// A group gets the click once it has asked for this many times its floor in passes,
-const PASS_FLOORS: u32 = 2;
-/// and fewer than one in this many showed a person. Each click is such a sign, which bounds how many people are asked.
+/// A group may owe this percentage of what it has repaid, or its floor if that is more. It is above 100
+/// because people without JavaScript read several pages each and never repay.
+const DEBT_PERCENT: u64 = 150;
+/// A crawler in a real browser repays its loans, but shows no sign of a person. A group is taken for one, and gets
+/// the click, when fewer than one of its passes in this many have shown such a sign. A click is one, so
+/// at most this share of the people in the group are asked.
 const PASSES_PER_PERSON: u32 = 50;
+/// A few passes say little, so that rule waits until a group has asked for this many for each page of its floor.
+const PASSES_PER_FLOOR_PAGE: u32 = 2;
 /// A worker tries to list at most this many groups in a second.
 const LISTINGS_PER_SECOND: usize = 4;
 
 pub struct Credit {
-    /// What the whole site may owe in any case. It is 0 where credit is off.
+    /// What the whole site may owe even if it has repaid nothing. It is 0 where credit is off.
     floor: u32,
-    has_second_rung: bool,
+    may_demand_click: bool,
     salt: Salt,
     ledger: Ledger,
     debtors: Debtors,
     telemetry: Rc<Telemetry>,
-    /// The ids on the shared list as of the last tick, and those that this worker has tried to list since.
-    listed: RefCell<(Vec<u64>, Vec<u64>)>,
+    /// The ids of the groups on the operator's list, as of the last tick.
+    listed: RefCell<Vec<u64>>,
+    /// The ids that this worker has tried to add to the list since then.
+    tried: RefCell<Vec<u64>>,
     checked_at: Cell<Seconds>,
 }
 
@@ -55,12 +62,13 @@ impl Credit {
         Self {
             floor,
             // Without reports of behaviour no pass shows a person, and without a click nobody could.
-            has_second_rung: policy.credit.click && policy.probe.behavior && policy.challenge.kind != Kind::Invisible,
+            may_demand_click: policy.credit.click && policy.probe.behavior && policy.challenge.kind != Kind::Invisible,
             salt,
             ledger: Ledger::new(tables, (floor / 24).max(1)),
             debtors: Debtors(tables.clone()),
             telemetry: telemetry.clone(),
             listed: RefCell::default(),
+            tried: RefCell::default(),
             checked_at: Cell::new(0),
         }
     }
@@ -70,8 +78,9 @@ impl Credit {
         (self.floor > 0).then(|| Groups::of(client, follows_a_page, self.salt))
     }
 
-    /// The group that keeps this request from having credit, if there is one. Of several, it is the one
-    /// with the fewest people in it, so that only that one is kept in debt by the challenges that are ignored.
+    /// The group whose debt means that this request must be challenged, if there is one. The challenge is then
+    /// lent to that group alone, and keeps it in debt if it is ignored. So of several groups, the one with the
+    /// fewest people is chosen, and the wider ones, which hold the site's visitors too, can clear.
     pub fn debtor(&self, groups: impl Iterator<Item = GroupId>, now: Seconds) -> Option<(GroupId, Demand)> {
         let demanding = groups.filter_map(|group| {
             let balance = self.ledger.balance(group.id, now);
@@ -90,7 +99,7 @@ impl Credit {
         self.add(groups.iter(), Balance { refunded, ..Balance::default() }, now);
     }
 
-    /// Counts something that the page script has sent for each of its page's groups.
+    /// Adds to the groups of the page whose script sent this request, and not to those of Stile's own URL.
     pub fn add_for_page(&self, client: &Client<'_>, change: Balance) {
         self.groups(client, true).inspect(|groups| self.add(groups.iter(), change, client.facts.now));
     }
@@ -102,12 +111,12 @@ impl Credit {
 
     /// How many pages the whole site may owe for what it has repaid.
     pub fn pages_earned(&self, now: Seconds) -> u32 {
-        self.pages_repaid(now).saturating_mul(HALVES_OF_REPAID) / 2
+        (u64::from(self.pages_repaid(now)) * DEBT_PERCENT / 100) as u32
     }
 
     /// Tells the operator of a group that this client is in, unless it is listed already.
     pub fn report(&self, client: &Client<'_>, group: GroupId) {
-        let (now, (listed, tried)) = (client.facts.now, &mut *self.listed.borrow_mut());
+        let (now, listed, mut tried) = (client.facts.now, self.listed.borrow(), self.tried.borrow_mut());
         if listed.contains(&group.id) || tried.contains(&group.id) || tried.len() >= LISTINGS_PER_SECOND {
             return;
         }
@@ -136,11 +145,12 @@ impl Credit {
                 self.telemetry.announce(Event::DebtEnds, now, details);
             }
         }
-        self.listed.replace((listed, Vec::new()));
+        self.listed.replace(listed);
+        self.tried.take();
     }
 
     pub fn count_debtors(&self) -> usize {
-        self.listed.borrow().0.len()
+        self.listed.borrow().len()
     }
 
     /// The groups that must pay first, for the dashboard.
@@ -164,12 +174,12 @@ impl Credit {
 
     fn demand(&self, balance: Balance, floor_percent: u32) -> Option<Demand> {
         let floor = u64::from(self.floor) * u64::from(floor_percent) / 100;
-        let has_many_passes = u64::from(balance.passes) * u64::from(PAGE) >= floor * u64::from(PASS_FLOORS);
-        if self.has_second_rung && has_many_passes && balance.people.saturating_mul(PASSES_PER_PERSON) < balance.passes
+        let has_many_passes = u64::from(balance.passes) * u64::from(PAGE) >= floor * u64::from(PASSES_PER_FLOOR_PAGE);
+        if self.may_demand_click && has_many_passes && balance.people.saturating_mul(PASSES_PER_PERSON) < balance.passes
         {
             return Some(Demand::Click);
         }
-        let allowed = floor.max(u64::from(balance.repaid) * u64::from(HALVES_OF_REPAID) / 2);
+        let allowed = floor.max(u64::from(balance.repaid) * DEBT_PERCENT / 100);
         (u64::from(balance.owed()) >= allowed).then_some(Demand::Proof)
     }
 }

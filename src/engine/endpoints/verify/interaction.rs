@@ -25,7 +25,7 @@ pub struct Attempt<'a> {
     pub verdict: Verdict,
     /// Present once the captcha provider has answered.
     pub answer: Option<Answer<'a>>,
-    /// Whether a pass may be withheld. The page that asks can be on a stricter route than Stile's own URLs.
+    /// Whether a pass may be refused. Stile's own URL may only be observed while the page that calls it is protected.
     pub is_enforced: bool,
 }
 
@@ -49,9 +49,9 @@ pub fn judge(client: &Client<'_>, attempt: &Attempt<'_>, services: &Services) ->
     match challenge.kind {
         Kind::Invisible => judge_invisible(client, attempt, services),
         Kind::Click if accepts_press(facts, attempt, &services.histories) => earned(facts, Level::Human),
-        // Voice control clicks just as a script does, so there is always another way.
+        // Voice control presses a button just as a script does, so a press that is not accepted leads to the sum.
         Kind::Click => failed(Action::Challenge(Kind::Arithmetic), Reason::ScriptedPress),
-        // A driver reads a sum as easily as it presses a button.
+        // An automation tool reads a sum as easily as it presses a button, so a browser that shows one earns less.
         Kind::Arithmetic if follows_failed_press(facts, challenge) && shows_a_driver(attempt.probe) => {
             judge_sum(facts, challenge, Level::Limited, services)
         }
@@ -60,11 +60,13 @@ pub fn judge(client: &Client<'_>, attempt: &Attempt<'_>, services: &Services) ->
     }
 }
 
+/// Whether this sum was set because a press was not accepted. Where the click is the usual challenge, any sum was.
 pub fn follows_failed_press(facts: &Facts<'_>, challenge: &Challenge) -> bool {
     challenge.kind == Kind::Arithmetic && facts.interactive_kind() == Kind::Click
 }
 
-/// A wrong layout may come from an odd browser or an older script, so it leads where no JavaScript would.
+/// Wrong widths may come from an unusual browser or an older script, so they never block. The visitor is treated
+/// as one without JavaScript: they are offered the sum, which earns a limited pass.
 fn judge_without_layout(facts: &Facts<'_>, challenge: &Challenge, services: &Services) -> Interaction {
     match challenge.kind {
         kind if !facts.policy.challenge.without_javascript => failed(Action::Challenge(kind), Reason::BadLayout),
@@ -83,16 +85,17 @@ fn judge_invisible(client: &Client<'_>, attempt: &Attempt<'_>, services: &Servic
         services.flags.flag_suspect(facts);
         return failed(Action::Challenge(kind), Reason::Probe);
     }
-    // Without this, the background check would swap a suspect or spent pass for a fresh one.
+    // A client whose pass is suspect or spent owes a click. The invisible check must not give it a fresh pass instead.
     let owed = attempt
         .is_enforced
-        .then(|| services.passes.owed_interaction(facts).or_else(|| unattended(client, services)))
+        .then(|| services.passes.owed_interaction(facts).or_else(|| group_owes_click(client, services)))
         .flatten();
     owed.map_or(earned(facts, Level::Browser), |reason| failed(Action::Challenge(kind), reason))
 }
 
-/// A client in a group whose passes never show a person gets no new one unasked.
-fn unattended(client: &Client<'_>, services: &Services) -> Option<Reason> {
+/// If a client's group almost never shows a person, the client must click for its first pass. The attempt is
+/// counted as a pass that the group asked for, so the demand lasts as long as the crawl.
+fn group_owes_click(client: &Client<'_>, services: &Services) -> Option<Reason> {
     let (group, demand) = services.credit.debtor(services.credit.groups(client, true)?.iter(), client.facts.now)?;
     if demand != Demand::Click || services.passes.usable(client.facts).is_some_and(|held| held.level > Level::Limited) {
         return None;
@@ -126,7 +129,7 @@ fn judge_token(facts: &Facts<'_>, attempt: &Attempt<'_>, services: &Services) ->
             Interaction::Pending(Box::new(Outcome::Reply(reply)))
         }
         Verification::Passed => earned(facts, Level::Human),
-        // Nothing was proven, so the pass is a short one.
+        // The provider could not be reached and the policy lets people through, but only for a short time.
         Verification::Unchecked => Interaction::Earned(Level::Human, facts.policy.pass_lifetime(Level::Limited)),
         Verification::Rejected { is_forged } => {
             if is_forged {
