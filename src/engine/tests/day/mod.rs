@@ -41,11 +41,11 @@ fn arrivals_by(second: Seconds) -> u32 {
     (f64::from(visitors()) * (share - 0.5 * (share * std::f64::consts::TAU).sin() / std::f64::consts::TAU)) as u32
 }
 
-fn run_day(crawl: Crawl) -> Vec<Slot> {
+fn run_day(crawl: Crawl, rates: [u32; 6]) -> Vec<Slot> {
     let site = Site::new(r#""log": {"decisions": "none"}"#);
     let mut population = Population::new();
     let mut slots = Vec::new();
-    for (start, rate) in (0..DAY).step_by(SLOT as usize).zip(CRAWL_RATES) {
+    for (start, rate) in (0..DAY).step_by(SLOT as usize).zip(rates) {
         let (mut slot, most) = (Slot::default(), u64::from(visitors().max(20_000)));
         let length = if crawl == Crawl::None { 0 } else { (most * 3600 / u64::from(rate)).min(LONGEST_CRAWL.into()) };
         for second in 0..SLOT {
@@ -81,23 +81,31 @@ fn run_day(crawl: Crawl) -> Vec<Slot> {
 
 #[test]
 fn with_no_crawl_under_one_in_a_hundred_meets_a_check() {
-    let checked: u32 = run_day(Crawl::None).iter().map(|slot| slot.checked).sum();
+    let checked: u32 = run_day(Crawl::None, CRAWL_RATES).iter().map(|slot| slot.checked).sum();
     assert!(checked * 100 < visitors(), "{checked}");
 }
 
 #[test]
 fn a_crawl_that_differs_from_the_people_is_held_at_once() {
-    for slot in run_day(Crawl::Narrow) {
+    for slot in run_day(Crawl::Narrow, CRAWL_RATES) {
         // Its group has the credit that the few people in it have earned.
         assert!(slot.taken <= 100 + slot.people / 200, "{slot:?}");
         assert!(slot.checked * 20 < slot.people, "{slot:?}");
     }
 }
 
+/// Credit cannot tell such a crawl from the people. A slow one is served, and it must cost them nothing.
 #[test]
-fn a_crawl_that_looks_like_the_people_is_held_once_it_outnumbers_them() {
-    for (slot, rate) in run_day(Crawl::LikeThePeople).iter().zip(CRAWL_RATES) {
-        let people_an_hour = slot.people / 4;
-        assert!(rate <= people_an_hour || slot.taken <= 150 + people_an_hour, "{slot:?}");
+fn a_crawl_that_looks_like_the_people_is_held_once_it_outnumbers_them_and_bothers_nobody_before() {
+    let mut rates = CRAWL_RATES;
+    rates[5] = rates[5].min(visitors() / 100);
+    let slots = run_day(Crawl::LikeThePeople, rates).into_iter().zip(rates);
+    let (slow, fast): (Vec<_>, Vec<_>) = slots.partition(|(slot, rate)| *rate <= slot.people / 4);
+    assert!(!slow.is_empty() && !fast.is_empty());
+    for (slot, _) in slow {
+        assert!(slot.asked > 0 && slot.checked * 100 < slot.people, "{slot:?}");
+    }
+    for (slot, _) in fast {
+        assert!(slot.taken <= 150 + slot.people / 4, "{slot:?}");
     }
 }
