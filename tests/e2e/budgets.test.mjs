@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { JSDOM, ResourceLoader, VirtualConsole } from "jsdom";
-import { SCRAPERS } from "../harvest/scrapers.mjs";
+import { QUICK_SCRAPERS } from "../harvest/scrapers.mjs";
 import { harvest } from "../harvest/site.mjs";
 import { ADMIN, api } from "../support/admin.mjs";
 import { AS_SCRIPT, BROWSER, CHROME, Client } from "../support/client.mjs";
@@ -10,7 +10,7 @@ import { metric } from "../support/fleet.mjs";
 import { forEachHost, onEachHost, until } from "../support/stack.mjs";
 
 forEachHost("scrapers", (test, host) => {
-  for (const scraper of SCRAPERS.filter(({ name }) => /JSON|flat out/.test(name))) {
+  for (const scraper of QUICK_SCRAPERS) {
     test(`${scraper.name} takes at most ${scraper.limit}`, async () => {
       const { took } = await harvest(host, scraper);
       assert.ok(took > 0 && took <= scraper.limit, `it took ${took}`);

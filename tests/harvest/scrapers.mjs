@@ -1,4 +1,7 @@
-/** Simulated scrapers that run no browser, and copy Chrome's headers. Each has the most that it may take. */
+/**
+ * Simulated scrapers that run no browser, and copy Chrome's headers. Each has the most that it may take.
+ * Those in `QUICK_SCRAPERS` also run with the end-to-end tests.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { AS_SCRIPT, BROWSER, Client, offerIn, total } from "../support/client.mjs";
 import { solveLayout } from "../support/layout.mjs";
@@ -8,7 +11,12 @@ const LYNX = { "user-agent": "Lynx/2.9.0 libwww-FM/2.14", accept: "text/html, */
 
 const answering = (status, type) => (_, response) =>
   response.writeHead(status, { "content-type": type }).end("content");
-export const ROUTES = { "/report": answering(200, "application/pdf"), "/missing": answering(404, "text/html") };
+export const ROUTES = {
+  "/report": answering(200, "application/pdf"),
+  "/missing": answering(404, "text/html"),
+  "/cached": (request, response) =>
+    answering(request.headers["if-none-match"] ? 304 : 200, "text/html")(request, response),
+};
 
 /** Each in a /16 of its own. They are only ever named in a header. */
 const scattered = (number) => `${11 + (number % 100)}.${Math.floor(number / 100) % 250}.${number % 7}.9`;
@@ -116,15 +124,32 @@ const replaying = (name, policy) => ({
   },
 });
 
+const feedReader = (name, asks, take) => ({
+  name,
+  asks,
+  limit: 300,
+  run: (proxies) =>
+    crawl(asks, (number) => take(new Visitor(proxies, scattered(number), FEED_READER), number), { perSecond: 200 }),
+});
+
+const json = oneAddress("JSON", "/items.json", AS_SCRIPT);
+const flatOut = manyAddresses("A new address for each page, flat out", 200, scattered, Infinity);
+const refunded = feedReader("The same, drawing a 304 for each page first", 600, async (reader, number) => {
+  await reader.send(`/cached?${number}`, { "if-none-match": "*" });
+  return reader.takes(`/cached?${number}`);
+});
+
+export const QUICK_SCRAPERS = [json, flatOut, refunded];
+
 export const SCRAPERS = [
-  oneAddress("JSON", "/items.json", AS_SCRIPT),
+  json,
   oneAddress("PDFs", "/report"),
   oneAddress("missing pages", "/missing"),
   manyAddresses("A new address for each page, 8 a second", 150, scattered, 8),
   manyAddresses("The same from one /24", 100, (number) => `198.51.100.${number % 250}`, 8),
   manyAddresses("The same from one IPv6 /48", 100, (number) => `2001:db8:7:${number.toString(16)}::1`, 8),
   manyAddresses("The same, varying its browser, referer and paths", 150, scattered, 8, everything),
-  manyAddresses("A new address for each page, flat out", 200, scattered, Infinity),
+  flatOut,
   manyAddresses("The same, varying its browser, referer and paths", 200, scattered, Infinity, everything),
   replaying("Replays a recorded report with fresh work"),
   replaying("The same at a gate", { mode: "gate" }),
@@ -148,15 +173,10 @@ export const SCRAPERS = [
       return crawl(asks, take, { perSecond: 50 });
     },
   },
-  {
-    name: "Claims to be a feed reader, from many addresses",
-    asks: 1200,
-    limit: 300,
-    run: (proxies, asks) =>
-      crawl(asks, (number) => new Visitor(proxies, scattered(number), FEED_READER).takes(`/wiki/${number}`), {
-        perSecond: 200,
-      }),
-  },
+  feedReader("Claims to be a feed reader, from many addresses", 1200, (reader, number) =>
+    reader.takes(`/wiki/${number}`),
+  ),
+  refunded,
 ];
 
 /** Resolves to how long a simulated text browser was told to wait for a page. Rejects if it gets none. */
