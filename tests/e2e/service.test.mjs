@@ -148,22 +148,30 @@ it("keeps bans and allows through Envoy's death, a kill -9, a restart and a dama
   fails(["bans", "export", file], /left alone/);
 });
 
-it("tells of its upstream, and answers status, decisions and bans", async (t) => {
+/** The options of a service that has an admin token. */
+const withApi = () => ["-p", save("api-policy.json", JSON.stringify({ ...BASE, admin: { token: ADMIN.token } }))];
+
+it("says when its upstream is down, and when it is back", async (t) => {
   const port = await freePort();
-  const file = save("api-policy.json", JSON.stringify({ ...BASE, admin: { token: ADMIN.token } }));
-  const proxy = await run(t, ["--upstream", `http://127.0.0.1:${port}`, "-p", file]);
+  const proxy = await run(t, ["--upstream", `http://127.0.0.1:${port}`, ...withApi()]);
   assert.match((await proxy.event("upstream-down")).message, /connection refused/);
   assert.match(stile(["status"]).stdout, /^Upstream .* is down/m);
   const server = createServer((_, response) => response.end()).listen(port, "127.0.0.1");
   t.after(() => server.close().closeAllConnections());
   await proxy.event("upstream-up");
+});
 
+it("lists its decisions, and counts them in its status", async (t) => {
+  const proxy = await run(t, [...(await upstream(t)), ...withApi()]);
   const reference = (await new Client(proxy, CURL, "127.9.2.1").send("/pricing")).headers["x-stile-reference"];
   const listed = await until(() => stile(["decisions", "--address", "127.9.2.0/24"]).stdout.match(/.*pricing.*/), "it");
   assert.match(listed[0], new RegExp(`127.9.2.1 +block +bot +100 +score +${reference} +GET`));
   assert.equal(json(["decisions", "--action", "throttle"]).total, 0);
   await until(() => json(["status"]).last_hour.blocked === 1, "the count");
+});
 
+it("imports, lists, exports and removes bans", async (t) => {
+  await run(t, [...(await upstream(t)), ...withApi()]);
   assert.equal(json(["bans", "import", join(INPUTS, "bans-semicolons.txt")]).imported, 3);
   assert.equal(json(["bans", "import", join(INPUTS, "bans-sheet.csv")]).imported, 2);
   const many = Array.from({ length: 600 }, (_, index) => `45.0.${index >> 8}.${index & 255}`);
@@ -184,13 +192,22 @@ it("tells of its upstream, and answers status, decisions and bans", async (t) =>
   assert.deepEqual(json(["bans", "import", "exported.json"]), { imported: 604, expired: 0, problems: [] });
   assert.deepEqual(banned(), before);
   fails(["bans", "add", "nowhere"], /address: expected an address/);
+  assert.match(stile(["status"]).stdout, /^Addresses +604 banned/m);
+});
 
+it("answers a remote command that has the token, and no other", async (t) => {
+  const proxy = await run(t, [...(await upstream(t)), ...withApi()]);
+  stile(["bans", "add", "45.0.0.1"]);
   const remote = (token) =>
     stile(["status", "--url", `http://127.0.0.1:${proxy.port}`], "", { STILE_ADMIN_TOKEN: token });
-  assert.match(remote(ADMIN.token).stdout, /^Addresses +604 banned/m);
+  assert.match(remote(ADMIN.token).stdout, /^Addresses +1 banned/m);
   assert.match(remote("another").stderr, /does not take this token/);
   const guess = await new Client(proxy).send("/.stile/admin/api/bans", { "x-stile-control": "Bearer guess" });
   assert.equal(guess.status, 401);
+});
+
+it("refuses a state directory that another service is using", async (t) => {
+  const proxy = await run(t, [...(await upstream(t)), ...withApi()]);
   const { state } = await proxy.event("listening");
   fails(
     ["run", "--upstream", "http://127.0.0.1:1", "--listen", "0", "--state-dir", state],
