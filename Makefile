@@ -11,7 +11,7 @@ WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
 # Tests use this build of the command line, which shares its dependencies with the unit tests.
 TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint eval harvest simulate readers frameworks apps zoo soak bench wrk clean node envoy browsers promtool fleet web-servers
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint test-bots test-sites test-load eval harvest simulate readers frameworks apps zoo soak bench wrk clean node envoy browsers promtool fleet web-servers
 .NOTPARALLEL:
 
 all: wasm cli
@@ -58,6 +58,14 @@ lint: node
 	node_modules/.bin/biome ci --error-on-warnings
 	node_modules/.bin/tsc -p .
 	node_modules/.bin/tsc -p scripts
+
+# The slow tests, in three groups. Each part also runs alone, under its own name.
+test-bots: harvest simulate zoo $(if $(wildcard $(DATA)),eval)
+	@$(if $(wildcard $(DATA)),,echo "skipped: eval, since there is no data in $(DATA)")
+
+test-sites: readers frameworks apps
+
+test-load: bench soak
 
 eval: test-cli
 	STILE="$(TEST_CLI)" node tests/eval/run.mjs "$(DATA)"

@@ -1,6 +1,7 @@
 /**
  * What Stile costs the proxy, beside what it could be replaced with. ONLY=regex narrows the cases, and ROUNDS
  * sets their number of rounds. BASELINE=/path/to/stile.wasm measures that build too, in the same rounds.
+ * WORKERS gives each proxy that many, in place of one.
  */
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
@@ -28,14 +29,13 @@ const rules = (count) =>
     ].at(index % 5),
   );
 
-/** Each build has passes of its own, since an older one cannot open a newer one's. */
-async function casesFor(stile, bare, passVersion) {
+async function casesFor(stile, bare) {
   const holders = await passHolders(stile, HOLDERS);
   const holding = (headers) => holders.map((holder) => ({ ...headers, ...holder }));
   const base = "no filter, a 100 kB page";
   // The route is gated, so a pass that did not open would fail the run.
   const path = "/gated/image";
-  const crowd = { visitors: [IMAGE], crowd: crowdOf(CROWD, passVersion), path };
+  const crowd = { visitors: [IMAGE], crowd: crowdOf(CROWD), path };
   return [
     { name: "no filter", proxy: bare, traffic: { visitors: holding(PAGE) } },
     { name: "a pass holder's image, among 50,000", proxy: stile, traffic: crowd },
@@ -58,8 +58,8 @@ async function stileCases(host, upstream) {
     `\n${host} starts in ${bare.startSeconds.toFixed(1)} s bare, and in ${stile.startSeconds.toFixed(1)} s with Stile.`,
   );
   if (baseline) console.log(`With the baseline it starts in ${baseline.startSeconds.toFixed(1)} s.`);
-  const baselineCases = baseline ? await casesFor(baseline, bare, 1) : [];
-  const cases = await casesFor(stile, bare, 2);
+  const baselineCases = baseline ? await casesFor(baseline, bare) : [];
+  const cases = await casesFor(stile, bare);
   return cases.map((own, index) => ({ ...own, baseline: own.proxy === stile && baselineCases[index] }));
 }
 

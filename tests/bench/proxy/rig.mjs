@@ -9,6 +9,7 @@ import { LOAD_CORE, PROXY_CORE, pin } from "./load.mjs";
 
 export const SECRET = randomBytes(32).toString("hex");
 const MANY = 1e9;
+const WORKERS = Number(process.env.WORKERS ?? 1);
 
 /** The defaults, but for limits that would turn the load away. All of it is still counted. */
 export const POLICY = {
@@ -57,7 +58,7 @@ export async function startUpstream() {
       virtual_hosts: [{ name: "all", domains: ["*"], routes }],
     };
   };
-  const upstream = await start("envoy", { port: 1 }, { filters: [], adjust });
+  const upstream = await start("envoy", { port: 1 }, { filters: [], adjust, workers: 1 });
   pin(upstream.pid, LOAD_CORE);
   return upstream;
 }
@@ -72,7 +73,11 @@ function withKeysOf(wasm, policy) {
  * `filters` takes Stile's place on Envoy, and any value removes it on nginx. `wasm` is the path of another
  * build of Stile. Compression is off for all alike.
  */
-export async function start(host, upstream, { policy = POLICY, filters, module, wasm, adjust, workers = 1, env } = {}) {
+export async function start(
+  host,
+  upstream,
+  { policy = POLICY, filters, module, wasm, adjust, workers = WORKERS, env } = {},
+) {
   const adjusters = {
     envoy(parts) {
       const stile = parts.filters.find(({ name }) => name.endsWith("wasm"));
