@@ -31,15 +31,15 @@ function crates() {
   const wasm = "wasm32-unknown-unknown";
   // Macros, build scripts and tests' crates run here, and are in neither file.
   const tree = "tree --quiet --locked --edges normal,no-proc-macro --prefix none";
-  const trees = Object.entries({ "stile.wasm": `--target ${wasm}`, stile: "--package stile-cli" }).map(([file, flags]) => ({
-    file,
-    linked: new Set(run("cargo", `${tree} ${flags}`).match(/^\S+ \S+/gm)),
-  }));
+  const trees = Object.entries({ "stile.wasm": `--target ${wasm}`, stile: "--package stile-cli" }).map(
+    ([file, flags]) => ({
+      file,
+      linked: new Set(run("cargo", `${tree} ${flags}`).match(/^\S+ \S+/gm)),
+    }),
+  );
   const platforms = `--filter-platform ${host} --filter-platform ${wasm}`;
   /** @type {{ packages: (Part & { manifest_path: string, source: string | null })[] }} */
-  const { packages } = JSON.parse(
-    run("cargo", `metadata --quiet --locked --format-version 1 ${platforms}`),
-  );
+  const { packages } = JSON.parse(run("cargo", `metadata --quiet --locked --format-version 1 ${platforms}`));
   return packages
     .filter(({ source }) => source)
     .map(({ name, version, license, manifest_path }) => {

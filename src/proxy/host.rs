@@ -140,11 +140,21 @@ impl Host {
     }
 
     pub fn remove_response_header(self, name: &str) {
-        if self == Self::Nginx && name == "content-encoding" {
-            // Its gzip filter goes by the value, even of a removed header.
+        // nginx removes these through a pointer that its proxy does not always set, and setting the header mends that.
+        // Its gzip filter also goes by the value of `Content-Encoding`, even once that is removed.
+        if self == Self::Nginx && matches!(name, "location" | "refresh" | "content-encoding") {
             let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, Some(""));
         }
         let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, None);
+    }
+
+    /// `headers` are the response's, as they came.
+    pub fn set_response_header(self, name: &str, value: &str, headers: Headers<'_>) {
+        // Asked to replace several lines, nginx removes them all and adds none.
+        if self == Self::Nginx && headers.all(name).nth(1).is_some() {
+            self.remove_response_header(name);
+        }
+        let _ = hostcalls::set_map_value(MapType::HttpResponseHeaders, name, Some(value));
     }
 
     /// The first `length` bytes of the chunk that has come.

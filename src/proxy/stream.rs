@@ -119,9 +119,10 @@ impl HttpContext for Stream {
         self.late_cookies.iter().for_each(|line| self.add_http_response_header("set-cookie", line));
         if self.exchange.reads_response() {
             let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
-            let edits = self.exchange.on_response(Headers(&block.pairs()), self.filter.now());
-            edits.removals().for_each(|name| self.filter.host.remove_response_header(name));
-            edits.set.iter().for_each(|(name, value)| self.set_http_response_header(name, Some(value)));
+            let (host, pairs) = (self.filter.host, block.pairs());
+            let edits = self.exchange.on_response(Headers(&pairs), self.filter.now());
+            edits.removals().for_each(|name| host.remove_response_header(name));
+            edits.set.iter().for_each(|(name, value)| host.set_response_header(name, value, Headers(&pairs)));
             edits.cookies.iter().for_each(|line| self.add_http_response_header_bytes("set-cookie", line));
         }
         Action::Continue
