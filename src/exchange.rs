@@ -10,7 +10,7 @@ mod tests;
 use std::mem;
 use std::rc::Rc;
 
-use crate::engine::response::{BodyEdit, FollowUp, ResponseEdits};
+use crate::engine::response::{self, BodyEdit, FollowUp, ResponseEdits};
 use crate::engine::{Engine, Forward, Inspection, Outcome, Progress, RequestEdits};
 use crate::http::{Body, Headers, Incoming, Reply};
 use crate::integrations::{Answer, Call};
@@ -107,7 +107,7 @@ impl Exchange {
             RequestState::Consulting(_) => return Step::Hold,
             RequestState::Inspecting(submission) => submission,
         };
-        match self.engine.inspect(&mut submission.inspection, chunk, is_last) {
+        match submission.inspection.feed(chunk, is_last, &self.engine.policy.forms, &self.engine.services.forms) {
             Progress::Hold => Step::Hold,
             Progress::Release => {
                 submission.has_sent_headers = true;
@@ -125,7 +125,7 @@ impl Exchange {
     /// The upstream's headers have come. `:status` is among them.
     pub fn on_response(&mut self, headers: Headers<'_>, now: Seconds) -> ResponseEdits {
         let ResponseState::Expected(follow_up) = mem::take(&mut self.response) else { return ResponseEdits::default() };
-        let mut edits = self.engine.respond(follow_up, headers, now);
+        let mut edits = response::handle(follow_up, headers, now, &self.engine.policy, &self.engine.services);
         self.response = edits.body.take().map_or(ResponseState::Idle, ResponseState::Editing);
         edits
     }
@@ -138,7 +138,7 @@ impl Exchange {
     /// What to send in place of a chunk of the response's body, or `None` to send it as it is.
     pub fn on_response_body(&mut self, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
         let ResponseState::Editing(edit) = &mut self.response else { return None };
-        let replacement = self.engine.edit_body(edit, chunk, is_last);
+        let replacement = edit.apply(chunk, is_last, &self.engine.policy, &self.engine.services.forms);
         if edit.is_finished() {
             self.response = ResponseState::Idle;
         }
@@ -191,7 +191,7 @@ impl Exchange {
     /// Turns away a request that its headers had got in.
     fn refuse(&mut self, reply: Reply, now: Seconds) -> Step {
         if let ResponseState::Expected(follow_up) = mem::take(&mut self.response) {
-            self.engine.cancel(follow_up, now);
+            follow_up.cancel(now, &self.engine.services);
         }
         Step::Reply(reply)
     }

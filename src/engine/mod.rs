@@ -23,7 +23,7 @@ use crate::admin::Admin;
 use crate::config::ConfigError;
 use crate::entropy::Entropy;
 use crate::fleet::{self, Fleet, Journal, Node};
-use crate::http::{Headers, Incoming, Reply};
+use crate::http::{Incoming, Reply};
 use crate::integrations::{Answer, BackgroundCall, CallPurpose, Integrations};
 use crate::policy::{Facts, Policy};
 use crate::services::{Client, Services};
@@ -32,12 +32,11 @@ use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use crate::tokens::Purpose;
 use forms::Accepted;
-use response::{BodyEdit, FollowUp, ResponseEdits};
 
 /// One worker's filter.
 pub struct Engine {
-    policy: Rc<Policy>,
-    services: Services,
+    pub(crate) policy: Rc<Policy>,
+    pub(crate) services: Services,
     admin: Admin,
     fleet: Option<Rc<Fleet>>,
 }
@@ -73,10 +72,6 @@ impl Engine {
         stages::finish(pipeline::handle(&Client::new(&facts, &self.services), &self.services, &self.admin, answer))
     }
 
-    pub(crate) fn inspect(&self, inspection: &mut Inspection, chunk: Option<&[u8]>, is_last: bool) -> Progress {
-        inspection.feed(chunk, is_last, &self.policy.forms, &self.services.forms)
-    }
-
     /// Judges the same request again, once its inspection is complete. The error is its refusal.
     pub(crate) fn judge_submission(
         &self,
@@ -86,19 +81,6 @@ impl Engine {
     ) -> Result<Accepted, Reply> {
         let facts = Facts::new(&self.policy, incoming, now);
         forms::judge(&Client::new(&facts, &self.services), inspection, &self.services)
-    }
-
-    pub(crate) fn respond(&self, follow_up: FollowUp, headers: Headers<'_>, now: Seconds) -> ResponseEdits {
-        response::handle(follow_up, headers, now, &self.policy, &self.services)
-    }
-
-    /// Undoes the charges for a request that was let in, and then refused before the upstream had all of it.
-    pub(crate) fn cancel(&self, follow_up: FollowUp, now: Seconds) {
-        response::cancel(follow_up, now, &self.services);
-    }
-
-    pub(crate) fn edit_body(&self, edit: &mut BodyEdit, chunk: &[u8], is_last: bool) -> Option<Vec<u8>> {
-        edit.apply(chunk, is_last, &self.policy, &self.services.forms)
     }
 
     /// Does all periodic work. The host must then make the calls from `take_calls`.

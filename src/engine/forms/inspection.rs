@@ -100,13 +100,7 @@ impl Inspection {
     }
 
     /// `chunk` is what is new since the last call; `None` if the host cannot show it.
-    pub(in crate::engine) fn feed(
-        &mut self,
-        chunk: Option<&[u8]>,
-        is_last: bool,
-        settings: &FormSettings,
-        forms: &Forms,
-    ) -> Progress {
+    pub fn feed(&mut self, chunk: Option<&[u8]>, is_last: bool, settings: &FormSettings, forms: &Forms) -> Progress {
         let Self { form, seen, reader, copy, remaining, .. } = self;
         let bytes = chunk.unwrap_or_default();
         for piece in bytes.chunks(PIECE_BYTES) {

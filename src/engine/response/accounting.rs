@@ -66,14 +66,6 @@ pub fn settle(
     }
 }
 
-pub fn cancel(effects: Effects, now: Seconds, services: &Services) {
-    services.quotas.cancel(effects.receipt, now);
-    // A challenge that has no payer stays lent until it is passed.
-    if let Some((loan, _)) = effects.loan.zip(effects.payer) {
-        services.credit.refund(&loan.groups, loan.amount, now);
-    }
-}
-
 /// What more must be lent for a page's own request, if it fetched more than it claimed.
 fn shortfall(Loan { groups, amount, follows_a_page }: Loan, answer: Delivery) -> Option<(Groups, u32)> {
     let price = match answer.meter {

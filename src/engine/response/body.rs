@@ -27,13 +27,7 @@ impl BodyEdit {
         injector.insert_within(start)
     }
 
-    pub(in crate::engine) fn apply(
-        &mut self,
-        chunk: &[u8],
-        is_last: bool,
-        policy: &Policy,
-        forms: &Forms,
-    ) -> Option<Vec<u8>> {
+    pub fn apply(&mut self, chunk: &[u8], is_last: bool, policy: &Policy, forms: &Forms) -> Option<Vec<u8>> {
         match self {
             Self::Withhold => Some(Vec::new()),
             Self::Robots(robots) => robots.rewrite(chunk, is_last),

@@ -108,16 +108,21 @@ impl FollowUp {
         self.effects.expectation.is_some()
     }
 
+    /// Undoes the charges for a request that was let in, and then refused before the upstream had all of it.
+    pub fn cancel(self, now: Seconds, services: &Services) {
+        services.quotas.cancel(self.effects.receipt, now);
+        // A challenge that has no payer stays lent until it is passed.
+        if let Some((loan, _)) = self.effects.loan.zip(self.effects.payer) {
+            services.credit.refund(&loan.groups, loan.amount, now);
+        }
+    }
+
     pub(super) fn may_edit_body(&self) -> bool {
         self.injection.is_some() || self.effects.is_preview || self.is_robots
     }
 }
 
-pub(super) fn cancel(follow_up: FollowUp, now: Seconds, services: &Services) {
-    accounting::cancel(follow_up.effects, now, services);
-}
-
-pub(super) fn handle(
+pub fn handle(
     follow_up: FollowUp,
     headers: Headers<'_>,
     now: Seconds,
