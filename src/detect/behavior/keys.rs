@@ -28,6 +28,11 @@ pub fn analyse(strokes: &[Stroke]) -> Typing {
     }
 }
 
+/// For how many milliseconds the last key was down, if it has been released.
+pub fn last_hold(strokes: &[Stroke]) -> Option<f64> {
+    presses(strokes).last().filter(|_| strokes.last().is_some_and(|stroke| !stroke.is_down)).map(|(down, up)| up - down)
+}
+
 /// (down, up) times. Keys overlap, so each release is taken to end the oldest press.
 fn presses(strokes: &[Stroke]) -> Vec<(f64, f64)> {
     let (mut presses, mut held, mut ms) = (Vec::new(), VecDeque::new(), f64::MIN);

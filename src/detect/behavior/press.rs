@@ -1,11 +1,14 @@
 //! The press that answers a click challenge, or follows a protected link.
 
-use super::{Observation, clicks};
+use super::{Observation, clicks, keys, streams};
+use crate::detect::batch::Device;
 use crate::detect::{Evidence, Group, Signal};
 
 /// Nobody sees where the pointer has landed, and presses, in less.
 const REACTION_MS: u32 = 150;
 const JUMP_PIXELS: u32 = 30;
+/// No finger lets a key go this soon. A switch or a remote desktop may, and its user then gets the sum.
+const LEAST_HOLD_MS: f64 = 15.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Press {
@@ -33,7 +36,11 @@ impl Observation<'_> {
         let Some(click) = self.batch.clicks.last().filter(|click| click.trusted) else {
             return Press::Scripted;
         };
-        if !clicks::is_aimed(click) {
+        if click.device == Device::Other
+            && keys::last_hold(&streams::strokes(&self.batch.keys)).is_some_and(|ms| ms < LEAST_HOLD_MS)
+        {
+            Press::Scripted
+        } else if !clicks::is_aimed(click) {
             Press::Plausible
         } else if is_replayed || clicks::is_injected(click, self.browser) || !self.pointer.marks.is_empty() {
             Press::Scripted

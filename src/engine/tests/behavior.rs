@@ -97,6 +97,10 @@ fn the_click_challenge_judges_the_press() {
         (hand_click(2), true, true),
         (by_key.clone(), false, true),
         (by_key, true, false),
+        // Each is a time since the last, doubled, and plus 1 for a release.
+        (json!({"clicks": [{"trusted": true}], "keys": [1800, 2 * 90 + 1]}), false, true),
+        (json!({"clicks": [{"trusted": true}], "keys": [1800]}), false, true),
+        (json!({"clicks": [{"trusted": true}], "keys": [1800, 2 * 3 + 1]}), false, false),
         (json!({"clicks": [{"trusted": false}]}), false, false),
         (Value::Null, false, false),
         (ruled_click(), false, false),

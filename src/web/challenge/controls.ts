@@ -2,6 +2,9 @@
 import { element } from "../dom";
 import type { Texts } from "../edge";
 
+/** Enter presses a button as the key goes down, so the report waits to see whether it comes up at once. */
+const RELEASE_MS = 50;
+
 /** Resolves on the press. The button then stays where it is and keeps the focus. */
 export function clickControl(texts: Texts, show: (control: HTMLElement) => void): Promise<void> {
   const button = element("button", { type: "button", class: "wide" }, texts.confirm_button);
@@ -9,7 +12,7 @@ export function clickControl(texts: Texts, show: (control: HTMLElement) => void)
   return new Promise((resolve) => {
     button.onclick = () => {
       button.setAttribute("aria-disabled", "true");
-      resolve();
+      setTimeout(resolve, RELEASE_MS);
     };
   });
 }
