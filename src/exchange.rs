@@ -14,7 +14,7 @@ use crate::engine::response::{self, BodyEdit, FollowUp, ResponseEdits};
 use crate::engine::{Engine, Forward, Inspection, Outcome, Progress, RequestEdits};
 use crate::http::{Body, Headers, Incoming, Reply};
 use crate::integrations::{Answer, Call};
-use crate::time::Seconds;
+use crate::time::{Clock, Seconds};
 use kept::KeptRequest;
 
 /// The state of one request and its response.
@@ -74,9 +74,13 @@ impl Exchange {
     }
 
     /// The request's headers have come.
-    pub fn on_request(&mut self, incoming: Incoming<'_>, now: Seconds) -> Step {
+    pub fn on_request(&mut self, incoming: Incoming<'_>, clock: impl Clock) -> Step {
+        let now = clock.seconds();
         match self.engine.judge(incoming, None, now) {
-            Outcome::Forward(forward) => self.forward(forward, incoming, now),
+            Outcome::Forward(mut forward) => {
+                forward.follow_up.start_clock(clock);
+                self.forward(forward, incoming, now)
+            }
             Outcome::Reply(reply) => Step::Reply(reply),
             Outcome::Consult(call) => {
                 self.request = RequestState::Consulting(Box::new(KeptRequest::new(incoming)));
@@ -86,9 +90,10 @@ impl Exchange {
     }
 
     /// The call from `Step::Consult` has ended, or could not be made. Only Stile's own URLs wait for one.
-    pub fn on_call_answer(&mut self, answer: Answer<'_>, now: Seconds) -> Reply {
+    pub fn on_call_answer(&mut self, answer: Answer<'_>, clock: impl Clock) -> Reply {
         if let RequestState::Consulting(request) = mem::take(&mut self.request)
-            && let Outcome::Reply(reply) = request.with(|incoming| self.engine.judge(incoming, Some(answer), now))
+            && let Outcome::Reply(reply) =
+                request.with(|incoming| self.engine.judge(incoming, Some(answer), clock.seconds()))
         {
             return reply;
         }
@@ -101,7 +106,10 @@ impl Exchange {
     }
 
     /// `chunk` is what is new of the body since the last call, or `None` if the host cannot show it.
-    pub fn on_request_body(&mut self, chunk: Option<&[u8]>, is_last: bool, now: Seconds) -> Step {
+    pub fn on_request_body(&mut self, chunk: Option<&[u8]>, is_last: bool, clock: impl Clock) -> Step {
+        if let ResponseState::Expected(follow_up) = &mut self.response {
+            follow_up.start_clock(clock);
+        }
         let submission = match &mut self.request {
             RequestState::Idle => return Step::Release,
             RequestState::Consulting(_) => return Step::Hold,
@@ -113,7 +121,7 @@ impl Exchange {
                 submission.has_sent_headers = true;
                 Step::Release
             }
-            Progress::Complete => self.conclude(RequestEdits::default(), now),
+            Progress::Complete => self.conclude(RequestEdits::default(), clock.seconds()),
         }
     }
 
@@ -123,9 +131,9 @@ impl Exchange {
     }
 
     /// The upstream's headers have come. `:status` is among them.
-    pub fn on_response(&mut self, headers: Headers<'_>, now: Seconds) -> ResponseEdits {
+    pub fn on_response(&mut self, headers: Headers<'_>, clock: impl Clock) -> ResponseEdits {
         let ResponseState::Expected(follow_up) = mem::take(&mut self.response) else { return ResponseEdits::default() };
-        let mut edits = response::handle(follow_up, headers, now, &self.engine.policy, &self.engine.services);
+        let mut edits = response::handle(follow_up, headers, clock, &self.engine.policy, &self.engine.services);
         self.response = edits.body.take().map_or(ResponseState::Idle, ResponseState::Editing);
         edits
     }

@@ -66,4 +66,4 @@ pub use integrations::{Answer, BackgroundCall, Call, CallPurpose, MAX_ANSWER_BYT
 pub use policy::Policy;
 pub use store::{MemoryStore, Revision, Store};
 pub use telemetry::{Metric, Notice};
-pub use time::{Seconds, TICK_MS};
+pub use time::{Clock, Millis, Seconds, TICK_MS};

@@ -5,6 +5,27 @@ use std::time::{Duration, UNIX_EPOCH};
 /// Seconds since 1970, or a length of time. The type lasts until 2106.
 pub type Seconds = u32;
 
+/// Milliseconds since 1970.
+pub type Millis = u64;
+
+/// The host's clock. Nearly everything is counted in seconds, which a host may have at hand. The engine asks
+/// for milliseconds only to time the upstream.
+pub trait Clock: Copy {
+    fn seconds(self) -> Seconds;
+    fn millis(self) -> Millis;
+}
+
+/// A clock that has stopped at this second.
+impl Clock for Seconds {
+    fn seconds(self) -> Seconds {
+        self
+    }
+
+    fn millis(self) -> Millis {
+        Millis::from(self) * 1000
+    }
+}
+
 pub const MINUTE: Seconds = 60;
 /// The window of most counts that the policy does not set.
 pub const TEN_MINUTES: Seconds = 10 * MINUTE;

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::telemetry::Counts;
 
-const HELP: [(&str, &str); 17] = [
+const HELP: [(&str, &str); 22] = [
     ("requests", "Requests judged, by what was done and the verdict."),
     ("observed_refusals", "Requests that observe mode let through, by what would have been done."),
     ("automation_blocked", "Blocks of a browser under a program's control."),
@@ -17,6 +17,11 @@ const HELP: [(&str, &str); 17] = [
     ("answers_withheld", "Answers of the upstream that overdrew a budget, and were replaced by a refusal."),
     ("visitors", "Browsers with a pass, each counted once a day."),
     ("groups_in_debt", "Groups of clients that must pass a check before their first page."),
+    ("held_requests", "Requests that were told to wait, or in observe mode would have been, by the cause."),
+    ("held", "Addresses, networks, passes and ranks that have lately been told to wait."),
+    ("overloaded", "1 while the upstream is overloaded."),
+    ("upstream_answer_milliseconds", "The mean time of the upstream's latest answers."),
+    ("upstream_usual_milliseconds", "The time that those answers take when the site is quiet."),
     ("scores", "Requests judged, by band of score."),
     ("signals", "Times that each signal added points."),
     ("surge", "1 while a surge is on."),

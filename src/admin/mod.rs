@@ -19,7 +19,7 @@ use crate::fleet::Fleet;
 use crate::http::Reply;
 use crate::pages::admin;
 use crate::policy::{Facts, Supervisor};
-use crate::services::{Bans, Credit, Services, Surge};
+use crate::services::{Bans, Credit, Holds, Overload, Services, Surge};
 use crate::store::Tables;
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
@@ -32,6 +32,8 @@ pub struct Admin {
     logins: Logins,
     bans: Rc<Bans>,
     credit: Rc<Credit>,
+    holds: Rc<Holds>,
+    overload: Rc<Overload>,
     surge: Rc<Surge>,
     telemetry: Rc<Telemetry>,
     fleet: Option<Rc<Fleet>>,
@@ -43,6 +45,8 @@ impl Admin {
             logins: Logins::new(tables, &services.entropy, &services.telemetry),
             bans: services.bans.clone(),
             credit: services.credit.clone(),
+            holds: services.holds.clone(),
+            overload: services.overload.clone(),
             surge: services.surge.clone(),
             telemetry: services.telemetry.clone(),
             fleet,
@@ -91,10 +95,15 @@ impl Admin {
     }
 
     pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {
+        let [answer_ms, usual_ms] = self.overload.times(now).unwrap_or_default();
         let own = [
             ("surge", (self.surge.remaining(now) > 0).into()),
             ("bans", self.bans.count_in_force(now) as u64),
             ("groups_in_debt", self.credit.count_debtors() as u64),
+            ("held", self.holds.current(now).len() as u64),
+            ("overloaded", self.overload.is_shedding().into()),
+            ("upstream_answer_milliseconds", answer_ms),
+            ("upstream_usual_milliseconds", usual_ms),
         ];
         own.into_iter()
             .chain(self.fleet.as_ref().map(|fleet| ("fleet_connected", fleet.is_connected().into())))
@@ -115,9 +124,7 @@ impl Admin {
         }
         match (request.method, call, operator) {
             ("POST", b"logout", Operator::LoggedIn(login)) => Ok(self.logins.log_out(facts, login)),
-            ("GET", b"overview", _) => {
-                overview::serve(facts, operator, &self.telemetry, &self.surge, &self.credit, fleet)
-            }
+            ("GET", b"overview", _) => overview::serve(facts, operator, self),
             ("GET", b"decisions", _) => decisions::serve(facts, &self.telemetry, fleet),
             ("GET", b"bans", _) => bans::list(facts, &self.bans),
             ("PUT", b"bans", _) => bans::set(facts, &self.bans, log),

@@ -7,25 +7,17 @@ use serde_json::{Value, json};
 
 use super::access::Operator;
 use super::parameters::Parameters;
-use super::{ApiResult, decisions};
+use super::{Admin, ApiResult, decisions};
 use crate::detect::{Group, Signal};
-use crate::fleet::Fleet;
 use crate::http::Reply;
 use crate::policy::{Facts, Verdict};
-use crate::services::{Credit, Surge};
-use crate::telemetry::{Count, Counts, DOMAINS, Period, Telemetry};
+use crate::telemetry::{Count, Counts, DOMAINS, Period};
 use crate::time::{DAY, HOUR, MINUTE};
 
 const TOP: usize = 10;
 
-pub fn serve(
-    facts: &Facts<'_>,
-    operator: Operator,
-    telemetry: &Telemetry,
-    surge: &Surge,
-    credit: &Credit,
-    fleet: Option<&Fleet>,
-) -> ApiResult {
+pub fn serve(facts: &Facts<'_>, operator: Operator, admin: &Admin) -> ApiResult {
+    let (Admin { telemetry, surge, credit, holds, overload, .. }, fleet) = (admin, admin.fleet.as_deref());
     let (policy, now) = (facts.policy, facts.now);
     let midnight = Parameters::of(facts).number("midnight")?.unwrap_or(now - now % DAY);
     let read = |count, length| {
@@ -53,6 +45,8 @@ pub fn serve(
         "csrf": operator.csrf(),
         "surge_seconds": surge.remaining(now),
         "debtors": credit.describe_debtors(now),
+        "upstream": overload.describe(now),
+        "held": holds.current(now),
         "challenge_at": policy.scoring.challenge_at,
         "block_at": policy.scoring.block_at,
         "warnings": policy.warnings(),

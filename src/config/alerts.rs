@@ -19,6 +19,9 @@ pub enum Event {
     BotDetected,
     DebtBegins,
     DebtEnds,
+    BudgetSpent,
+    OverloadBegins,
+    OverloadEnds,
 }
 
 #[derive(Default, Deserialize)]
@@ -67,7 +70,7 @@ pub enum Medium {
 }
 
 impl Event {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 10] = [
         Self::SurgeBegins,
         Self::SurgeEnds,
         Self::Ban,
@@ -75,6 +78,9 @@ impl Event {
         Self::BotDetected,
         Self::DebtBegins,
         Self::DebtEnds,
+        Self::BudgetSpent,
+        Self::OverloadBegins,
+        Self::OverloadEnds,
     ];
 
     pub fn name(self) -> &'static str {
@@ -86,6 +92,9 @@ impl Event {
             Self::BotDetected => "bot-detected",
             Self::DebtBegins => "debt-begins",
             Self::DebtEnds => "debt-ends",
+            Self::BudgetSpent => "budget-spent",
+            Self::OverloadBegins => "overload-begins",
+            Self::OverloadEnds => "overload-ends",
         }
     }
 }
@@ -110,6 +119,9 @@ impl AlertsSpec {
                 Event::Ban,
                 Event::DebtBegins,
                 Event::DebtEnds,
+                Event::BudgetSpent,
+                Event::OverloadBegins,
+                Event::OverloadEnds,
             ]);
             Channel { medium, endpoint, events, digest_seconds }
         };

@@ -10,6 +10,7 @@ use super::brand::BrandSpec;
 use super::captcha::{CaptchaSpec, no_provider};
 use super::fleet::FleetSpec;
 use super::limits::{Allowance, BanSettings, PassSettings, RateLimit, SurgeSettings, Trap};
+use super::new_urls::{NewUrlsSpec, OverloadSettings};
 use super::reputation::ReputationSpec;
 use super::scoring::ScoringSpec;
 use super::values::{check_header_name, networks};
@@ -62,6 +63,8 @@ pub struct Document {
     pub rate_limit: RateLimit,
     pub surge: SurgeSettings,
     pub credit: CreditSettings,
+    pub new_urls: NewUrlsSpec,
+    pub overload: OverloadSettings,
     pub challenge: ChallengeSettings,
     pub pass: PassSettings,
     pub probe: Probe,

@@ -4,9 +4,9 @@ use serde::Deserialize;
 
 use super::ConfigError;
 use super::error::within;
-use crate::time::DAY;
+use crate::time::{DAY, HOUR};
 
-const MAX_COUNT: u32 = 1_000_000_000;
+pub const MAX_COUNT: u32 = 1_000_000_000;
 
 /// Declares a section of whole numbers, each with its default and its range.
 macro_rules! numbers {
@@ -93,6 +93,8 @@ numbers! {
         limited_ceiling_percent = 150, 100..=MAX_COUNT;
         /// What all limited passes on the site get in five minutes. With 0 there is no such limit.
         limited_site_pages = 300, 0..=MAX_COUNT;
+        /// A pass is established once its holder has had one for this long.
+        established_seconds = HOUR, 1..=365 * DAY;
         requests_per_minute = 2400, 1..=MAX_COUNT;
         /// A pass that is used from more networks than this in ten minutes is revoked.
         networks = 8, 1..=32;

@@ -64,12 +64,19 @@ pub fn pass(
     }
     // The pass is dated from the challenge, so that a replay makes the very same pass.
     let expires = challenge.issued.saturating_add(lifetime);
-    let pass = Pass { id: challenge.id, level, score: score.value, issued: challenge.issued, expires };
+    let mut pass = Pass { id: challenge.id, level, score: score.value, issued: challenge.issued, expires };
     if expires <= facts.now || !services.passes.is_usable(facts, &pass) {
         return Grant::Stale;
     }
     if let Err(wait) = services.budgets.count_pass(facts, level) {
         return Grant::Refused(Action::Throttle(wait));
+    }
+    if level == Level::Human {
+        services.passes.under_review(facts).inspect(|earlier| give_back_ceiling(facts, earlier, services));
+    }
+    // A pass that was cut short has proven nothing, and an age would have it renewed at once.
+    if lifetime == facts.policy.pass_lifetime(level) {
+        pass.issued = services.passes.inherit_age(facts, level).map_or(pass.issued, |first| first.min(pass.issued));
     }
     // Any program can answer the sum, so it proves nothing of the traffic.
     if level > Level::Limited {
@@ -83,6 +90,13 @@ pub fn pass(
         Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };
     services.telemetry.record(client, &decision, None);
     Grant::Issued(pass, passes::cookies(facts, &pass))
+}
+
+/// The holder of this pass has shown a person, so what it had as a browser pass no longer counts against its neighbours.
+pub fn give_back_ceiling(facts: &Facts<'_>, pass: &Pass, services: &Services) {
+    if pass.level == Level::Browser {
+        services.ceilings.give_back(facts, facts.is_established(pass), services.passes.usage(pass, facts.now));
+    }
 }
 
 /// The pass for a sum that was answered without JavaScript.

@@ -29,7 +29,7 @@ use crate::policy::{Facts, Policy};
 use crate::services::{Client, Services};
 use crate::store::{Ban, Salt, SiteRecord, Store, Tables};
 use crate::telemetry::Telemetry;
-use crate::time::Seconds;
+use crate::time::{Clock, Seconds};
 use crate::tokens::Purpose;
 use forms::Accepted;
 
@@ -84,11 +84,14 @@ impl Engine {
     }
 
     /// Does all periodic work. The host must then make the calls from `take_calls`.
-    pub fn on_tick(&self, now: Seconds) {
-        let Services { bans, credit, integrations, surge, telemetry, warnings, .. } = &self.services;
+    pub fn on_tick(&self, clock: impl Clock) {
+        let (now, Services { bans, credit, holds, integrations, overload, surge, telemetry, warnings, .. }) =
+            (clock.seconds(), &self.services);
         warnings.check_policy(&self.policy, now);
         surge.tick(now, || credit.pages_earned(now));
         credit.tick(now);
+        overload.tick(clock.millis());
+        holds.tick(now);
         integrations.lists.tick(now);
         integrations.reputation.tick(now);
         bans.refresh();

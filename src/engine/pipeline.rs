@@ -21,7 +21,9 @@ pub fn handle(
     mode_off::check(client.facts, &s.passes)?;
     let judgement = finish(judge(client, s));
     reputation::look_up(client, &judgement, &s.integrations.reputation);
-    let (judgement, clearance) = clearance::apply(client.facts, judgement, &s.clearances);
+    let (mut judgement, clearance) = clearance::apply(client.facts, judgement, &s.clearances);
+    overload::check(client.facts, &mut judgement, s);
+    new_urls::check(client.facts, &mut judgement, s);
     let inspection = form::inspection(client.facts, &judgement, clearance);
     Continue(enforce::outcome(client, judgement, inspection, s))
 }

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::config::OwnCookie;
 use crate::http::Reply;
 use crate::pages::{Content, Echo, Pages, Resend, SumForm};
-use crate::policy::{Action, Decision, Facts};
+use crate::policy::{Action, Decision, Facts, Reason};
 use crate::services::{Client, Services};
 use crate::tokens::Kind;
 
@@ -43,7 +43,7 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
     let facts = client.facts;
     refuse_with(client, decision, services, |reference| {
         if !facts.is_navigation {
-            let reply = brief(client, decision.action, reference, services);
+            let reply = brief(client, decision, reference, services);
             return with_retry_header(reply, facts, decision.action, |kind| services.challenges.token(client, kind));
         }
         let content = match decision.action {
@@ -53,6 +53,7 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
                 let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
                 Content::Challenge(Box::new(services.challenges.offer(client, kind, None)), form, retry.resend)
             }
+            Action::Throttle(wait) if decision.reason == Reason::Overload => Content::Busy(wait, retry.resend),
             Action::Throttle(wait) => Content::Throttled(wait, retry.resend),
             Action::Block | Action::Forward => Content::Blocked,
         };
@@ -63,7 +64,9 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
                 with_retry_header(reply, facts, decision.action, |_| offer.token)
             }
             // This carries on where no script runs.
-            Content::Throttled(wait, Resend::Nothing) => reply.with("refresh", wait.saturating_add(1).to_string()),
+            Content::Throttled(wait, Resend::Nothing) | Content::Busy(wait, Resend::Nothing) => {
+                reply.with("refresh", wait.saturating_add(1).to_string())
+            }
             _ => reply,
         }
     })
@@ -115,10 +118,11 @@ pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages
     if facts.request.headers.has("sec-fetch-mode") { reply } else { reply.with("pragma", "no-cache") }
 }
 
-fn brief(client: &Client<'_>, action: Action, reference: &str, services: &Services) -> Reply {
-    let facts = client.facts;
+fn brief(client: &Client<'_>, decision: &Decision<'_>, reference: &str, services: &Services) -> Reply {
+    let (facts, action) = (client.facts, decision.action);
     let message = match action {
         Action::Challenge(_) => "Open this site in a web browser to pass a short check.",
+        Action::Throttle(_) if decision.reason == Reason::Overload => "This site is busy. Please wait, then try again.",
         Action::Throttle(_) => "Too many requests. Please wait, then try again.",
         Action::Block | Action::Forward => "This request looked automated and was refused.",
     };

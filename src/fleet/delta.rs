@@ -4,11 +4,13 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 
-use crate::store::{Field, Window};
+use crate::store::{Field, LeakyBucket, Window};
 use crate::time::Seconds;
 
 /// Two ends of a window that are this close are the same, seen through two clocks.
 const CLOCK_SLACK: Seconds = 3;
+/// Every proxy is told of a bucket that has this backlog, well before it is full.
+const NOTABLE_BACKLOG_MS: i64 = 30 * 60 * 1000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 pub enum FieldKind {
@@ -20,6 +22,8 @@ pub enum FieldKind {
     Bits,
     #[serde(rename = "w")]
     Whole,
+    #[serde(rename = "l")]
+    Bucket,
 }
 
 /// One field of a record in Redis, or a change to it.
@@ -32,7 +36,8 @@ pub struct Delta {
     kind: FieldKind,
     #[serde(rename = "t")]
     pub until: Seconds,
-    /// A count, the low bits, or a revision. For `Until`, 1 replaces a later time.
+    /// A count, the low bits, or a revision. For `Until`, 1 replaces a later time. For a bucket it is the
+    /// milliseconds to add, and in Redis how many before `until` it is empty.
     #[serde(rename = "v")]
     value: i64,
     /// A count's threshold, the high bits, or 1 for urgent.
@@ -57,6 +62,11 @@ impl Delta {
                         (*threshold).into(),
                     )
                 })
+            }
+            (Field::Bucket(after), Field::Bucket(before)) => {
+                let [after, before] = [after, before].map(|bucket| bucket.backlog_ms(now).cast_signed());
+                let until = now.saturating_add((after.max(before) / 1000) as Seconds).saturating_add(1);
+                (after != before).then(|| delta(FieldKind::Bucket, until, after - before, NOTABLE_BACKLOG_MS))
             }
             (Field::Until(after, is_urgent), Field::Until(before, _)) => (after != before)
                 .then(|| delta(FieldKind::Until, **after, (after < before).into(), (*is_urgent).into())),
@@ -85,6 +95,10 @@ impl Delta {
                 **window = Window::default();
                 window.add_many(own.max(self.value.clamp(0, u32::MAX.into()) as u32), now, self.until - now);
             }
+            (Field::Bucket(bucket), FieldKind::Bucket) => {
+                let shared = LeakyBucket::until(self.until, self.value.clamp(0, 999) as u32);
+                **bucket = std::cmp::max_by_key(shared, **bucket, |bucket| bucket.backlog_ms(now));
+            }
             (Field::Until(until, _), FieldKind::Until) => **until = self.until.max(**until),
             (Field::Bits(until, [low, high]), FieldKind::Bits) => {
                 if self.until > until.saturating_add(CLOCK_SLACK) {
@@ -109,6 +123,7 @@ impl Delta {
             FieldKind::Until if other.value == 0 => self.until = self.until.max(other.until),
             _ if self.until <= now => *self = other,
             FieldKind::Count if other.until > now => self.value += other.value,
+            FieldKind::Bucket => (self.until, self.value) = (self.until.max(other.until), self.value + other.value),
             FieldKind::Bits if other.until > now => {
                 (self.value, self.extra) = (self.value | other.value, self.extra | other.extra)
             }
@@ -127,6 +142,18 @@ mod tests {
     use super::*;
     use crate::detect::{Evidence, Signal};
     use crate::store::{History, Limits, Shared};
+
+    #[test]
+    fn a_bucket_sends_what_was_added_and_adopts_a_longer_backlog() {
+        let (mut before, mut after) = (LeakyBucket::until(1010, 0), LeakyBucket::until(1033, 500));
+        let added = Delta::between(&Field::Bucket(&mut before), &Field::Bucket(&mut after), 0, 1000).unwrap();
+        assert_eq!(added.value, 22_500);
+        for (until, backlog) in [(1020, 32_500), (1100, 99_750)] {
+            let stored = Delta::deserialize(json!({"f": 0, "k": "l", "t": until, "v": 250, "x": 0})).unwrap();
+            stored.apply_to(&mut Field::Bucket(&mut after), 1000);
+            assert_eq!(after.backlog_ms(1000), backlog);
+        }
+    }
 
     /// Redis holds these. In version 1 a history is one field of 224 bytes.
     #[test]

@@ -44,6 +44,11 @@ local function merge(old, part)
     if old then new.t, new.v = old.t, old.v + part.v end
     new.v = math.max(new.v, 0)
     return new, part.x > 0 and (part.v > 0 and new.v >= part.x or old and new.v == 0 and old.v >= part.x)
+  elseif part.k == 'l' then
+    local backlog = math.max((old and (old.t - now) * 1000 - old.v or 0) + part.v, 0)
+    new.t = now + math.ceil(backlog / 1000)
+    new.v = (new.t - now) * 1000 - backlog
+    return new, part.v > 0 and backlog >= part.x
   elseif part.k == 'u' then
     if old and part.v == 0 then new.t = math.max(old.t, part.t) end
     return new, not old or new.t > old.t

@@ -46,6 +46,7 @@ const ASSET_FAMILIES: [&str; 4] = ["image/", "font/", "audio/", "video/"];
 /// What is looked for in other media types, which have several spellings each.
 const ASSET_WORDS: [&str; 9] =
     ["css", "javascript", "ecmascript", "wasm", "font", "manifest+json", "mpegurl", "dash+xml", "vtt"];
+const CALL_WORDS: [&str; 4] = ["json", "event-stream", "grpc", "protobuf"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Meter {
@@ -63,16 +64,30 @@ pub struct Delivery {
     pub meter: Meter,
     pub is_redirect: bool,
     pub is_success: bool,
+    /// Whether it is data that is made for a script, such as JSON, and not a document.
+    pub is_call: bool,
+    /// The length of a page or of data, if it is given.
+    pub length: Option<u64>,
 }
 
 impl Delivery {
     pub fn of(headers: Headers<'_>) -> Self {
-        let status = headers.text(":status");
+        let (status, meter) = (headers.text(":status"), Meter::of_answer(headers));
+        let is_call = || {
+            let media_type = headers.media_type();
+            CALL_WORDS.iter().any(|word| media_type.contains(word))
+        };
         Self {
-            meter: Meter::of_answer(headers),
+            meter,
             is_redirect: status.starts_with('3'),
             is_success: status.starts_with('2'),
+            is_call: meter == Meter::Data && is_call(),
+            length: (meter != Meter::Asset).then(|| headers.text("content-length").parse().ok()).flatten(),
         }
+    }
+
+    pub fn is_document(self) -> bool {
+        self.is_page_or_data() && !self.is_call
     }
 
     pub fn is_page(self) -> bool {
@@ -91,7 +106,7 @@ impl Delivery {
 /// The answer that a request claims it will get.
 impl From<Meter> for Delivery {
     fn from(meter: Meter) -> Self {
-        Self { meter, is_redirect: false, is_success: true }
+        Self { meter, is_redirect: false, is_success: true, is_call: meter == Meter::Data, length: None }
     }
 }
 
@@ -100,14 +115,11 @@ impl Meter {
         if is_navigation {
             return Self::Page;
         }
-        let has_asset_name = || {
-            let ending = request.path.raw.rsplit(|byte| *byte == b'.').next().unwrap_or_default();
-            ASSET_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known.as_bytes()))
-        };
         let accepts_asset =
             || ["image/", "text/css"].iter().any(|start| request.headers.text("accept").starts_with(start));
-        let is_asset =
-            ASSET_DESTINATIONS.contains(&request.headers.text("sec-fetch-dest")) || has_asset_name() || accepts_asset();
+        let is_asset = ASSET_DESTINATIONS.contains(&request.headers.text("sec-fetch-dest"))
+            || has_asset_name(request.path.raw)
+            || accepts_asset();
         if is_asset && request.is_read() { Self::Asset } else { Self::Data }
     }
 
@@ -120,6 +132,11 @@ impl Meter {
             _ => Self::Data,
         }
     }
+}
+
+pub fn has_asset_name(path: &[u8]) -> bool {
+    let ending = path.rsplit(|byte| *byte == b'.').next().unwrap_or_default();
+    ASSET_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known.as_bytes()))
 }
 
 fn is_asset_type(media_type: &str) -> bool {

@@ -4,7 +4,8 @@ pub mod address;
 mod attribute;
 pub mod body;
 mod headers;
-mod meter;
+pub mod meter;
+pub mod parameters;
 pub mod path;
 mod query;
 mod reply;
@@ -189,6 +190,19 @@ impl<'a> Request<'a> {
     pub fn is_preflight(&self) -> bool {
         let has = |name| self.headers.has(name);
         self.method == "OPTIONS" && has("origin") && has("access-control-request-method") && !self.has_body()
+    }
+
+    /// Whether a header may make the application serve another path, or use another method.
+    pub fn has_override(&self) -> bool {
+        const OVERRIDES: [&str; 5] =
+            ["x-original-url", "x-rewrite-url", "x-http-method-override", "x-http-method", "x-method-override"];
+        let is_override = |name: &[u8]| OVERRIDES.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes()));
+        self.headers.0.iter().any(|(name, _)| matches!(name.first(), Some(b'x' | b'X')) && is_override(name))
+    }
+
+    /// Whether the URL alone says what is asked for.
+    pub fn is_named_by_its_url(&self) -> bool {
+        self.is_read() && self.body == Body::Absent && !self.has_override()
     }
 
     fn has_body(&self) -> bool {

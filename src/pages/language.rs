@@ -41,6 +41,8 @@ pub struct Texts {
     pub block_text: String,
     pub throttle_title: String,
     pub throttle_text: String,
+    pub busy_title: String,
+    pub busy_text: String,
     pub wait_seconds: String,
     pub wait_minutes: String,
     pub wait_text: String,

@@ -69,6 +69,8 @@ pub enum Content {
     Blocked,
     /// With how long to wait.
     Throttled(Seconds, Resend),
+    /// The same, when it is the site that has too much to do, and not this visitor that has asked too much.
+    Busy(Seconds, Resend),
     CookiesOff {
         retry_url: String,
     },
@@ -82,7 +84,7 @@ pub struct SumForm {
 
 impl Content {
     fn has_script(&self) -> bool {
-        matches!(self, Self::Challenge(..) | Self::Throttled(..))
+        matches!(self, Self::Challenge(..) | Self::Throttled(..) | Self::Busy(..))
     }
 }
 
@@ -218,6 +220,7 @@ impl Pages {
             Content::GoBack => (&texts.resend_title, &texts.resend_text),
             Content::Blocked => (&texts.block_title, &texts.block_text),
             Content::Throttled(..) => (&texts.throttle_title, &texts.throttle_text),
+            Content::Busy(..) => (&texts.busy_title, &texts.busy_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
         };
         Page { pages: self, language, content, blanks, title, lead }.render().unwrap_or_default()

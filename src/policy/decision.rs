@@ -127,6 +127,8 @@ pub enum Reason {
     GroupUnattended,
     PassCeiling,
     BadLayout,
+    NewUrls,
+    Overload,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use super::{Policy, trap};
 use crate::config::{Mode, OwnCookie, TokenRequirement};
 use crate::http::{Incoming, Meter, Request};
 use crate::time::Seconds;
-use crate::tokens::{Audience, Kind};
+use crate::tokens::{Audience, Kind, Pass};
 
 /// Plain data: the request, the policy, the route that applies, and the time.
 pub struct Facts<'a> {
@@ -77,6 +77,11 @@ impl<'a> Facts<'a> {
     /// Such a request is counted apart, since any site can make a visitor's browser send it, without the visitor's pass.
     pub fn is_cross_site(&self) -> bool {
         self.request.is_made_by_another_site(self.is_navigation)
+    }
+
+    /// Whether its holder has had a pass for long enough that a crawler would rather take a fresh one.
+    pub fn is_established(&self, pass: &Pass) -> bool {
+        self.now >= pass.issued.saturating_add(self.policy.pass.established_seconds)
     }
 
     pub fn after(&self, span: Seconds) -> Seconds {

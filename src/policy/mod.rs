@@ -37,8 +37,8 @@ use crate::config::limits::{Allowance, BanSettings, PassSettings, RateLimit, Sur
 use crate::config::values::{networks, url_prefix};
 use crate::config::{
     AdminSettings, Brand, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, CreditSettings, Document,
-    Environment, FleetSettings, FormSettings, Geo, Links, Logging, Probe, ReputationProviderKind, ReputationSettings,
-    RuleAction, Scoring, TokenRequirement, Treatment,
+    Environment, FleetSettings, FormSettings, Geo, Links, Logging, NewUrlSettings, OverloadSettings, Probe,
+    ReputationProviderKind, ReputationSettings, RuleAction, Scoring, TokenRequirement, Treatment,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::AttributeSource;
@@ -81,6 +81,8 @@ pub struct Policy {
     pub credit: CreditSettings,
     /// In pages. It is 0 where credit is off.
     pub credit_floor: u32,
+    pub new_urls: NewUrlSettings,
+    pub overload: OverloadSettings,
     pub challenge: ChallengeSettings,
     pub pass: PassSettings,
     pub probe: Probe,
@@ -149,6 +151,8 @@ impl Policy {
             credit_floor: document.credit.floor(&document.surge, &document.allowance)?,
             challenge: document.challenge.check()?,
             pass: document.pass.check()?,
+            new_urls: document.new_urls.compile(&document.allowance, &document.pass)?,
+            overload: document.overload.check()?,
             probe: Probe { ignore_no_transform, ..document.probe },
             links: document.links.check()?,
             cookie: document.cookie.check()?,

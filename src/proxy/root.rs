@@ -17,7 +17,7 @@ use crate::engine::Engine;
 use crate::integrations::{BackgroundCall, CallPurpose};
 use crate::policy::{Policy, Supervisor};
 use crate::telemetry::Notice;
-use crate::time::{Seconds, TICK_MS};
+use crate::time::{Clock, Millis, Seconds, TICK_MS};
 
 const TICK: Duration = Duration::from_millis(TICK_MS as u64);
 
@@ -94,6 +94,16 @@ impl Filter {
     }
 }
 
+impl Clock for &Filter {
+    fn seconds(self) -> Seconds {
+        self.now()
+    }
+
+    fn millis(self) -> Millis {
+        Host::clock().as_millis() as Millis
+    }
+}
+
 impl Context for Root {
     fn on_http_call_response(&mut self, token: u32, header_count: usize, body_size: usize, _: usize) {
         let index = self.calls.iter().position(|(pending, _)| pending.token == token);
@@ -135,7 +145,7 @@ impl RootContext for Root {
     fn on_tick(&mut self) {
         if let Some(filter) = &self.filter {
             filter.read_clock();
-            filter.engine.on_tick(filter.now());
+            filter.engine.on_tick(&**filter);
             for BackgroundCall { call, purpose } in filter.engine.take_calls() {
                 match Pending::start(filter.host, call) {
                     Some(pending) => self.calls.push((pending, purpose)),

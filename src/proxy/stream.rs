@@ -77,7 +77,7 @@ impl Stream {
     }
 
     fn answer(&mut self, received: &Received) -> Action {
-        let reply = received.read(|answer| self.exchange.on_call_answer(answer, self.filter.now()));
+        let reply = received.read(|answer| self.exchange.on_call_answer(answer, &*self.filter));
         self.reply(&reply)
     }
 }
@@ -98,7 +98,7 @@ impl HttpContext for Stream {
         let (host, headers) = (self.filter.host, Headers(&pairs));
         let asked = host.asked();
         let incoming = host.incoming(headers, asked.as_ref(), is_last, self.filter.holds_headers);
-        let step = self.exchange.on_request(incoming, self.filter.now());
+        let step = self.exchange.on_request(incoming, &*self.filter);
         self.take(step, headers, incoming.body)
     }
 
@@ -106,7 +106,7 @@ impl HttpContext for Stream {
     fn on_http_request_body(&mut self, size: usize, is_last: bool) -> Action {
         let chunk =
             self.exchange.reads_request_body().then(|| self.filter.host.request_body(self.held, size)).flatten();
-        let step = self.exchange.on_request_body(chunk.as_deref(), is_last, self.filter.now());
+        let step = self.exchange.on_request_body(chunk.as_deref(), is_last, &*self.filter);
         self.held = if matches!(step, Step::Hold) { size } else { 0 };
         self.take(step, Headers(&[]), Body::Withheld)
     }
@@ -120,7 +120,7 @@ impl HttpContext for Stream {
         if self.exchange.reads_response() {
             let block = HeaderBlock::fetch(MapType::HttpResponseHeaders);
             let (host, pairs) = (self.filter.host, block.pairs());
-            let edits = self.exchange.on_response(Headers(&pairs), self.filter.now());
+            let edits = self.exchange.on_response(Headers(&pairs), &*self.filter);
             edits.removals().for_each(|name| host.remove_response_header(name));
             edits.set.iter().for_each(|(name, value)| host.set_response_header(name, value, Headers(&pairs)));
             edits.cookies.iter().for_each(|line| self.add_http_response_header_bytes("set-cookie", line));

@@ -5,11 +5,11 @@
 
 use super::{Counter, Credit, Quota, Wait};
 use crate::detect::agent::browser::{Browser, Family};
+use crate::http::address::Address;
 use crate::http::{Delivery, Meter};
-use crate::policy::Facts;
+use crate::policy::{Facts, Policy};
 use crate::store::{CeilingRecord, Row, Table, Tables, UseRecord};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
-use crate::tokens::Level;
 
 const SITE_WINDOW: Seconds = 5 * MINUTE;
 /// The wait that earns a client a further share of the site's ceiling.
@@ -28,34 +28,36 @@ impl Ceilings {
         Self { addresses: tables.table(), site: tables.table() }
     }
 
-    /// Adds the ceilings over a pass of this level to its quotas.
-    pub fn add_quotas(&self, facts: &Facts<'_>, level: Level, credit: &Credit, quotas: &mut Vec<Quota>) {
-        let pass = &facts.policy.pass;
-        let ceiling = |counter, budget: u32, percent: u32| {
-            Quota::new(
-                counter,
-                (u64::from(budget) * u64::from(percent) / 100).try_into().unwrap_or(u32::MAX),
-                TEN_MINUTES,
-            )
-        };
-        match level {
-            Level::Barred | Level::Human => {}
-            // It is not paced: it would meet the click, which is too much to ask for a short wait.
-            Level::Browser => {
-                let (key, percent) = (self.address(facts).key, pass.browser_ceiling_percent);
-                let pages =
-                    ceiling(Counter::Ceiling(key, |record| &mut record.browser_pages), pass.browser_pages, percent);
-                let data =
-                    ceiling(Counter::Ceiling(key, |record| &mut record.browser_data), pass.browser_data, percent);
-                quotas.extend([pages.counting(Delivery::is_page), data.counting(Delivery::is_data)]);
-            }
-            Level::Limited => {
-                let counter = Counter::Ceiling(self.address(facts).key, |record| &mut record.limited);
-                let address = ceiling(counter, pass.limited_pages, pass.limited_ceiling_percent);
-                let both = [address].into_iter().chain(self.site_quota(facts, credit));
-                quotas.extend(both.map(|quota| quota.counting(Delivery::is_page_or_data).paced()));
-            }
+    /// The ceilings over a limited pass.
+    pub fn of_limited(&self, facts: &Facts<'_>, credit: &Credit) -> impl Iterator<Item = Quota> + use<> {
+        let (pass, counter) =
+            (&facts.policy.pass, Counter::Ceiling(self.address(facts).key, |record| &mut record.limited));
+        let address = ceiling(counter, pass.limited_pages, pass.limited_ceiling_percent);
+        [address]
+            .into_iter()
+            .chain(self.site_quota(facts, credit))
+            .map(|quota| quota.counting(Delivery::is_page_or_data).paced())
+    }
+
+    /// The ceiling over the new URLs of browser passes. It is not paced, since the click is too much to ask for a short wait.
+    pub fn of_browsers(&self, address: Address, is_established: bool, claimed: Meter, policy: &Policy) -> [Quota; 2] {
+        let (key, pass) = (self.browsers(address, is_established).key, &policy.pass);
+        let percent = pass.browser_ceiling_percent;
+        let pages = ceiling(Counter::Ceiling(key, |record| &mut record.browser_pages), pass.browser_pages, percent);
+        let data = ceiling(Counter::Ceiling(key, |record| &mut record.browser_data), pass.browser_data, percent);
+        // HTML that a script fetched is data.
+        match claimed {
+            Meter::Page => [pages.counting(Delivery::is_page), data.counting(Delivery::is_data)],
+            _ => [pages.counting(|_| false), data],
         }
+    }
+
+    /// Takes this many pages and this much data off the ceiling over browser passes.
+    pub fn give_back(&self, facts: &Facts<'_>, is_established: bool, [pages, data]: [u32; 2]) {
+        self.browsers(facts.request.address, is_established).update(facts.now, |record| {
+            record.browser_pages.refund(pages, facts.now, TEN_MINUTES);
+            record.browser_data.refund(data, facts.now, TEN_MINUTES);
+        });
     }
 
     /// How long to tell a client to wait that has met a ceiling. A wait for the site's earns a further share of it.
@@ -83,9 +85,23 @@ impl Ceilings {
         })
     }
 
+    /// Established passes have a ceiling apart, which a crawler's fresh ones cannot fill.
+    fn browsers(&self, address: Address, is_established: bool) -> Row<'_, CeilingRecord> {
+        let subscriber = address.subscriber();
+        if is_established {
+            self.addresses.row(&[&subscriber, b"established"])
+        } else {
+            self.addresses.row(&[&subscriber])
+        }
+    }
+
     fn address(&self, facts: &Facts<'_>) -> Row<'_, CeilingRecord> {
         self.addresses.row(&[&facts.subscriber()])
     }
+}
+
+fn ceiling(counter: Counter, budget: u32, percent: u32) -> Quota {
+    Quota::new(counter, (u64::from(budget) * u64::from(percent) / 100).try_into().unwrap_or(u32::MAX), TEN_MINUTES)
 }
 
 /// How much of the site's ceiling is open to a client that has `earned` further sixths.

@@ -11,7 +11,10 @@ mod devices;
 mod flags;
 mod forms;
 mod histories;
+mod holds;
 mod identities;
+pub mod new_urls;
+pub mod overload;
 pub mod passes;
 mod quotas;
 mod shared_budgets;
@@ -31,7 +34,10 @@ pub use devices::Devices;
 pub use flags::{ClientFlags, WrongAnswer};
 pub use forms::{FormMarks, Forms};
 pub use histories::Histories;
+pub use holds::{Cause, Holds};
 pub use identities::{Claim, ClientClass, Identities, Identity};
+pub use new_urls::NewUrls;
+pub use overload::Overload;
 pub use passes::Passes;
 pub use quotas::{Counter, Quota, Quotas, Receipt, Reservation, UrlMark, Wait};
 pub use shared_budgets::SharedBudgets;
@@ -57,7 +63,10 @@ pub struct Services {
     pub flags: ClientFlags,
     pub forms: Forms,
     pub histories: Histories,
+    pub holds: Rc<Holds>,
     pub identities: Identities,
+    pub new_urls: NewUrls,
+    pub overload: Rc<Overload>,
     pub passes: Passes,
     pub quotas: Quotas,
     pub shared_budgets: SharedBudgets,
@@ -92,7 +101,10 @@ impl Services {
             flags: ClientFlags::new(tables),
             forms: Forms::new(policy, tables, &entropy),
             histories: Histories::new(tables),
+            holds: Rc::new(Holds::new(tables, &telemetry)),
             identities: Identities::new(tables)?,
+            new_urls: NewUrls::new(tables),
+            overload: Rc::new(Overload::new(policy.overload, tables, &entropy, &telemetry)),
             passes: Passes::new(tables, common_salt, &entropy),
             quotas: Quotas::new(policy, tables),
             shared_budgets: SharedBudgets::new(tables),

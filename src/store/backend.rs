@@ -1,5 +1,6 @@
 //! The memory that all workers share, as the engine sees it.
 
+use bytemuck::Pod;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -39,6 +40,17 @@ pub fn modify<T>(store: &dyn Store, key: &str, size: usize, mut change: impl FnM
             *value = vec![0; size];
         }
         change(value)
+    })
+}
+
+/// Rewrites a value of plain data, which starts as zeros. `change` may run more than once.
+pub fn modify_pod<P: Pod, T>(store: &dyn Store, key: &str, mut change: impl FnMut(&mut P) -> T) -> T {
+    modify(store, key, size_of::<P>(), |bytes| {
+        let mut value = bytemuck::try_pod_read_unaligned(bytes).unwrap_or_else(|_| P::zeroed());
+        let result = change(&mut value);
+        let has_changed = bytes != bytemuck::bytes_of(&value);
+        bytes.copy_from_slice(bytemuck::bytes_of(&value));
+        (result, has_changed)
     })
 }
 

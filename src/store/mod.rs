@@ -3,6 +3,7 @@
 mod backend;
 mod bans;
 mod blob;
+mod budgets;
 mod credit;
 mod forms;
 mod history;
@@ -19,9 +20,10 @@ pub mod stats;
 mod table;
 mod window;
 
-pub use backend::{Revision, Store, modify_json, read_json};
+pub use backend::{Revision, Store, modify_json, modify_pod, read_json};
 pub use bans::{Ban, BanAction, BanList, ListIsFull, Offence, SHARDS};
 pub use blob::Blob;
+pub use budgets::{BudgetRecord, LeakyBucket, UrlRecord, WaitRecord};
 pub use credit::{Balance, CREDIT_MEMORY, CeilingRecord, GroupRecord};
 pub use forms::{SenderRecord, TokenRecord, UseRecord};
 pub use history::{History, TraceRecord, Viewed};

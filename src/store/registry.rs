@@ -7,8 +7,9 @@
 use super::sharing::{Field, Limits, Shared, SharedId};
 use super::table::{Record, Tables};
 use super::{
-    AddressRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord, PaceRecord, PassRecord,
-    ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord, TraceRecord, UseRecord,
+    AddressRecord, BudgetRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord,
+    PaceRecord, PassRecord, ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord, TraceRecord,
+    UrlRecord, UseRecord, WaitRecord,
 };
 use crate::time::Seconds;
 
@@ -57,6 +58,7 @@ macro_rules! tables {
 
 tables! {
     AddressRecord "address3", 16_384 buckets, shared as "address";
+    BudgetRecord "budget1", 16_384 buckets, shared as "budget";
     CeilingRecord "ceiling1", 2048 buckets, shared as "ceiling";
     ClientRecord "client2", 2048 buckets, shared as "client";
     DeviceRecord "device1", 1024 buckets, local because "it feeds one weak signal, which is not worth a write for every probe";
@@ -71,7 +73,9 @@ tables! {
     SurgeRecord "surge1", 1 buckets, shared as "surge";
     TokenRecord "token1", 1024 buckets, shared as "token";
     TraceRecord "trace1", 4096 buckets, local because "its bits come from a hash that differs from proxy to proxy";
+    UrlRecord "url1", 16_384 buckets, local because "forgetting a URL only makes a network pay for it again";
     UseRecord "use1", 4096 buckets, shared as "use";
+    WaitRecord "wait1", 4096 buckets, local because "each proxy has its own view of the upstream";
 }
 
 #[cfg(test)]
@@ -84,9 +88,20 @@ mod tests {
 
     #[test]
     fn no_two_keys_are_the_same_to_nginx_which_compares_only_their_crc32() {
-        let single =
-            ["site2", "outbox1", "bans1", "totals1", "digest1.telegram", "digest1.webhook", "host", "debtors1"]
-                .map(|name| format!("stile/{name}"));
+        let single = [
+            "site2",
+            "outbox1",
+            "bans1",
+            "totals1",
+            "digest1.telegram",
+            "digest1.webhook",
+            "host",
+            "debtors1",
+            "holds1",
+            "monitor1",
+            "flight1",
+        ]
+        .map(|name| format!("stile/{name}"));
         let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
         let pages = (0..16).flat_map(|ring| {
             (0..40).map(move |page| format!("stile/recent1.{ring}.{page}")).chain([format!("stile/recent1.{ring}")])

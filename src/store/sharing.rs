@@ -1,7 +1,7 @@
 //! How a record describes itself to a fleet. The fleet itself is in `src/fleet`.
 
-use super::Window;
 use super::table::PINNED;
+use super::{LeakyBucket, Window};
 use crate::time::Seconds;
 
 /// As the threshold of a count: other proxies hear of it only when they ask.
@@ -21,10 +21,12 @@ pub trait Shared {
     }
 }
 
-/// The four kinds of field that proxies can change at once and still agree on.
+/// The kinds of field that proxies can change at once and still agree on.
 pub enum Field<'a> {
     /// Changes add up. Once the total reaches the threshold, every proxy is told.
     Count(&'a mut Window, u32),
+    /// Changes to the backlog add up.
+    Bucket(&'a mut LeakyBucket),
     /// The later time wins. If the flag is set, proxies are told ahead of other changes.
     Until(&'a mut Seconds, bool),
     /// Bits are combined, and stay set until the given time.

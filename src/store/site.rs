@@ -32,14 +32,8 @@ impl SiteRecord {
     }
 
     /// Changes the record atomically. `change` may run more than once.
-    pub fn update<T>(store: &dyn Store, mut change: impl FnMut(&mut Self) -> T) -> T {
-        backend::modify(store, KEY, size_of::<Self>(), |bytes| {
-            let before = bytemuck::try_pod_read_unaligned(bytes).unwrap_or_else(|_| Self::zeroed());
-            let mut record = before;
-            let result = change(&mut record);
-            bytes.copy_from_slice(bytemuck::bytes_of(&record));
-            (result, record != before)
-        })
+    pub fn update<T>(store: &dyn Store, change: impl FnMut(&mut Self) -> T) -> T {
+        backend::modify_pod(store, KEY, change)
     }
 }
 

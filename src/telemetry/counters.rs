@@ -45,6 +45,8 @@ counts! {
     FleetFailed "service_failures" "service" "fleet";
     AnswerWithheld "answers_withheld";
     Visitor "visitors";
+    HeldForNewUrls "held_requests" "cause" "new-urls";
+    HeldForOverload "held_requests" "cause" "overload";
 }
 
 /// A counter's name. Every label comes from a fixed list.

@@ -56,7 +56,8 @@ impl Log {
 
     /// `details` is a JSON object.
     pub fn warn(&self, event: &'static str, details: Value) {
-        let is_caused_by_client = event == "ban" || event.starts_with("debt") || event.starts_with("captcha");
+        let is_caused_by_client =
+            matches!(event, "ban" | "budget-spent") || event.starts_with("debt") || event.starts_with("captcha");
         if self.take_from_budget(if is_caused_by_client { CLIENT_EVENTS } else { OTHER_EVENTS }) {
             self.write_warning(event, &details);
         }

@@ -12,14 +12,14 @@ use crate::http::address::Address;
 use crate::http::{Headers, Incoming, Reply};
 use crate::integrations::{self, Answer, BackgroundCall};
 use crate::store::{MemoryStore, Registered, Window};
-use crate::time::Seconds;
+use crate::time::{Clock, Millis, Seconds};
 
 pub struct Site {
     /// The worker that takes a request unless another is named.
     pub engine: Rc<Engine>,
     others: Vec<Rc<Engine>>,
     pub store: Rc<MemoryStore>,
-    now: Cell<Seconds>,
+    millis: Cell<Millis>,
     log: RefCell<Vec<Value>>,
 }
 
@@ -44,7 +44,7 @@ impl Site {
         let start =
             |seed: &[u8]| Rc::new(Engine::new(policy(&settings.join(",")).unwrap(), seed, store.clone()).unwrap());
         let (engine, others) = (start(b"seed"), (1..count).map(|number| start(&[number])).collect());
-        Self { engine, others, store, now: Cell::new(1_800_000_000), log: RefCell::default() }
+        Self { engine, others, store, millis: Cell::new(1_800_000_000_000), log: RefCell::default() }
     }
 
     /// Starts a new worker with these settings on the same store, as a reload does.
@@ -53,12 +53,17 @@ impl Site {
     }
 
     pub fn now(&self) -> Seconds {
-        self.now.get()
+        (self.millis.get() / 1000) as Seconds
     }
 
     pub fn wait(&self, span: Seconds) {
-        self.now.set(self.now.get() + span);
-        self.workers().for_each(|engine| engine.on_tick(self.now()));
+        self.pass_time(Millis::from(span) * 1000);
+        self.workers().for_each(|engine| engine.on_tick(self));
+    }
+
+    /// Moves the clock on, with no tick.
+    pub fn pass_time(&self, span: Millis) {
+        self.millis.set(self.millis.get() + span);
     }
 
     fn workers(&self) -> impl Iterator<Item = &Rc<Engine>> + Clone {
@@ -71,7 +76,7 @@ impl Site {
     }
 
     pub fn log(&self) -> Vec<Value> {
-        let lines = self.engine.telemetry().log.take().into_iter();
+        let lines = self.workers().flat_map(|engine| engine.telemetry().log.take());
         let parsed = lines.map(|notice| serde_json::from_str::<Value>(notice.line()).unwrap());
         self.log.borrow_mut().extend(parsed);
         self.log.borrow().clone()
@@ -99,10 +104,10 @@ impl Site {
     pub fn begin_on(&self, worker: usize, call: &Call) -> Begun {
         let mut exchange = Box::new(Exchange::new(self.workers().cycle().nth(worker).unwrap().clone()));
         let mut headers = call.headers.clone();
-        let mut step = call.with_incoming(|incoming| exchange.on_request(incoming, self.now()));
+        let mut step = call.with_incoming(|incoming| exchange.on_request(incoming, self));
         if let Step::Inspect(edits) = step {
             edit_request(&mut headers, edits);
-            step = exchange.on_request_body(Some(&call.body), false, self.now());
+            step = exchange.on_request_body(Some(&call.body), false, self);
         }
         match step {
             Step::Forward(edits) => {
@@ -134,7 +139,7 @@ impl Site {
             }
         };
         let pairs: Vec<_> = call.response.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes())).collect();
-        let (edits, mut headers) = (exchange.on_response(Headers(&pairs), self.now()), call.response.clone());
+        let (edits, mut headers) = (exchange.on_response(Headers(&pairs), self), call.response.clone());
         let changed: Vec<_> = edits.removals().chain(edits.set.iter().map(|(name, _)| *name)).collect();
         headers.retain(|(name, _)| !changed.contains(&name.as_str()));
         let cookies = edits.cookies.into_iter().map(|line| ("set-cookie", String::from_utf8(line).unwrap()));
@@ -163,6 +168,16 @@ impl Site {
     /// How many of `tries` requests in a row reach the upstream.
     pub fn forwarded(&self, call: &Call, tries: usize) -> usize {
         (0..tries).filter(|_| self.action(call) == "forward").count()
+    }
+}
+
+impl Clock for &Site {
+    fn seconds(self) -> Seconds {
+        self.now()
+    }
+
+    fn millis(self) -> Millis {
+        self.millis.get()
     }
 }
 

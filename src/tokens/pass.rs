@@ -10,6 +10,9 @@ use crate::time::Seconds;
 const VERSION: u8 = 2;
 /// It has the same fields, and is bound to one user agent.
 const BOUND_VERSION: u8 = 1;
+/// The id of a pass that the application vouched for ends in this. Ids are Stile's to choose, so no client can
+/// aim for it, and a release that does not know of it reads the pass as any other.
+const VOUCHED: [u8; 5] = *b"vouch";
 
 /// In order of trust. The numbers are part of the stored format.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -29,6 +32,7 @@ pub struct Pass {
     pub level: Level,
     /// The client's score when it earned the pass.
     pub score: u8,
+    /// When its holder first had a pass. It is kept through renewals, so that a pass's age needs no state.
     pub issued: Seconds,
     pub expires: Seconds,
 }
@@ -45,6 +49,15 @@ struct Layout {
 }
 
 impl Pass {
+    pub fn vouched(mut id: Id, issued: Seconds, expires: Seconds) -> Self {
+        id.last_chunk_mut().into_iter().for_each(|end| *end = VOUCHED);
+        Self { id, level: Level::Human, score: 0, issued, expires }
+    }
+
+    pub fn is_vouched(&self) -> bool {
+        self.id.ends_with(&VOUCHED)
+    }
+
     pub fn seal(&self, keys: &Keys, audience: Audience<'_>) -> String {
         let layout = Layout {
             version: VERSION,

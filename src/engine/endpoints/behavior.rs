@@ -84,7 +84,8 @@ impl Review<'_> {
         let is_banned = services.bans.listing(facts).is_some_and(Listing::is_ban);
         let Some(pass) = self.pass.as_mut().filter(|pass| pass.level == Level::Browser && !is_banned) else { return };
         let expires = facts.after(facts.policy.pass_lifetime(Level::Human));
-        *pass = Pass { level: Level::Human, issued: facts.now, expires, ..*pass };
+        grant::give_back_ceiling(facts, pass, services);
+        *pass = Pass { level: Level::Human, expires, ..*pass };
         (self.cookies, self.decision.verdict) = (passes::cookies(facts, pass), Verdict::Human);
         services.credit.add_for_page(client, Balance { people: 1, ..Balance::default() });
         services.telemetry.record(client, &self.decision, None);

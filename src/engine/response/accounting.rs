@@ -2,20 +2,21 @@
 
 use super::Effects;
 use crate::engine::stages::credit::Loan;
+use crate::engine::stages::new_urls;
 use crate::http::{Delivery, Meter};
 use crate::policy::{Action, Policy};
 use crate::services::Services;
 use crate::services::credit::{Credit, GroupId, Groups, PAGE};
-use crate::store::{AddressRecord, Balance, Key, PassRecord};
+use crate::store::{AddressRecord, Balance, Key};
 use crate::time::Seconds;
-use crate::tokens::{Kind, Level};
+use crate::tokens::{Kind, Level, Pass};
 
 /// Whose receipt it is. That decides how an answer is refused, and what else follows from it.
 #[derive(Clone, Copy)]
 pub enum Payer {
     Address(Key<AddressRecord>),
     Agent,
-    Pass { key: Key<PassRecord>, level: Level, is_suspect: bool },
+    Pass { pass: Pass, is_suspect: bool, is_heavy_user: bool },
 }
 
 /// The error is the refusal that must replace the answer, if it overdraws a budget.
@@ -33,11 +34,11 @@ pub fn settle(
         Some(Payer::Agent) => {
             quotas.settle(receipt, answer, may_withhold, now).map_err(|wait| Action::Throttle(wait.seconds))
         }
-        Some(Payer::Pass { key, level, is_suspect }) => {
+        Some(Payer::Pass { pass, is_suspect, .. }) => {
             // With a pass from the probe, HTML that a script fetched is data. A limited pass vouches for no script.
-            let is_fragment = answer.is_page() && receipt.claimed != Meter::Page && level != Level::Limited;
+            let is_fragment = answer.is_page() && receipt.claimed != Meter::Page && pass.level != Level::Limited;
             if is_fragment && is_suspect {
-                services.passes.note_disguise(key, level, now);
+                services.passes.note_disguise(&pass, now);
             }
             // An error is cheap to send, and a missing image must not look like a refusal.
             let may_withhold = may_withhold && receipt.claimed != Meter::Page && answer.is_success;
@@ -64,6 +65,24 @@ pub fn settle(
             Ok(())
         }
     }
+}
+
+/// Settles the claim on the budgets of new URLs, for an answer that nothing else keeps from the client.
+pub fn settle_claim(
+    effects: &mut Effects,
+    answer: Delivery,
+    now: Seconds,
+    policy: &Policy,
+    services: &Services,
+) -> Result<(), Action> {
+    let Some(claim) = &mut effects.claim else { return Ok(()) };
+    let parts = (policy, &services.ceilings, &services.quotas);
+    services.new_urls.settle(claim, answer, effects.may_withhold, now, parts).map_err(|wait| {
+        match new_urls::refusal(claim, &wait, now, policy, services) {
+            (Action::Challenge(_), _) => Action::Challenge(Kind::Invisible),
+            (action, _) => action,
+        }
+    })
 }
 
 /// What more must be lent for a page's own request, if it fetched more than it claimed.

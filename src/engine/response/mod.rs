@@ -18,9 +18,11 @@ use crate::engine::cookie_guard;
 use crate::engine::stages::credit::Loan;
 use crate::http::{Delivery, Headers, Meter};
 use crate::policy::{Facts, Policy};
+use crate::services::new_urls::Claim;
+use crate::services::overload::Timing;
 use crate::services::{Passes, Receipt, Services};
 use crate::telemetry::Count;
-use crate::time::Seconds;
+use crate::time::{Clock, Seconds};
 use injection::Candidate;
 
 /// What a stage wants done when the response comes.
@@ -29,6 +31,9 @@ pub struct Effects {
     pub receipt: Receipt,
     /// With no payer, the answer corrects nothing.
     pub payer: Option<Payer>,
+    /// Its claim on the budgets of new URLs.
+    pub claim: Option<Claim>,
+    pub timing: Option<Timing>,
     /// Whether an answer that overdraws may be replaced by a refusal. That to a write never is, since it has taken effect.
     pub may_withhold: bool,
     pub loan: Option<Loan>,
@@ -85,6 +90,16 @@ impl Effects {
             ..Self::default()
         }
     }
+
+    /// Undoes the charges for a request that was let in, and then refused before the upstream had all of it.
+    pub fn cancel(&mut self, now: Seconds, services: &Services) {
+        services.quotas.cancel(std::mem::take(&mut self.receipt), now);
+        self.claim.take().into_iter().for_each(|claim| claim.cancel(&services.quotas, now));
+        // A challenge that has no payer stays lent until it is passed.
+        if let Some((loan, _)) = self.loan.take().zip(self.payer.take()) {
+            services.credit.refund(&loan.groups, loan.amount, now);
+        }
+    }
 }
 
 impl FollowUp {
@@ -108,13 +123,14 @@ impl FollowUp {
         self.effects.expectation.is_some()
     }
 
-    /// Undoes the charges for a request that was let in, and then refused before the upstream had all of it.
-    pub fn cancel(self, now: Seconds, services: &Services) {
-        services.quotas.cancel(self.effects.receipt, now);
-        // A challenge that has no payer stays lent until it is passed.
-        if let Some((loan, _)) = self.effects.loan.zip(self.effects.payer) {
-            services.credit.refund(&loan.groups, loan.amount, now);
-        }
+    pub fn cancel(mut self, now: Seconds, services: &Services) {
+        self.effects.cancel(now, services);
+        self.effects.timing.into_iter().for_each(|timing| services.overload.cancel(timing));
+    }
+
+    /// The upstream has all of the request so far. A slow upload must not look like a slow upstream.
+    pub fn start_clock(&mut self, clock: impl Clock) {
+        self.effects.timing.iter_mut().for_each(|timing| timing.started = clock.millis());
     }
 
     pub(super) fn may_edit_body(&self) -> bool {
@@ -125,18 +141,30 @@ impl FollowUp {
 pub fn handle(
     follow_up: FollowUp,
     headers: Headers<'_>,
-    now: Seconds,
+    clock: impl Clock,
     policy: &Policy,
     services: &Services,
 ) -> ResponseEdits {
     let FollowUp { mut effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
-    let answer = Delivery::of(headers);
+    let (answer, now) = (Delivery::of(headers), clock.seconds());
+    match effects.timing.take() {
+        Some(timing) => services.overload.finish(timing, answer, headers.text(":status"), clock.millis()),
+        None if answer.is_success && answer.is_page_or_data() && effects.payer.is_some() => {
+            services.overload.note_disguise(now)
+        }
+        None => {}
+    }
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
     let is_unchanged_page = headers.text(":status") == "304" && effects.receipt.claimed == Meter::Page;
     let is_whole_page = !effects.is_preview && (answer.is_page() || is_unchanged_page);
     let overdraft = accounting::settle(&mut effects, answer, now, policy, services).err();
-    let unmet = effects.expectation.as_ref().filter(|expectation| !expectation.is_met_by(headers));
-    let refusal = overdraft.or(unmet.and_then(|unmet| unmet.refusal));
+    let unmet = effects.expectation.take().filter(|expectation| !expectation.is_met_by(headers));
+    let refusal = if overdraft.is_some() || unmet.is_some() {
+        effects.claim.take().into_iter().for_each(|claim| claim.cancel(&services.quotas, now));
+        overdraft.or(unmet.as_ref().and_then(|unmet| unmet.refusal))
+    } else {
+        accounting::settle_claim(&mut effects, answer, now, policy, services).err()
+    };
     let mut edits = if let Some(refusal) = refusal {
         services.telemetry.counters.add(Count::AnswerWithheld);
         withholding::refusal(refusal, headers, policy.probe.retry_calls)

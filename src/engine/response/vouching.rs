@@ -34,12 +34,12 @@ impl Visitor {
     ) -> Vec<String> {
         let Some(name) = policy.vouch_header.as_ref().filter(|name| headers.has(name)) else { return Vec::new() };
         edits.private_header = Some(name.clone());
-        let is_human = |pass: &Pass| pass.level == Level::Human && services.passes.is_in_good_standing(pass, now);
+        let is_vouched = |pass: &Pass| pass.is_vouched() && services.passes.is_in_good_standing(pass, now);
         match headers.text(name).trim().to_ascii_lowercase().as_str() {
-            "human" if self.passes.iter().any(is_human) => Vec::new(),
+            "human" if self.passes.iter().any(is_vouched) => Vec::new(),
             "human" => {
                 let expires = now.saturating_add(policy.pass_lifetime(Level::Human));
-                let pass = Pass { id: services.entropy.id(), level: Level::Human, score: 0, issued: now, expires };
+                let pass = Pass::vouched(services.entropy.id(), now, expires);
                 // The application knows this person, so odd movements do not lower the pass again.
                 services.histories.start(&pass, None, &Evidence::default(), true, now);
                 self.scope.cookies(policy, &pass, now)

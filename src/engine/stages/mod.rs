@@ -19,8 +19,10 @@ pub mod header_limit;
 pub mod human_route;
 pub mod manifests;
 pub mod mode_off;
+pub mod new_urls;
 pub mod open_paths;
 pub mod openings;
+pub mod overload;
 pub mod pass_holder;
 pub mod rate_limit;
 pub mod reputation;
@@ -34,9 +36,9 @@ pub mod verified_crawler;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::response::Effects;
-use crate::policy::{Assessment, Decision, Findings};
+use crate::policy::{Action, Assessment, Decision, Facts, Findings, Reason};
 use crate::services::credit::{Demand, GroupId};
-use crate::services::{Quota, Reservation};
+use crate::services::{Quota, Reservation, Services};
 use crate::store::{AddressRecord, Key};
 
 /// What a stage returns: a judgement, or `T` for the stages after it.
@@ -81,6 +83,18 @@ pub enum Deferred {
 impl<'a> Judgement<'a> {
     pub fn new(decision: Decision<'a>, effects: Effects) -> Self {
         Self { decision, effects, deferred: None }
+    }
+
+    /// Turns away a request that an earlier stage has let in, and undoes what that stage charged.
+    pub fn refuse(&mut self, action: Action, reason: Reason, facts: &Facts<'_>, services: &Services) {
+        (self.decision.action, self.decision.reason) = (action, reason);
+        self.effects.cancel(facts.now, services);
+        // In `observe` the request goes on, and its answer is still timed.
+        self.effects
+            .timing
+            .take_if(|_| facts.enforces())
+            .into_iter()
+            .for_each(|timing| services.overload.cancel(timing));
     }
 }
 

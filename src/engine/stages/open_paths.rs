@@ -34,9 +34,6 @@ const FEEDS: [&str; 16] = [
 
 const FILES: [&str; 6] =
     ["robots.txt", "ads.txt", "app-ads.txt", "favicon.ico", "apple-touch-icon.png", "apple-touch-icon-precomposed.png"];
-/// Headers with which some frameworks let a client replace the path or the method.
-const OVERRIDES: [&str; 5] =
-    ["x-original-url", "x-rewrite-url", "x-http-method-override", "x-http-method", "x-method-override"];
 
 /// Why the request is exempt, if it is. The rules need to know that before `check` runs.
 pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets, quotas: &Quotas) -> Option<Reason> {
@@ -55,7 +52,7 @@ pub fn exemption(facts: &Facts<'_>, budgets: &Budgets, shared: &SharedBudgets, q
     } else {
         return None;
     };
-    OVERRIDES.iter().all(|name| !facts.request.headers.has(name)).then_some(reason)
+    (!facts.request.has_override()).then_some(reason)
 }
 
 /// An exempt request is still scored, so that the upstream is told who sent it.

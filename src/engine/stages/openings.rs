@@ -5,7 +5,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use super::rules::RuleMatches;
 use super::{Flow, Judgement, decide, score};
 use crate::config::{RuleAction, Treatment};
-use crate::engine::response::{Content, Effects, Expectation};
+use crate::engine::response::{Content, Effects, Expectation, Payer};
 use crate::policy::{Action, Decision, Effect, Gate, Reason, Rule};
 use crate::services::{Budgets, Claim, Client, Quotas, Reservation, SharedBudgets};
 
@@ -48,7 +48,11 @@ pub fn check<'a>(
         Decision { action: Action::Forward, reason: Reason::OpenPath, verdict: scored.verdict, score: scored.score };
     Break(Judgement::new(
         decision,
-        Effects { receipt, expectation: facts.enforces().then_some(expectation), ..Effects::default() },
+        Effects {
+            payer: is_metered(rule).then_some(Payer::Agent),
+            expectation: facts.enforces().then_some(expectation),
+            ..Effects::charging(Payer::Agent, receipt, facts)
+        },
     ))
 }
 

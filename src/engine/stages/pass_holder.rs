@@ -56,34 +56,32 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
     first_refusal.map_or(Continue(()), decide)
 }
 
-/// Counts the request against the pass and its ceilings.
+/// Counts the request against the pass, and against the ceilings over a limited one.
 fn spend(facts: &Facts<'_>, pass: &Pass, Services { passes, ceilings, credit, quotas, .. }: &Services) -> Ruling {
-    let (budget, level) = (passes.budget(facts, pass), pass.level);
-    let mut reservation = Reservation(Vec::with_capacity(4), budget.meter);
-    reservation.0.extend(budget.quotas());
-    ceilings.add_quotas(facts, level, credit, &mut reservation.0);
-    let (reserved, is_suspect) = match passes.spend(facts, &budget, &reservation, quotas) {
-        Spending::Begun { is_suspect } => (quotas.complete(reservation, facts.now), is_suspect),
-        Spending::Deferred => (Ok(reservation.unchecked()), false),
+    let (budget, verdict) = (passes.budget(facts, pass), pass.level.into());
+    let mut reservation = Reservation(budget.quotas().into(), budget.meter);
+    if pass.level == Level::Limited {
+        reservation.0.extend(ceilings.of_limited(facts, credit));
+    }
+    let (reserved, is_suspect, is_heavy_user) = match passes.spend(facts, &budget, &reservation, quotas) {
+        Spending::Begun { is_suspect, is_heavy_user } => {
+            (quotas.complete(reservation, facts.now), is_suspect, is_heavy_user)
+        }
+        Spending::Deferred => (Ok(reservation.unchecked()), false, false),
         Spending::Refused(action, Reason::Behavior) => {
             return Ruling::Refused((action, Reason::Behavior, Verdict::Suspect));
         }
-        Spending::Refused(action, reason) => return Ruling::Refused((action, reason, level.into())),
+        Spending::Refused(action, reason) => return Ruling::Refused((action, reason, verdict)),
         Spending::Void => return Ruling::Void,
     };
-    let action = match (reserved, level, facts.policy.challenge.kind) {
-        (Ok(receipt), ..) => {
-            return Ruling::Admitted(Effects::charging(
-                Payer::Pass { key: budget.key, level, is_suspect },
-                receipt,
-                facts,
-            ));
+    match reserved {
+        Ok(receipt) => {
+            Ruling::Admitted(Effects::charging(Payer::Pass { pass: *pass, is_suspect, is_heavy_user }, receipt, facts))
         }
-        // Another pass of the same level would not help, so the way on is a better one, or a wait.
-        (Err(_), Level::Browser, kind) if kind != Kind::Invisible => Action::Challenge(kind),
-        (Err(wait), ..) => Action::Throttle(ceilings.start_wait(facts, wait, credit)),
-    };
-    Ruling::Refused((action, Reason::PassCeiling, level.into()))
+        Err(wait) => {
+            Ruling::Refused((Action::Throttle(ceilings.start_wait(facts, wait, credit)), Reason::PassCeiling, verdict))
+        }
+    }
 }
 
 /// A pass holder is scored only by rules and reputation.
@@ -116,8 +114,11 @@ fn objection(
         Some((Action::Block, Reason::Rule, Verdict::Bot))
     } else if pass.level == Level::Barred {
         Some((Action::Block, Reason::FailedProbe, Verdict::Bot))
-    } else if pass.level != Level::Human && bans.listing(facts) == Some(Listing::BannedForOffence) {
-        // People who had already shown themselves outlast a flood from their address.
+    } else if pass.level != Level::Human
+        && bans.listing(facts) == Some(Listing::BannedForOffence)
+        && !facts.is_established(pass)
+    {
+        // People who had already shown themselves, or had been here for a while, outlast a flood from their address.
         Some((Action::Block, Reason::Banned, Verdict::Bot))
     } else if facts.requires_human() && pass.level != Level::Human {
         Some((Action::Challenge(facts.interactive_kind()), Reason::HumanRequired, pass.level.into()))

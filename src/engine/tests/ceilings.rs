@@ -19,8 +19,12 @@ fn another_limited_pass_gains_an_address_little() {
 #[test]
 fn browser_passes_share_a_ceiling_and_the_click_leads_past_it() {
     let site = Site::new(GATE);
-    assert_eq!((0..5).map(|_| site.forwarded(&site.browser(), 40)).sum::<usize>(), 120);
+    let read = |(reader, browser): (u32, Call)| {
+        site.served((0..40).map(|page| browser.clone().to(&format!("/{reader}/{page}"))))
+    };
+    assert_eq!((0..5).map(|reader| (reader, site.browser())).map(read).sum::<usize>(), 120);
     let neighbour = site.browser();
+    assert_eq!(site.action(&neighbour.clone().to("/0/0")), "forward");
     assert_eq!(site.send(&neighbour).offer()["kind"], "click");
     assert_eq!(site.action(&neighbour.clone().cookie(&site.earn(&neighbour))), "forward");
 }

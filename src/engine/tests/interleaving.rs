@@ -88,7 +88,7 @@ fn enrol(site: &Site, number: usize, kind: Kind) -> Call {
     }
 }
 
-fn request(client: &Call, kind: Kind, claim: Content, url: u8) -> Call {
+fn request(client: &Call, kind: Kind, claim: Content, url: usize) -> Call {
     // At a gate, a pass that is spent has no allowance to fall back on.
     let call = client.clone().to(&format!("{}/{url}", if kind > Kind::Agent { "/gated" } else { "" }));
     match claim {
@@ -155,11 +155,13 @@ proptest! {
         let site = Site::with_workers(3, SETTINGS);
         let clients: Vec<_> = CLIENTS.iter().enumerate().map(|(number, kind)| enrol(&site, number, *kind)).collect();
         let (mut in_flight, mut served, mut agents_urls) = (Vec::new(), BTreeMap::new(), BTreeSet::new());
-        for event in events {
+        for (number, event) in events.into_iter().enumerate() {
             match event {
                 Event::Tick => site.wait(1),
                 Event::Ask { client, worker, claim, url } => {
-                    let call = request(&clients[client], CLIENTS[client], claim, url);
+                    // The ceiling over browser passes counts only new URLs.
+                    let target = if CLIENTS[client] == Kind::Browser { 10 + number } else { url.into() };
+                    let call = request(&clients[client], CLIENTS[client], claim, target);
                     match change(&site, || site.begin_on(worker, &call)) {
                         (Begun::Answered(_), charge) => prop_assert_eq!(charge, [0; 6], "{:?}", event),
                         (begun, charge) => in_flight.push(InFlight { client, claim, url, call, begun, charge }),

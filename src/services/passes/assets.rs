@@ -123,6 +123,7 @@ mod tests {
             requests_per_minute: 2400,
             pages: 40,
             page_window: 600,
+            expires: 600,
         })
     }
 

@@ -9,6 +9,8 @@ use crate::tokens::{Level, Pass};
 
 /// A request for an asset is refused only once this many false ones have overdrawn the data budget.
 const FALSE_ASSETS: u32 = 100;
+/// In pages. Data counts a quarter each.
+const HEAVY_USE: u32 = 150;
 
 #[derive(Clone, Copy)]
 pub struct PassBudget {
@@ -20,11 +22,12 @@ pub struct PassBudget {
     pub(super) requests_per_minute: u32,
     pub(super) pages: u32,
     pub(super) page_window: Seconds,
+    pub(super) expires: Seconds,
 }
 
 impl PassBudget {
     pub(super) fn new(facts: &Facts<'_>, pass: &Pass, key: Key<PassRecord>) -> Self {
-        let (settings, life) = (&facts.policy.pass, pass.expires.saturating_sub(pass.issued));
+        let (settings, life) = (&facts.policy.pass, Seconds::MAX);
         // Only a human pass gets new pages. The others have one budget for their whole life.
         let (pages, page_window, data) = match pass.level {
             Level::Barred => (0, life, 0),
@@ -42,6 +45,7 @@ impl PassBudget {
             requests_per_minute: settings.requests_per_minute,
             pages,
             page_window,
+            expires: pass.expires,
         }
     }
 
@@ -57,9 +61,14 @@ impl PassBudget {
             Meter::Data => (None, Some(self.data)),
             Meter::Asset => (None, Some(self.data.saturating_add(FALSE_ASSETS))),
         };
-        let pages = Quota::new(pages, u32::MAX, self.page_window).counting(Delivery::is_page);
+        let pages = Quota::new(pages, u32::MAX, self.page_window).ending_at(self.expires).counting(Delivery::is_page);
         let data = Quota::new(Counter::Pass(self.key, |record| &mut record.data), u32::MAX, TEN_MINUTES);
         [pages.stopping_at(pages_stop).own(), data.counting(Delivery::is_data).stopping_at(data_stop).own()]
+    }
+
+    /// Whether it has asked for far more in the last ten minutes than a reader does.
+    pub(super) fn is_heavily_used(&self, record: &PassRecord, now: Seconds) -> bool {
+        record.human_pages.served.count(now).saturating_add(record.data.count(now) / 4) >= HEAVY_USE
     }
 
     /// For a pass that is not human.

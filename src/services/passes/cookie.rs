@@ -29,7 +29,7 @@ impl CookieScope {
     pub fn cookies(&self, policy: &Policy, pass: &Pass, now: Seconds) -> Vec<String> {
         let site = policy.cookie.domain_for(&self.host).unwrap_or(&self.host);
         // An expired browser pass opens nothing, but it still leads to the visitor's history.
-        let kept = if pass.level == Level::Browser { pass.issued.saturating_add(RETENTION) } else { 0 };
+        let kept = if pass.level == Level::Browser { signed_at(policy, pass).saturating_add(RETENTION) } else { 0 };
         let token = pass.seal(&policy.keys, Audience { site, user_agent: "" });
         self.lines(&policy.cookie, &token, pass.expires.max(kept).saturating_sub(now))
     }
@@ -65,14 +65,20 @@ pub fn cookies(facts: &Facts<'_>, pass: &Pass) -> Vec<String> {
 /// New cookies, if they are due. A human pass in use is extended, and any pass moves to the current format and secret.
 pub fn renewal(facts: &Facts<'_>, ShownPass { pass, is_outdated }: ShownPass) -> Vec<String> {
     let lifetime = facts.policy.pass_lifetime(pass.level);
-    let is_ageing = pass.level == Level::Human && facts.now.saturating_sub(pass.issued) >= DAY.min(lifetime / 2);
+    let is_ageing =
+        pass.level == Level::Human && facts.now.saturating_sub(signed_at(facts.policy, &pass)) >= DAY.min(lifetime / 2);
     if !facts.is_navigation || !is_ageing && !is_outdated {
         Vec::new()
     } else if is_ageing {
-        cookies(facts, &Pass { issued: facts.now, expires: facts.after(lifetime), ..pass })
+        cookies(facts, &Pass { expires: facts.after(lifetime), ..pass })
     } else {
         cookies(facts, &pass)
     }
+}
+
+/// When the pass was earned or last renewed. `issued` is when its holder first had one.
+fn signed_at(policy: &Policy, pass: &Pass) -> Seconds {
+    pass.issued.max(pass.expires.saturating_sub(policy.pass_lifetime(pass.level)))
 }
 
 /// The different tokens in the request's cookies.

@@ -12,11 +12,12 @@ use std::rc::Rc;
 pub use budget::PassBudget;
 pub use cookie::{CookieScope, cookies, renewal};
 
+use super::histories::RETENTION;
 use super::{BAN_THRESHOLD, Quotas, Reservation};
 use crate::entropy::Entropy;
 use crate::http::Meter;
 use crate::policy::{Action, Facts, Policy, Reason};
-use crate::store::{Key, PassRecord, Row, Salt, Table, Tables};
+use crate::store::{PassRecord, Row, Salt, Table, Tables, UseRecord};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 use crate::tokens::{Level, Pass};
 use assets::AssetCounts;
@@ -34,6 +35,7 @@ pub enum Spending {
     /// The reservation has begun, and must be completed.
     Begun {
         is_suspect: bool,
+        is_heavy_user: bool,
     },
     /// An asset was counted in the worker's own memory, so the reservation needs no check.
     Deferred,
@@ -44,6 +46,8 @@ pub enum Spending {
 
 pub struct Passes {
     records: Table<PassRecord>,
+    /// The passes whose age another has taken over.
+    inherited: Table<UseRecord>,
     cache: PassCache,
     assets: AssetCounts,
     common_salt: Salt,
@@ -53,6 +57,7 @@ impl Passes {
     pub(super) fn new(tables: &Tables, common_salt: Salt, entropy: &Rc<Entropy>) -> Self {
         Self {
             records: tables.table(),
+            inherited: tables.table(),
             cache: PassCache::new(common_salt),
             assets: AssetCounts::new(entropy.clone()),
             common_salt,
@@ -80,6 +85,23 @@ impl Passes {
     /// A pass that this browser has held, even if it has expired. It leads to the visitor's history.
     pub fn latest_held(&self, facts: &Facts<'_>) -> Option<Pass> {
         self.signed(facts).map(|shown| shown.pass).next()
+    }
+
+    /// When the holder of a new pass of this level first had one, if it follows a pass that has expired or was lower.
+    /// Each pass hands its age on once, or one old cookie would make any number of established passes.
+    pub fn inherit_age(&self, facts: &Facts<'_>, level: Level) -> Option<Seconds> {
+        let (earlier, now) = (self.latest_held(facts).filter(|held| held.level > Level::Barred)?, facts.now);
+        let is_heir = || {
+            self.inherited.row(&[b"age", &earlier.id]).update(now, |record| record.uses.add_within(1, now, RETENTION))
+        };
+        let is_replaced = earlier.level < level || earlier.expires <= now;
+        (is_replaced && self.is_in_good_standing(&earlier, now) && is_heir()).then_some(earlier.issued)
+    }
+
+    /// The pages and the data that a browser pass has had.
+    pub fn usage(&self, pass: &Pass, now: Seconds) -> [u32; 2] {
+        let record = self.row(pass).read();
+        [record.pages.served.count(now), record.data.count(now)]
     }
 
     pub fn is_usable(&self, facts: &Facts<'_>, pass: &Pass) -> bool {
@@ -120,7 +142,10 @@ impl Passes {
             assets.inspect(|assets| assets.charge(record, now));
             let spending = check_standing(record, budget, network, facts).break_value().unwrap_or_else(|| {
                 match (quotas.begin(reservation, record, now), budget.level) {
-                    (Ok(()), _) => Spending::Begun { is_suspect: now < record.suspect_until },
+                    (Ok(()), _) => Spending::Begun {
+                        is_suspect: now < record.suspect_until,
+                        is_heavy_user: budget.is_heavily_used(record, now),
+                    },
                     (Err(_), Level::Barred | Level::Limited) => Spending::Void,
                     (Err(_), Level::Browser) => {
                         Spending::Refused(Action::Challenge(facts.policy.challenge.kind), Reason::PassBudget)
@@ -135,8 +160,8 @@ impl Passes {
     }
 
     /// Notes that a suspect's script has fetched HTML, so that its further requests are challenged like navigations.
-    pub fn note_disguise(&self, key: Key<PassRecord>, level: Level, now: Seconds) {
-        self.records.row_at(key).update(now, |record| record.pages_at(level).disguised_until = record.suspect_until);
+    pub fn note_disguise(&self, pass: &Pass, now: Seconds) {
+        self.row(pass).update(now, |record| record.pages_at(pass.level).disguised_until = record.suspect_until);
     }
 
     /// Whether it is neither revoked nor suspect, whatever is left of its budget.

@@ -139,15 +139,16 @@ impl Quotas {
     }
 
     fn check(&self, record: &mut dyn Any, quota: &Quota, phase: Phase, now: Seconds) -> Result<(), Wait> {
-        let Some((bound, window)) = quota.bound(phase).zip(quota.counter.window(record)) else { return Ok(()) };
+        let Some((bound, own)) = quota.bound(phase).zip(quota.counter.count(record)) else { return Ok(()) };
         // A page's assets are never held up for what other proxies may have spent.
         let is_paced = quota.is_paced && !matches!(phase, Phase::Reserve(Meter::Asset));
-        let (count, unsynced) = (window.count(now), is_paced.then(|| self.pacing.unsynced(quota.counter)).flatten());
-        let full = Some(*window).filter(|_| count >= bound);
-        match full.or(unsynced.filter(|unsynced| count.saturating_add(unsynced.count(now)) >= bound)) {
-            Some(full) => Err(Wait { seconds: full.remaining(now), counter: quota.counter, count }),
-            None => Ok(()),
-        }
+        let count = own.level(now);
+        let seconds = match (count < bound && is_paced).then(|| self.pacing.unsynced(quota.counter)).flatten() {
+            Some(unsynced) if count.saturating_add(unsynced.count(now)) >= bound => unsynced.remaining(now),
+            _ if count >= bound => own.wait(bound, now),
+            _ => return Ok(()),
+        };
+        Err(Wait { seconds, counter: quota.counter, count })
     }
 
     /// Does what must follow a change of the quota's record, and must not run twice.

@@ -2,6 +2,7 @@
 
 use std::any::Any;
 
+use super::counter::Count;
 use super::{Counter, UrlMark};
 use crate::http::{Delivery, Meter};
 use crate::store::AddressRecord;
@@ -12,6 +13,8 @@ pub struct Quota {
     pub(super) counter: Counter,
     limit: u32,
     window: Seconds,
+    ends_at: Seconds,
+    is_prepaid: Option<bool>,
     counts: fn(Delivery) -> bool,
     amount: u32,
     stop_at: Option<u32>,
@@ -39,6 +42,8 @@ impl Quota {
             counter,
             limit,
             window,
+            ends_at: Seconds::MAX,
+            is_prepaid: None,
             counts: |_| true,
             amount: 1,
             stop_at: None,
@@ -53,6 +58,16 @@ impl Quota {
     /// Counts only these answers, and in advance only the requests that claim one.
     pub fn counting(self, counts: fn(Delivery) -> bool) -> Self {
         Self { counts, ..self }
+    }
+
+    /// Says whether the request is charged in advance, whatever it claims.
+    pub fn prepaid(self, is_prepaid: bool) -> Self {
+        Self { is_prepaid: Some(is_prepaid), ..self }
+    }
+
+    /// Its window ends by this time.
+    pub fn ending_at(self, ends_at: Seconds) -> Self {
+        Self { ends_at, ..self }
     }
 
     pub fn costing(self, amount: u32) -> Self {
@@ -77,7 +92,7 @@ impl Quota {
 
     /// Charges for this URL only once. The quota must have its record to itself.
     pub fn once_for(self, url: UrlMark) -> Self {
-        Self { url: Some(url), ..self }
+        Self { url: Some(url), ..if url.is_new { self } else { self.prepaid(false) } }
     }
 
     /// `note` runs on the address's record when an answer is charged that its request did not claim.
@@ -96,7 +111,7 @@ impl Quota {
     /// Whether the request should stand charged after this phase.
     pub(super) fn is_due(&self, phase: Phase) -> bool {
         match phase {
-            Phase::Reserve(meter) => (self.counts)(meter.into()) && self.url.is_none_or(|url| url.is_new),
+            Phase::Reserve(meter) => self.is_prepaid.unwrap_or_else(|| (self.counts)(meter.into())),
             Phase::Settle { delivery, .. } => (self.counts)(delivery),
             Phase::Withhold(delivery) => self.is_own && (self.counts)(delivery),
             Phase::Cancel => false,
@@ -119,12 +134,16 @@ impl Quota {
 
     /// Refunds the request if it stands charged, and otherwise charges it.
     pub(super) fn apply(&self, record: &mut dyn Any, phase: Phase, now: Seconds) {
-        let Some(window) = self.counter.window(record) else { return };
-        if let Some(charged_at) = self.charged_at {
-            return window.refund(self.amount, charged_at, self.window);
+        let length = |start: Seconds| self.window.min(self.ends_at.saturating_sub(start));
+        match (self.counter.count(record), self.charged_at) {
+            (Some(Count::Window(window)), None) => _ = window.add_many(self.amount, now, length(now)),
+            (Some(Count::Window(window)), Some(at)) => window.refund(self.amount, at, length(at)),
+            (Some(Count::Bucket(bucket, interval)), None) => bucket.add_ms(interval.cast_signed(), now),
+            (Some(Count::Bucket(bucket, interval)), Some(_)) => bucket.add_ms(-interval.cast_signed(), now),
+            (None, _) => {}
         }
-        window.add_many(self.amount, now, self.window);
         if let Some((note, address)) = self.on_disguise.zip(record.downcast_mut())
+            && self.charged_at.is_none()
             && !matches!(phase, Phase::Reserve(_))
         {
             note(address, now);

@@ -17,6 +17,9 @@ use crate::store::Balance;
 use crate::tokens::{Challenge, Kind, Level, Pass, work};
 use interaction::{Attempt, Interaction};
 
+/// In ten minutes, only this many of an address's passes count towards its groups' click.
+const PASSES_PER_ADDRESS: u32 = 10;
+
 /// Where the script is running.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Caller {
@@ -186,7 +189,9 @@ fn conclude<'a>(
 fn repay(client: &Client<'_>, level: Level, services: &Services) {
     if level > Level::Limited && client.facts.policy.credit_floor > 0 {
         let repaid = services.budgets.take_loan(client.facts).max(PAGE);
-        let (passes, people) = ((level == Level::Browser).into(), (level == Level::Human).into());
+        // The budgets of new URLs hold one address, so its passes must not bring the click on everyone in its groups.
+        let is_counted = level == Level::Browser && client.recent_passes() <= PASSES_PER_ADDRESS;
+        let (passes, people) = (is_counted.into(), (level == Level::Human).into());
         services.credit.add_for_page(client, Balance { repaid, passes, people, ..Balance::default() });
     }
 }

@@ -1,0 +1,51 @@
+//! Times a request that goes to the upstream, and makes it wait by its rank while the upstream is overloaded.
+
+use super::Judgement;
+use crate::engine::response::Payer;
+use crate::http::{Meter, meter};
+use crate::policy::{Action, Facts, Reason};
+use crate::services::new_urls::UrlId;
+use crate::services::overload::{Cost, Rank};
+use crate::services::{Cause, Services};
+
+pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Services) {
+    let (overload, is_let_in) = (&services.overload, judgement.decision.action == Action::Forward);
+    let Some(mut timing) = (is_let_in || !facts.enforces()).then(|| overload.timing(facts)).flatten() else { return };
+    let mut is_refused = false;
+    if is_let_in && overload.is_shedding() {
+        let (mut cost, url) = (overload.cost(&timing, facts.now), services.new_urls.id(facts));
+        if facts.meter == Meter::Asset && cost.is_asset == Some(true) {
+            return;
+        }
+        // A page's first image of some kind must not wait behind the crawl. Its answer shows what the kind is.
+        cost.is_heavy &= cost.is_asset.is_some() || !meter::has_asset_name(facts.request.path.raw);
+        let rank = rank(facts, judgement, &cost, url, services);
+        if let Err(wait) = overload.admit(&mut timing, rank, cost.is_heavy, facts, url) {
+            judgement.refuse(Action::Throttle(wait), Reason::Overload, facts, services);
+            services.holds.note(rank.in_words(), Cause::Overload, facts.now, String::new);
+            is_refused = true;
+        }
+    }
+    overload.ask(&timing, is_refused);
+    judgement.effects.timing = Some(timing);
+}
+
+fn rank(facts: &Facts<'_>, judgement: &Judgement<'_>, cost: &Cost, url: UrlId, services: &Services) -> Rank {
+    let is_light_write = !facts.request.is_read() && !cost.is_heavy;
+    match (judgement.effects.payer, judgement.decision.reason) {
+        (_, Reason::AllowList | Reason::Rule) => Rank::First,
+        (Some(Payer::Pass { pass, is_heavy_user, .. }), _)
+            if pass.is_vouched() || facts.is_established(&pass) || is_light_write =>
+        {
+            if is_heavy_user {
+                Rank::HeavyUser
+            } else {
+                Rank::First
+            }
+        }
+        (_, Reason::Cleared) if is_light_write => Rank::First,
+        _ if services.new_urls.is_known(url, facts) => Rank::KnownUrl,
+        _ if services.overload.has_waited(facts, url) => Rank::HasWaited,
+        _ => Rank::Last,
+    }
+}
