@@ -110,6 +110,12 @@ impl Site {
         Call::page("/").cookie(&self.probe(&Call::page("/"), &json!({})).cookie())
     }
 
+    /// The same client with a human pass, which it has earned by a click on a page at `/human`.
+    pub fn with_human_pass(&self, client: Call) -> Call {
+        let cookie = self.earn(&client.clone().to("/human"));
+        client.cookie(&cookie)
+    }
+
     /// The same client, once it has answered the sum at a gate.
     pub fn with_limited_pass(&self, client: Call) -> Call {
         let cookie = self.answer_sum(&client, &self.send(&client).offer()).cookie();

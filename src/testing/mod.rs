@@ -2,6 +2,7 @@
 
 mod admin;
 mod browser;
+mod dice;
 mod layout;
 mod site;
 mod submission;
@@ -12,6 +13,7 @@ use serde_json::Value;
 
 pub use admin::ADMIN;
 pub use browser::{encode, proof, proof_over, report, total};
+pub use dice::Dice;
 pub use site::{Begun, Site};
 pub use submission::Marks;
 pub use visitor::{click, hand_click, ruled_click};
@@ -20,6 +22,8 @@ use crate::config::ConfigError;
 use crate::policy::Policy;
 
 pub const SECRET: &str = "a secret for tests, 32+ characters";
+/// The setting that `Site::with_human_pass` needs.
+pub const HUMAN_ROUTE: &str = r#""routes": [{"path_prefix": "/human", "require": "human"}]"#;
 pub const CHROME: &str =
     "Mozilla/5.0 (Windows NT 10.0; Win64; x64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36";
 pub const FIREFOX: &str = "Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:140.0) Gecko/20100101 Firefox/140.0";

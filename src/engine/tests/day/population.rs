@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::testing::{CHROME, Call, FIREFOX, Site, encode, hand_click, proof_over, report, scattered};
+use crate::testing::{CHROME, Call, Dice, FIREFOX, Site, encode, proof_over, report, scattered};
 
 /// In percent. These are the worst case: they have no JavaScript, and so answer a check with the sum.
 const WITHOUT_PROOF: u32 = 15;
@@ -20,7 +20,7 @@ pub enum Visit {
 }
 
 pub struct Population {
-    state: u64,
+    dice: Dice,
     /// Each with the report that its script sends. The first are the most used.
     browsers: Vec<(Call, String)>,
 }
@@ -39,14 +39,14 @@ impl Population {
             let report = encode(&report(&call, &json!({"hints": hints, "navigator": navigator})));
             (call, report)
         });
-        Self { state: 1, browsers: browsers.into() }
+        Self { dice: Dice::new(), browsers: browsers.into() }
     }
 
     /// One person reads one to five pages.
     pub fn visit(&mut self, site: &Site) -> Visit {
         let (browser, section) = (self.popular(self.browsers.len()), self.section());
         let mut person = self.request(browser, section).header("referer", format!("https://shop.example{section}"));
-        let (has_script, pages) = (self.roll(100) >= WITHOUT_PROOF, 1 + self.roll(5));
+        let (has_script, pages) = (self.dice.roll(100) >= WITHOUT_PROOF, 1 + self.dice.roll(5));
         let (mut visit, mut has_pass) = (Visit::Unnoticed, false);
         for _ in 0..pages {
             let mut seen = site.send(&person);
@@ -69,8 +69,8 @@ impl Population {
                 (person, has_pass) = (person.cookie(&reply.cookie()), true);
             }
         }
-        if has_script && self.roll(100) < SHOW_A_PERSON {
-            site.report(&person, &self.hand());
+        if has_script && self.dice.roll(100) < SHOW_A_PERSON {
+            site.report(&person, &self.dice.hand());
         }
         visit
     }
@@ -82,31 +82,16 @@ impl Population {
     }
 
     fn request(&mut self, browser: usize, section: &str) -> Call {
-        let (language, address) = (LANGUAGES[self.popular(LANGUAGES.len())], scattered(self.roll(1 << 30)));
+        let (language, address) = (LANGUAGES[self.popular(LANGUAGES.len())], scattered(self.dice.roll(1 << 30)));
         self.browsers[browser].0.clone().to(section).from(&address).header("accept-language", language)
     }
 
-    /// The same simulated path from many visitors would count as a replay, so each is stretched differently.
-    fn hand(&mut self) -> serde_json::Value {
-        let mut batch = hand_click(self.roll(30) as u16);
-        let percents = [100, 100 + self.roll(150), 100 + self.roll(150)];
-        for (place, value) in batch["pointer"].as_array_mut().unwrap().iter_mut().enumerate() {
-            *value = json!(value.as_i64().unwrap() * i64::from(percents[place % 3]) / 100);
-        }
-        batch
-    }
-
     fn section(&mut self) -> &'static str {
-        if self.roll(100) == 0 { RARE_SECTION } else { SECTIONS[self.popular(SECTIONS.len())] }
+        if self.dice.roll(100) == 0 { RARE_SECTION } else { SECTIONS[self.popular(SECTIONS.len())] }
     }
 
     /// Each choice is half as likely as the one before.
     fn popular(&mut self, choices: usize) -> usize {
-        (self.roll(1 << 16).trailing_zeros() as usize).min(choices - 1)
-    }
-
-    fn roll(&mut self, sides: u32) -> u32 {
-        self.state = self.state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.state >> 32) as u32 % sides
+        (self.dice.roll(1 << 16).trailing_zeros() as usize).min(choices - 1)
     }
 }
