@@ -20,7 +20,7 @@ impl Status {
         let (overview, bans) = (api.call("GET", "overview", &[])?, api.call("GET", "bans", &[])?);
         let entries = bans.get("bans").and_then(Value::as_array).into_iter().flatten();
         let count = |action| entries.clone().filter(|entry| field(entry, "action") == action).count();
-        let keys = ["version", "mode", "surge_seconds", "debtors", "warnings", "today", "last_hour", "fleet"];
+        let keys = ["version", "mode", "surge_seconds", "debtors", "upstream", "held", "warnings", "today", "last_hour", "fleet"];
         let copied = keys.map(|key| (key, overview.get(key).cloned().unwrap_or_default()));
         let run = local.map(|(path, instance)| describe(&instance, &path.display().to_string()));
         let own = [("bans", json!(count("ban"))), ("allows", json!(count("allow"))), ("run", json!(run))];
@@ -88,6 +88,31 @@ fn in_words(status: &Value) -> Vec<String> {
         ("In debt", Vec::from_iter(list("debtors").map(|debtor| field(debtor, "group"))).join(", ")),
         ("Fleet", fleet),
     ]);
+    rows.extend(load(status));
     rows.extend(list("warnings").filter_map(Value::as_str).map(|warning| ("Warning", warning.into())));
     rows.iter().filter(|(_, value)| !value.is_empty()).map(|(label, value)| format!("{label:12} {value}")).collect()
+}
+
+/// How the upstream is coping, and who waits. A proxy of an earlier release reports neither.
+fn load(status: &Value) -> Vec<(&'static str, String)> {
+    let list = |pointer| status.pointer(pointer).and_then(Value::as_array).into_iter().flatten();
+    let times = |of: &Value| format!("{} ms, usually {} ms", field(of, "answer_ms"), field(of, "usual_ms"));
+    let since = |of: &Value| clock::iso_8601(field(of, "since").parse().unwrap_or(0));
+    let Some(upstream) = status.get("upstream") else { return Vec::new() };
+    let state = match field(upstream, "state").as_str() {
+        "overloaded" => format!("overloaded since {}; answers take {}", since(upstream), times(upstream)),
+        "coping" => format!("coping; answers take {}", times(upstream)),
+        "down" => "every answer is a failure".into(),
+        "quiet" => "no answers in the last minute".into(),
+        _ => String::new(),
+    };
+    let kind = |kind: &Value| format!("{}% for {}: {}", field(kind, "percent"), field(kind, "kind"), times(kind));
+    let hold = |hold: &Value| {
+        let cause = if field(hold, "cause") == "overload" { "by the overload" } else { "for new URLs" };
+        format!("{}, {cause}, since {}: {} requests", field(hold, "who"), since(hold), field(hold, "requests"))
+    };
+    let mut rows = vec![("Load", state)];
+    rows.extend(list("/upstream/kinds").take(3).map(|entry| ("Time spent", kind(entry))));
+    rows.extend(list("/held").map(|entry| ("Held", hold(entry))));
+    rows
 }

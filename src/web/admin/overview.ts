@@ -7,6 +7,7 @@ import { redraw } from "./redraw";
 import { tops } from "./tops";
 import { totals } from "./totals";
 import type { View } from "./types";
+import { heldCard, upstreamCard } from "./upstream";
 import { warningsPanel } from "./warnings";
 import { box } from "./widgets";
 
@@ -19,7 +20,8 @@ export function overviewView(showAddress: (address: string) => void): View {
   return {
     node: box("stack", warnings.node, headline, traffic.node, box("pair", challenges.node, spread.node), lists, fleet),
     update(overview) {
-      redraw(headline, ...totals(overview), ...(overview.debtors.length ? [debtorsCard(overview)] : []));
+      const coping = box("pair", upstreamCard(overview), heldCard(overview));
+      redraw(headline, ...totals(overview), coping, ...(overview.debtors.length ? [debtorsCard(overview)] : []));
       for (const part of [traffic, challenges, spread]) part.draw(overview);
       warnings.draw(overview.warnings);
       redraw(lists, ...tops(overview, showAddress));

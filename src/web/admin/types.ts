@@ -57,6 +57,23 @@ export interface Debtor {
   since: number;
 }
 
+export interface Upstream {
+  state: "overloaded" | "quiet" | "down" | "coping";
+  /** When the overload began. */
+  since: number | null;
+  answer_ms: number | null;
+  usual_ms: number | null;
+  kinds: { kind: string; percent: number; answer_ms: number; usual_ms: number }[];
+}
+
+/** A client or a rank that is being made to wait. */
+export interface Hold {
+  who: string;
+  cause: "new-urls" | "overload";
+  since: number;
+  requests: number;
+}
+
 export interface Overview {
   now: number;
   version: string;
@@ -64,6 +81,8 @@ export interface Overview {
   csrf: string;
   surge_seconds: number;
   debtors: Debtor[];
+  upstream: Upstream;
+  held: Hold[];
   challenge_at: number;
   block_at: number;
   warnings: string[];

@@ -67,6 +67,8 @@ const REASONS: Record<string, string> = {
   "group-in-debt": "Too few requests like it have sent a proof",
   "group-unattended": "Browsers like it almost never show a person",
   "pass-ceiling": "The ceiling that such passes share is reached",
+  "new-urls": "A budget of new URLs is spent",
+  overload: "The site is overloaded",
   "bad-layout": "Its answer to the layout task was wrong",
   // The rest are reasons for a ban.
   operator: "Set by an operator",

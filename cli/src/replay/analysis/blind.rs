@@ -27,6 +27,9 @@ pub fn blindfold(document: &mut Map<String, Value>) -> Vec<String> {
     document.insert("probe".into(), json!({"inject": false}));
     // A log shows no proofs, so every group would seem to be in debt.
     document.insert("credit".into(), json!({"floor": 0}));
+    // It shows neither which answers were pages, nor who held a pass, nor how long the upstream took.
+    document.insert("new_urls".into(), json!({"burst": 0}));
+    document.insert("overload".into(), json!({"shed": false}));
     silence_header_signals(document);
     drop_rules(document).into_iter().collect()
 }

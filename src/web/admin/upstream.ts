@@ -1,0 +1,51 @@
+/** How the site behind Stile is coping, and who is being made to wait. */
+import { counted, duration, number } from "./format";
+import type { Hold, Overview, Upstream } from "./types";
+import { badge, bars, card, empty, foreign, mono, small } from "./widgets";
+
+const STATES: Record<Upstream["state"], [tone: string, label: string]> = {
+  coping: ["human", "Coping"],
+  quiet: ["forward", "Quiet"],
+  overloaded: ["throttle", "Overloaded"],
+  down: ["block", "Down"],
+};
+
+const CAUSES: Record<Hold["cause"], string> = {
+  "new-urls": "Its budget of new URLs is spent",
+  overload: "The site is overloaded",
+};
+
+const times = (answer: number, usual: number) => `${number(answer)} ms, usually ${number(usual)} ms`;
+
+export function upstreamCard({ upstream: { state, since, answer_ms, usual_ms, kinds }, now }: Overview): HTMLElement {
+  const [tone, label] = STATES[state];
+  const lead =
+    state === "down"
+      ? "Every request in the last few seconds has failed."
+      : answer_ms === null || usual_ms === null
+        ? "It has answered nothing in the last minute."
+        : `Its answers take ${times(answer_ms, usual_ms)}. These kinds of URL ask for most of its time.`;
+  const items = kinds.map((kind) => ({
+    label: mono(kind.kind),
+    note: times(kind.answer_ms, kind.usual_ms),
+    value: `${kind.percent}%`,
+    share: kind.percent / 100,
+  }));
+  const status = badge(tone, since ? `${label} for ${duration(Math.max(now - since, 1))}` : label);
+  return card("The upstream", status, small(lead), ...(state === "quiet" || state === "down" ? [] : [bars(items)]));
+}
+
+export function heldCard({ held, mode, now }: Overview): HTMLElement {
+  const most = Math.max(...held.map(({ requests }) => requests));
+  const items = [...held]
+    .sort((one, other) => other.requests - one.requests)
+    .map(({ who, cause, since, requests }) => ({
+      label: foreign(who),
+      note: `${CAUSES[cause]}. Held for ${duration(Math.max(now - since, 1))} so far`,
+      value: counted(requests, "request"),
+      share: requests / most,
+      tone: "throttle",
+    }));
+  const title = mode === "observe" ? "Who would wait" : "Who is waiting";
+  return card(title, small("In the last two minutes"), items.length ? bars(items) : empty("Nobody has had to wait."));
+}
