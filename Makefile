@@ -70,16 +70,18 @@ test-load: bench soak
 eval: test-cli
 	STILE="$(TEST_CLI)" node tests/eval/run.mjs "$(DATA)"
 
-harvest: envoy fleet wasm
+harvest: envoy browsers fleet wasm
+	@scripts/setup.sh node tests/zoo
 	node tests/harvest/run.mjs
 
 simulate: node
 	VISITORS=1000000 cargo test --locked --release --lib tests::day -- --nocapture
 
 readers: envoy browsers wasm
-	@scripts/setup.sh debian python3-doc webkit2gtk-driver
+	@scripts/setup.sh debian python3-doc webkit2gtk-driver mediawiki php-cli php-sqlite3
 	node tests/readers/layout.mjs
 	node tests/readers/documentation.mjs
+	node tests/readers/crawled-wiki.mjs
 
 frameworks: envoy browsers wasm
 	@scripts/setup.sh node tests/frameworks/next

@@ -1,31 +1,11 @@
-/** Debian's MediaWiki, on PHP's own server and SQLite. */
+/** MediaWiki's readers, editors and bots. */
 import assert from "node:assert/strict";
-import { appendFileSync } from "node:fs";
-import { join } from "node:path";
 import { Client, CURL } from "../support/client.mjs";
 import { inBrowser } from "../support/driven.mjs";
-import { assertOutOfReach, onApplication, PASSWORD, refusals, run } from "./support.mjs";
+import { install } from "./mediawiki.mjs";
+import { assertOutOfReach, onApplication, PASSWORD, refusals } from "./support.mjs";
 
-const ROOT = "/usr/share/mediawiki";
 const TEXT = "A stile lets people over a fence.";
-
-async function install(installation) {
-  const { folder } = installation;
-  const env = { ...process.env, MW_CONFIG_FILE: join(folder, "LocalSettings.php"), PHP_CLI_SERVER_WORKERS: "4" };
-  const flags = [
-    "--dbtype=sqlite",
-    `--dbpath=${folder}`,
-    `--confpath=${folder}`,
-    "--scriptpath=",
-    `--pass=${PASSWORD}`,
-  ];
-  await run("php", [join(ROOT, "maintenance/install.php"), ...flags, "--skins=Vector", "Trial", "Ada"], { env });
-  const more = `$wgServer = 'http://' . ($_SERVER['HTTP_HOST'] ?? '127.0.0.1'); $wgCacheDirectory = '${folder}'; $wgPingback = false;`;
-  appendFileSync(env.MW_CONFIG_FILE, `\n${more}\n`);
-  return installation.serve((port) => ["php", "-d", "opcache.enable_cli=1", "-S", `127.0.0.1:${port}`, "-t", ROOT], {
-    env,
-  });
-}
 
 onApplication("MediaWiki", install, { presets: ["mediawiki"] }, (test, site) => {
   test(

@@ -22,7 +22,7 @@ async function scoringForADrivenBrowser() {
 }
 
 /** One installation, in a folder of its own. Its programs end, and the folder goes, with the tests. */
-class Installation {
+export class Installation {
   folder = scratchFolder();
   #endings = [];
 

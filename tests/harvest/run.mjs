@@ -1,5 +1,6 @@
 /** `make harvest`: what each scraper takes from a real proxy. HOSTS and ONLY=regex narrow a run. */
 import { whySkipped } from "../support/stack.mjs";
+import { overload, TARGETS } from "./overload.mjs";
 import { SCRAPERS } from "./scrapers.mjs";
 import { harvest } from "./site.mjs";
 
@@ -13,7 +14,8 @@ const hosts = ["envoy", "nginx", "fleet"].filter((host) => {
   if (whySkipped(host)) console.log(`skipped: ${host}; ${whySkipped(host)}`);
   return !whySkipped(host);
 });
-const scrapers = SCRAPERS.filter(({ name }) => new RegExp(process.env.ONLY ?? "", "i").test(name));
+const only = new RegExp(process.env.ONLY ?? "", "i");
+const scrapers = SCRAPERS.filter(({ name }) => only.test(name));
 const results = new Map(scrapers.map((scraper) => [scraper, []]));
 
 for (const host of hosts) {
@@ -23,13 +25,28 @@ for (const host of hosts) {
   for (const scraper of scrapers.filter((scraper) => !isSlow(scraper))) await run(scraper);
 }
 
-const row = (cells) => console.log(`| ${cells.join(" | ")} |`);
-row(["Scraper", "Asks for", "Limit", ...hosts.map((host) => `Takes, ${host}`)]);
-console.log(`|${"---|".repeat(3 + hosts.length)}`);
-for (const [{ name, asks, limit }, taken] of results) {
-  row([name, asks, limit, ...taken.map(({ took }) => (took > limit ? `**${took}**` : took))]);
-  if (taken.some(({ took }) => took > limit)) process.exitCode = 1;
+const overloads = only.test("overload") ? await Promise.all(hosts.map((host) => overload(host))) : [];
+
+/** Each row ends in a limit and a figure for each host. */
+function table(headings, rows) {
+  const print = (cells) => console.log(`| ${cells.join(" | ")} |`);
+  print([...headings, "Limit", ...hosts]);
+  console.log(`|${"---|".repeat(headings.length + 1 + hosts.length)}`);
+  for (const [names, limit, figures] of rows) {
+    print([...names, limit, ...figures.map((figure) => (figure <= limit ? figure : `**${figure}**`))]);
+    if (!figures.every((figure) => figure <= limit)) process.exitCode = 1;
+  }
+  console.log();
 }
-const longest = Math.max(...[...results.values()].flat().map(({ wait }) => wait));
-console.log(`\nA text browser got its page after every crawl, having been told to wait ${longest} s at most.`);
+
+if (scrapers.length) {
+  const row = ([{ name, asks, limit }, taken]) => [[name, asks], limit, taken.map(({ took }) => took)];
+  table(["Scraper", "Asks for"], [...results].map(row));
+  const longest = Math.max(...[...results.values()].flat().map(({ wait }) => wait));
+  console.log(`A text browser got its page after every crawl, having been told to wait ${longest} s at most.\n`);
+}
+if (overloads.length) {
+  const row = ([key, [name, limit]]) => [[name], limit, overloads.map((figures) => figures[key])];
+  table(["Under overload, in seconds"], Object.entries(TARGETS).map(row));
+}
 if (process.exitCode) console.log("The figures in bold are over their limits.");

@@ -3,8 +3,9 @@
  * Those in `QUICK_SCRAPERS` also run with the end-to-end tests.
  */
 import { setTimeout as sleep } from "node:timers/promises";
-import { AS_SCRIPT, BROWSER, Client, offerIn, total } from "../support/client.mjs";
+import { AS_SCRIPT, BROWSER, offerIn, total } from "../support/client.mjs";
 import { solveLayout } from "../support/layout.mjs";
+import { crawl, scattered, Visitor } from "./visitor.mjs";
 
 const FEED_READER = { "user-agent": "Mozilla/5.0 (compatible; Miniflux/2.2; +https://miniflux.app)", accept: "*/*" };
 const LYNX = { "user-agent": "Lynx/2.9.0 libwww-FM/2.14", accept: "text/html, */*;q=0.01", "accept-language": "en" };
@@ -17,53 +18,6 @@ export const ROUTES = {
   "/cached": (request, response) =>
     answering(request.headers["if-none-match"] ? 304 : 200, "text/html")(request, response),
 };
-
-/** Each in a /16 of its own. They are only ever named in a header. */
-const scattered = (number) => `${11 + (number % 100)}.${Math.floor(number / 100) % 250}.${number % 7}.9`;
-
-/** A client behind the trusted proxy, whose requests take turns among the site's proxies. */
-class Visitor extends Client {
-  static turn = 0;
-
-  constructor(proxies, address, headers = BROWSER) {
-    super(proxies[0], { ...headers, "x-forwarded-for": address }, "127.0.0.1");
-    this.proxies = proxies;
-  }
-
-  open(...request) {
-    this.stack = this.proxies[Visitor.turn++ % this.proxies.length];
-    return super.open(...request);
-  }
-
-  async takes(path, headers) {
-    return !(await this.send(path, headers)).action;
-  }
-
-  /** Takes a page, by way of the sum if it is challenged. Resolves to the last reply. */
-  async readBySum(path) {
-    const reply = await this.send(path);
-    if (reply.action !== "challenge") return reply;
-    const { token, sum } = offerIn(reply.text);
-    await this.send(`/?stile-challenge=${token}&stile-answer=${total(sum)}`);
-    return this.send(path);
-  }
-}
-
-/** Calls `take` for each number up to `count`, and adds up what it took. */
-async function crawl(count, take, { connections = 8, perSecond = Infinity } = {}) {
-  const began = performance.now();
-  let [next, taken] = [0, 0];
-  const connection = async () => {
-    for (let number = next++; number < count; number = next++) {
-      const early = began + (number * 1000) / perSecond - performance.now();
-      if (early > 0) await sleep(early);
-      const gain = Number(await take(number));
-      taken += gain;
-    }
-  };
-  await Promise.all(Array.from({ length: connections }, connection));
-  return taken;
-}
 
 const oneAddress = (name, path, headers) => ({
   name: `One address: ${name}`,
@@ -132,6 +86,27 @@ const feedReader = (name, asks, take) => ({
     crawl(asks, (number) => take(new Visitor(proxies, scattered(number), FEED_READER), number), { perSecond: 200 }),
 });
 
+/** It drops its pass whenever it is told to wait, and gives up on an address that has been refused 40 times. */
+const solver = (name, addresses, limit) => ({
+  name,
+  asks: 5000,
+  limit,
+  // The work costs the same whatever its size, except in time.
+  policy: { challenge: { difficulty: 8 } },
+  run(proxies, asks) {
+    const scrapers = addresses.map((address) => Object.assign(new Visitor(proxies, address), { refusals: 0 }));
+    const take = async (number) => {
+      const scraper = scrapers[number % scrapers.length];
+      const { action } = scraper.refusals < 40 ? await scraper.readBySolving(`/wiki/${number}`) : { action: "none" };
+      if (action === "throttle") Object.assign(scraper, { cookie: "", refusals: scraper.refusals + 1 });
+      return !action;
+    };
+    return crawl(asks, take, { connections: Math.min(scrapers.length, 4) });
+  },
+});
+
+const hosts = (address) => Array.from({ length: 12 }, (_, number) => address(number + 1));
+const oneSolver = solver("Solves every challenge with no browser, from one address", ["198.51.100.7"], 1200);
 const json = oneAddress("JSON", "/items.json", AS_SCRIPT);
 const flatOut = manyAddresses("A new address for each page, flat out", 200, scattered, Infinity);
 const refunded = feedReader("The same, drawing a 304 for each page first", 600, async (reader, number) => {
@@ -139,9 +114,26 @@ const refunded = feedReader("The same, drawing a 304 for each page first", 600, 
   return reader.takes(`/cached?${number}`);
 });
 
-export const QUICK_SCRAPERS = [json, flatOut, refunded];
+export const QUICK_SCRAPERS = [oneSolver, json, flatOut, refunded];
 
 export const SCRAPERS = [
+  oneSolver,
+  solver(
+    "The same from one /24",
+    hosts((host) => `198.51.100.${host}`),
+    3600,
+  ),
+  solver(
+    "The same from one IPv6 /48",
+    hosts((host) => `2001:db8:7:${host}::1`),
+    3600,
+  ),
+  {
+    name: "Patchright, pressing the space bar and answering the sum",
+    asks: 1500,
+    limit: 1200,
+    run: async (proxies, asks) => (await import("../zoo/stealth-crawler.mjs")).crawlInBrowser(proxies, asks),
+  },
   json,
   oneAddress("PDFs", "/report"),
   oneAddress("missing pages", "/missing"),

@@ -6,24 +6,26 @@ import { startStack } from "../support/stack.mjs";
 import { ROUTES, textBrowserWait } from "./scrapers.mjs";
 
 /** The scrapers' addresses come in a header. */
-const POLICY = { trusted_proxies: ["127.0.0.1"] };
+const POLICY = { trusted_proxies: ["127.0.0.1"], admin: ADMIN };
 
-async function startSite(host, policy) {
-  if (host !== "fleet") return { proxies: [await startStack(host, policy, { routes: ROUTES })] };
-  const store = await startStore();
-  const secret = randomBytes(32).toString("hex");
-  const proxies = await startNodes({ store, secret, policy: { ...policy, admin: ADMIN }, routes: ROUTES });
-  await connected(proxies);
-  return { proxies, store };
-}
-
-/** `host` is envoy, nginx, or fleet for two proxies that share a Redis. */
-export async function harvest(host, scraper) {
-  const { proxies, store } = await startSite(host, { ...POLICY, ...scraper.policy });
+/** Runs `use` on the site's proxies. `host` is envoy, nginx, or fleet for two proxies that share a Redis. */
+export async function withSite(host, settings, routes, use) {
+  const [policy, secret] = [{ ...POLICY, ...settings }, randomBytes(32).toString("hex")];
+  const store = host === "fleet" ? await startStore() : undefined;
+  const proxies = store
+    ? await startNodes({ store, secret, policy, routes })
+    : [await startStack(host, policy, { routes })];
   try {
-    return { took: await scraper.run(proxies, scraper.asks), wait: await textBrowserWait(proxies) };
+    if (store) await connected(proxies);
+    return await use(proxies);
   } finally {
     await Promise.all(proxies.map((proxy) => proxy.stop()));
     await store?.stop();
   }
 }
+
+export const harvest = (host, scraper) =>
+  withSite(host, scraper.policy, ROUTES, async (proxies) => ({
+    took: await scraper.run(proxies, scraper.asks),
+    wait: await textBrowserWait(proxies),
+  }));
