@@ -1,5 +1,6 @@
 //! The request that `stile explain` is given.
 
+#[expect(dead_code, reason = "only the command reads most fields")]
 #[path = "../../cli/src/explain/request.rs"]
 mod request;
 #[path = "../../cli/src/explain/words.rs"]
