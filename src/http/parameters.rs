@@ -12,7 +12,8 @@ const CLICK_IDS: [&str; 12] = [
     "mc_eid",
 ];
 
-/// Each parameter's name and value, without click identifiers, and without those that hold the present time, as a poll's do.
+/// Each parameter's name and value, without click identifiers, and without those that hold the present time or a
+/// random fraction, as a poll's do.
 pub fn meaningful(query: &[u8], now: Seconds) -> impl Iterator<Item = (&[u8], &[u8])> {
     // Some applications split at a semicolon too, so one must not hide a parameter inside one that is left out.
     let pairs = query.split(|byte| matches!(byte, b'&' | b';')).filter(|pair| !pair.is_empty()).map(|pair| {
@@ -20,13 +21,19 @@ pub fn meaningful(query: &[u8], now: Seconds) -> impl Iterator<Item = (&[u8], &[
         (parts.next().unwrap_or_default(), parts.next().unwrap_or_default())
     });
     pairs.filter(move |(name, value)| {
-        !is_click_id(name) && !is_present_time(if value.is_empty() { name } else { value }, now)
+        let value = if value.is_empty() { name } else { value };
+        !is_click_id(name) && !is_present_time(value, now) && !is_random_fraction(value)
     })
 }
 
 fn is_click_id(name: &[u8]) -> bool {
     let is_word = |rest: &[u8]| rest.iter().all(|byte| byte.is_ascii_lowercase() || *byte == b'_');
     name.strip_prefix(b"utm_").is_some_and(is_word) || CLICK_IDS.iter().any(|id| id.as_bytes() == name)
+}
+
+/// As JavaScript's `Math.random` gives it.
+fn is_random_fraction(value: &[u8]) -> bool {
+    value.strip_prefix(b"0.").is_some_and(|digits| digits.len() >= 12 && digits.iter().all(u8::is_ascii_digit))
 }
 
 /// It may be a day out: jQuery counts up from the time when its page loaded, and visitors' clocks are wrong.

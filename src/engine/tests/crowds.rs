@@ -136,3 +136,24 @@ fn a_page_polls_all_day_with_a_changing_query() {
         site.wait(5);
     }
 }
+
+#[test]
+fn a_page_polls_all_day_with_a_random_query_or_for_a_word_of_text() {
+    let site = Site::new(&format!("{QUIET}, {HUMAN_ROUTE}"));
+    let poll = Call::data("/").cookie(&site.earn(&Call::page("/human")));
+    for number in 0..DAY / 20 {
+        let random = poll.clone().to(&format!("/status?r=0.{number:016}")).answered("content-type", "text/html");
+        let ping = poll.clone().to(&format!("/ping?t=Pa{number}")).answered("content-type", "text/plain");
+        assert_eq!(site.served([random, ping.answered("content-length", "2")].into_iter()), 2, "{number}");
+        site.wait(20);
+    }
+}
+
+#[test]
+fn a_page_that_was_prefetched_past_the_budget_still_gets_the_waiting_page() {
+    let site = Site::new(&format!(r#"{HUMAN_ROUTE}, "new_urls": {{"burst": 1}}"#));
+    let reader = site.with_human_pass(Call::page("/"));
+    site.send(&reader);
+    site.send(&reader.clone().to("/next").header("sec-fetch-mode", "cors").header("sec-fetch-dest", "empty"));
+    assert!(site.send(&reader.to("/next")).body.contains("You can go on in"));
+}

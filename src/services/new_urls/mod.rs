@@ -19,7 +19,7 @@ use known::KnownUrls;
 
 /// A write may overdraw a budget by this much, so that a neighbour's crawl seldom holds up a person's form.
 const WRITE_OVERDRAFT: u32 = 40;
-/// The answer to a write is an acknowledgement, and no page, if it has at most this many bytes.
+/// The answer to a write, or data that a script asked for, is only an acknowledgement if it has at most this many bytes.
 const ACKNOWLEDGEMENT_BYTES: u64 = 32;
 
 pub struct NewUrls {
@@ -52,7 +52,7 @@ pub enum Holder {
 impl Claim {
     /// An open path is meant for feeds and files, so only a page that comes back from it counts.
     pub fn on_open_path(self) -> Self {
-        Self { claimed: Meter::Asset, counts_only_pages: true, ..self }
+        Self { claimed: if self.is_read { Meter::Asset } else { self.claimed }, counts_only_pages: true, ..self }
     }
 
     pub fn cancel(self, quotas: &Quotas, now: Seconds) {
@@ -107,7 +107,8 @@ impl NewUrls {
         };
         if !claim.url.is_some_and(is_free) {
             claim.receipt = Some(quotas.reserve(self.reservation(claim, facts.policy, ceilings), now)?);
-            claim.url.inspect(|url| self.known.note_paying(*url, network, now));
+            // A script has paid only for a call, which must not stand in for a navigation.
+            claim.url.filter(|_| !may_be_call).inspect(|url| self.known.note_paying(*url, network, now));
         }
         Ok(())
     }
@@ -122,7 +123,8 @@ impl NewUrls {
         now: Seconds,
         (policy, ceilings, quotas): (&Policy, &Ceilings, &Quotas),
     ) -> Result<(), Wait> {
-        answer.is_call |= !claim.is_read && answer.length.is_some_and(|length| length <= ACKNOWLEDGEMENT_BYTES);
+        let may_acknowledge = !claim.is_read || claim.claimed == Meter::Data && answer.is_data();
+        answer.is_call |= may_acknowledge && answer.length.is_some_and(|length| length <= ACKNOWLEDGEMENT_BYTES);
         let counts = answer.is_page() || answer.is_data() && answer.is_success && !claim.counts_only_pages;
         let prepaid = claim.receipt.take();
         let network = if counts { self.known.network(claim.address) } else { 0 };
