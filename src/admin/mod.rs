@@ -101,7 +101,7 @@ impl Admin {
             ("bans", self.bans.count_in_force(now) as u64),
             ("groups_in_debt", self.credit.count_debtors() as u64),
             ("held", self.holds.current(now).len() as u64),
-            ("overloaded", self.overload.is_shedding().into()),
+            ("overloaded", self.overload.is_overloaded().into()),
             ("upstream_answer_milliseconds", answer_ms),
             ("upstream_usual_milliseconds", usual_ms),
         ];

@@ -53,7 +53,9 @@ pub fn refuse_with_retry(client: &Client<'_>, decision: &Decision<'_>, retry: Re
                 let form = has_form.then(|| SumForm::new(retry.query, retry.attempts_left));
                 Content::Challenge(Box::new(services.challenges.offer(client, kind, None)), form, retry.resend)
             }
-            Action::Throttle(wait) if decision.reason == Reason::Overload => Content::Busy(wait, retry.resend),
+            Action::Throttle(wait) if matches!(decision.reason, Reason::Overload | Reason::SiteCap) => {
+                Content::Busy(wait, retry.resend)
+            }
             Action::Throttle(wait) => Content::Throttled(wait, retry.resend),
             Action::Block | Action::Forward => Content::Blocked,
         };
@@ -122,7 +124,9 @@ fn brief(client: &Client<'_>, decision: &Decision<'_>, reference: &str, services
     let (facts, action) = (client.facts, decision.action);
     let message = match action {
         Action::Challenge(_) => "Open this site in a web browser to pass a short check.",
-        Action::Throttle(_) if decision.reason == Reason::Overload => "This site is busy. Please wait, then try again.",
+        Action::Throttle(_) if matches!(decision.reason, Reason::Overload | Reason::SiteCap) => {
+            "This site is busy. Please wait, then try again."
+        }
         Action::Throttle(_) => "Too many requests. Please wait, then try again.",
         Action::Block | Action::Forward => "This request looked automated and was refused.",
     };

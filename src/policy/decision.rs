@@ -128,6 +128,7 @@ pub enum Reason {
     PassCeiling,
     BadLayout,
     NewUrls,
+    SiteCap,
     Overload,
 }
 

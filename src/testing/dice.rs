@@ -1,4 +1,4 @@
-//! Seeded chance, for simulated visitors.
+//! Seeded chance, for simulated visitors. `SEED` gives another sequence.
 
 use serde_json::{Value, json};
 
@@ -8,7 +8,7 @@ pub struct Dice(u64);
 
 impl Dice {
     pub fn new() -> Self {
-        Self(1)
+        Self(std::env::var("SEED").map_or(1, |seed| seed.parse().unwrap()))
     }
 
     pub fn roll(&mut self, sides: u32) -> u32 {

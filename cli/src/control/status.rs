@@ -20,7 +20,18 @@ impl Status {
         let (overview, bans) = (api.call("GET", "overview", &[])?, api.call("GET", "bans", &[])?);
         let entries = bans.get("bans").and_then(Value::as_array).into_iter().flatten();
         let count = |action| entries.clone().filter(|entry| field(entry, "action") == action).count();
-        let keys = ["version", "mode", "surge_seconds", "debtors", "upstream", "held", "warnings", "today", "last_hour", "fleet"];
+        let keys = [
+            "version",
+            "mode",
+            "surge_seconds",
+            "debtors",
+            "upstream",
+            "held",
+            "warnings",
+            "today",
+            "last_hour",
+            "fleet",
+        ];
         let copied = keys.map(|key| (key, overview.get(key).cloned().unwrap_or_default()));
         let run = local.map(|(path, instance)| describe(&instance, &path.display().to_string()));
         let own = [("bans", json!(count("ban"))), ("allows", json!(count("allow"))), ("run", json!(run))];
@@ -111,8 +122,9 @@ fn load(status: &Value) -> Vec<(&'static str, String)> {
         let cause = if field(hold, "cause") == "overload" { "by the overload" } else { "for new URLs" };
         format!("{}, {cause}, since {}: {} requests", field(hold, "who"), since(hold), field(hold, "requests"))
     };
+    let label = if field(status, "mode") == "observe" { "Would wait" } else { "Waiting" };
     let mut rows = vec![("Load", state)];
     rows.extend(list("/upstream/kinds").take(3).map(|entry| ("Time spent", kind(entry))));
-    rows.extend(list("/held").map(|entry| ("Held", hold(entry))));
+    rows.extend(list("/held").map(|entry| (label, hold(entry))));
     rows
 }

@@ -64,7 +64,7 @@ pub fn refusal(claim: &Claim, wait: &Wait, now: Seconds, policy: &Policy, servic
             name(&address, &if is_hidden { format!("of {address}") } else { network.clone() })
         },
     );
-    (Action::Throttle(wait.seconds), Reason::NewUrls)
+    (Action::Throttle(wait.seconds), if holder == Holder::Site { Reason::SiteCap } else { Reason::NewUrls })
 }
 
 fn network_of(address: Address) -> String {

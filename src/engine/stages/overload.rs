@@ -13,14 +13,16 @@ pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Servic
     let Some(mut timing) = (is_let_in || !facts.enforces()).then(|| overload.timing(facts)).flatten() else { return };
     let mut is_refused = false;
     if is_let_in && overload.is_shedding() {
-        let (mut cost, url) = (overload.cost(&timing, facts.now), services.new_urls.id(facts));
-        if facts.meter == Meter::Asset && cost.is_asset == Some(true) {
-            return;
-        }
-        // A page's first image of some kind must not wait behind the crawl. Its answer shows what the kind is.
-        cost.is_heavy &= cost.is_asset.is_some() || !meter::has_asset_name(facts.request.path.raw);
-        let rank = rank(facts, judgement, &cost, url, services);
-        if let Err(wait) = overload.admit(&mut timing, rank, cost.is_heavy, facts, url) {
+        let (cost, url) = (overload.cost(&timing, facts.now), services.new_urls.id(facts));
+        let (rank, is_heavy) = match (facts.meter, cost.is_asset, rank(facts, judgement, &cost, url, services)) {
+            (Meter::Asset, Some(true), _) => (Rank::First, false),
+            // A page's first images of some kind must not wait behind the crawl. Their answers show what the kind is.
+            (Meter::Asset, None, rank) if meter::has_asset_name(facts.request.path.raw) => {
+                (rank.min(Rank::Favoured), false)
+            }
+            (_, _, rank) => (rank, cost.is_heavy),
+        };
+        if let Err(wait) = overload.admit(&mut timing, rank, is_heavy, facts, url) {
             judgement.refuse(Action::Throttle(wait), Reason::Overload, facts, services);
             services.holds.note(rank.in_words(), Cause::Overload, facts.now, String::new);
             is_refused = true;
@@ -34,16 +36,14 @@ fn rank(facts: &Facts<'_>, judgement: &Judgement<'_>, cost: &Cost, url: UrlId, s
     let is_light_write = !facts.request.is_read() && !cost.is_heavy;
     match (judgement.effects.payer, judgement.decision.reason) {
         (_, Reason::AllowList | Reason::Rule) => Rank::First,
-        (Some(Payer::Pass { pass, is_heavy_user, .. }), _)
-            if pass.is_vouched() || facts.is_established(&pass) || is_light_write =>
-        {
+        (Some(Payer::Pass { pass, is_heavy_user, .. }), _) if pass.is_vouched() || facts.is_established(&pass) => {
             if is_heavy_user {
-                Rank::HeavyUser
+                Rank::Favoured
             } else {
                 Rank::First
             }
         }
-        (_, Reason::Cleared) if is_light_write => Rank::First,
+        (Some(Payer::Pass { .. }), _) | (_, Reason::Cleared) if is_light_write => Rank::Favoured,
         _ if services.new_urls.is_known(url, facts) => Rank::KnownUrl,
         _ if services.overload.has_waited(facts, url) => Rank::HasWaited,
         _ => Rank::Last,

@@ -144,6 +144,17 @@ fn a_spent_address_gains_nothing_by_dropping_its_pass_or_changing_its_name() {
 }
 
 #[test]
+fn an_open_path_gives_a_spent_address_no_page_by_any_method() {
+    // A method whose answer cannot be withheld has the overdraft of a write.
+    for (method, most) in [("GET", 0), ("PROPFIND", 40)] {
+        let site = site(r#", "new_urls": {"burst": 5}"#);
+        Crawler::new(&site, one_address(1), page).crawl(1, 0);
+        let call = |number| Call::page(&format!("/.well-known/a?p={number}")).header(":method", method);
+        assert_eq!(site.served((0..60).map(call)), most, "{method}");
+    }
+}
+
+#[test]
 fn the_wait_is_true_and_the_operator_sees_who_is_held() {
     let site = Site::new(&format!("{HUMAN_ROUTE}, {}", crate::testing::ADMIN));
     let mut crawler = Crawler::new(&site, one_address(12), page);
@@ -183,6 +194,9 @@ fn one_setting_caps_a_crawl_from_many_addresses_and_spares_established_readers()
     site.wait(HOUR);
     let taken = Crawler::new(&site, (0..50).map(scattered), page).crawl(60, MINUTE);
     assert!((600..=700).contains(&taken), "{taken}");
+    let newcomer = |number| page(Call::page("/").from(&scattered(number)), number);
+    site.served((8000..8020).map(newcomer));
+    assert!(site.send(&newcomer(8020)).body.contains("This site is busy"));
     assert_eq!(site.served((9000..9050).map(|number| page(reader.clone(), number))), 50);
 }
 

@@ -11,12 +11,13 @@ const KEY: &str = "stile/flight1";
 const GENERATION: Seconds = 5;
 
 /// In order, from those who never wait to those who wait first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rank {
-    /// Allowed, vouched and established visitors, a pass holder's writes, and assets.
+    /// Allowed, vouched and established visitors, and assets.
     First,
-    /// A visitor of the first rank who asks for very much.
-    HeavyUser,
+    /// An established visitor who asks for very much, a young pass's write, or an asset of a kind that has not
+    /// answered yet. A crawl can claim each of these, so their room has an end.
+    Favoured,
     KnownUrl,
     HasWaited,
     Last,
@@ -33,14 +34,16 @@ pub struct Place(Seconds);
 
 impl Rank {
     /// How many requests may be with the upstream before this one must wait. One limit governs all ranks, each with
-    /// more room than the next, so a rank waits only when those below it are shut out altogether.
+    /// more room than the next for the same kind of URL, and a light kind has more than a heavy one.
     pub fn room(self, is_heavy_kind: bool, limit: f32) -> u32 {
         let (times, more) = match (self, is_heavy_kind) {
             (Self::First, _) => return u32::MAX,
             (Self::Last, true) => (1.0, 0.0),
             (Self::HasWaited, true) => (1.5, 2.0),
             (Self::Last, false) => (2.0, 6.0),
-            (Self::KnownUrl | Self::HeavyUser, true) => (2.0, 8.0),
+            (Self::KnownUrl, true) => (2.0, 8.0),
+            (Self::Favoured, true) => (2.0, 10.0),
+            (Self::Favoured, false) => (3.0, 24.0),
             (_, false) => (3.0, 16.0),
         };
         (times * limit + more) as u32
@@ -48,7 +51,7 @@ impl Rank {
 
     pub fn in_words(self) -> &'static str {
         match self {
-            Self::First | Self::HeavyUser => "The heaviest users among established visitors",
+            Self::First | Self::Favoured => "The heaviest established users, and newcomers' writes",
             Self::KnownUrl => "Newcomers who ask for known URLs",
             Self::HasWaited => "Newcomers who have waited once already",
             Self::Last => "Newcomers and programs that ask for new URLs",

@@ -57,10 +57,11 @@ impl Kinds {
         own.iter().find(|entry| entry.kind.id == kind.id && entry.answers >= SETTLED_AT).unwrap_or(rest)
     }
 
-    /// Whether it has answered as an asset, and lately as nothing else. `None` if it has not answered.
+    /// Whether it has answered as an asset, and lately as nothing else. `None` if no answer has had content.
     pub fn is_asset(&self, kind: &UrlKind, now: Seconds) -> Option<bool> {
-        let entry = self.0.iter().skip(1).find(|entry| entry.kind.id == kind.id && entry.answers > 0)?;
-        Some(entry.has_been_asset != 0 && now >= entry.document_at.saturating_add(MINUTE))
+        let entry = self.0.iter().skip(1).find(|entry| entry.kind.id == kind.id)?;
+        let was_asset = entry.has_been_asset != 0;
+        (was_asset || entry.document_at != 0).then(|| was_asset && now >= entry.document_at.saturating_add(MINUTE))
     }
 
     /// Returns the time that the request is expected to take.

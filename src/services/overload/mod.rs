@@ -83,7 +83,11 @@ impl Overload {
     }
 
     pub fn is_shedding(&self) -> bool {
-        self.monitor.borrow().is_shedding()
+        self.settings.shed && self.is_overloaded()
+    }
+
+    pub fn is_overloaded(&self) -> bool {
+        self.monitor.borrow().is_overloaded()
     }
 
     /// `None` for a request that need not be timed. Otherwise `ask` must follow.
@@ -160,18 +164,18 @@ impl Overload {
         let since = store::modify_pod(self.tables.store(), KEY, |monitor: &mut Monitor| {
             let since = monitor.since;
             events.iter().for_each(|event| monitor.see(event, now));
-            if !events.is_empty() || monitor.is_shedding() {
+            if !events.is_empty() || monitor.is_active() {
                 monitor.advance(time, self.settings.shed);
             }
             **copy = *monitor;
             since
         });
         events.clear();
-        if since == 0 && copy.is_shedding() {
+        if since == 0 && copy.is_overloaded() {
             let (answer_ms, usual_ms) = (copy.answer_ms as u32, copy.usual_ms as u32);
             let details = json!({"answer_ms": answer_ms, "usual_ms": usual_ms, "kinds": copy.kinds.describe(3)});
             self.telemetry.announce(config::Event::OverloadBegins, now, details);
-        } else if since != 0 && !copy.is_shedding() {
+        } else if since != 0 && !copy.is_overloaded() {
             self.telemetry.announce(config::Event::OverloadEnds, now, json!({"seconds": now.saturating_sub(since)}));
         }
     }
@@ -186,14 +190,14 @@ impl Overload {
     pub fn describe(&self, now: Seconds) -> Value {
         let (monitor, times) = (self.monitor.borrow(), self.times(now));
         let state = match times {
-            _ if monitor.is_shedding() => "overloaded",
+            _ if monitor.is_overloaded() => "overloaded",
             None => "quiet",
             Some(_) if monitor.is_down != 0 => "down",
             Some(_) => "coping",
         };
         json!({
             "state": state,
-            "since": monitor.is_shedding().then_some(monitor.since),
+            "since": monitor.is_overloaded().then_some(monitor.since),
             "answer_ms": times.map(|[answer, _]| answer),
             "usual_ms": times.map(|[_, usual]| usual),
             "kinds": monitor.kinds.describe(8),

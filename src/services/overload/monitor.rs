@@ -13,8 +13,9 @@ use crate::time::{Millis, Seconds};
 /// An answer is late once it has taken this many times its usual time, and this much longer.
 const LATE_FACTOR: f32 = 1.5;
 const LATE_MS: f32 = 100.0;
-/// This share of the answers must be late for shedding to begin, and this share for the limit to fall.
-const LATE_SHARE_TO_BEGIN: f32 = 0.9;
+/// This share of the work must be late for an overload to begin, and this share for the limit to fall. Some work,
+/// such as cached pages, never meets the queue.
+const LATE_SHARE_TO_BEGIN: f32 = 0.7;
 const LATE_SHARE_TO_LOWER: f32 = 0.5;
 const FAILING_SHARE: f32 = 0.25;
 /// After this many late periods with no sign of a queue, the upstream is taken to be slow.
@@ -48,7 +49,7 @@ pub struct Monitor {
     /// Answers to requests from before this time say nothing of the present limit.
     lowered_at: Millis,
     pub kinds: Kinds,
-    /// When shedding began, or 0.
+    /// When the overload began, or 0, and when it last made anyone wait.
     pub since: Seconds,
     refused_at: Seconds,
     /// How many requests may be with the upstream before the lowest rank must wait.
@@ -61,6 +62,9 @@ pub struct Monitor {
     /// How many periods in a row have been late, and the mean delay of the late answers in the third of them.
     late_periods: u32,
     earlier_delay_ms: f32,
+    /// The work that those periods have asked for beyond the usual, and its variance.
+    excess: f32,
+    variance: f32,
     /// The last period that had answers: when it ended, their mean and usual times, and whether all failed.
     pub answered_at: Seconds,
     pub answer_ms: f32,
@@ -92,8 +96,13 @@ struct Period {
 }
 
 impl Monitor {
-    pub fn is_shedding(&self) -> bool {
+    pub fn is_overloaded(&self) -> bool {
         self.since != 0
+    }
+
+    /// Whether time alone can change it.
+    pub fn is_active(&self) -> bool {
+        self.is_overloaded() || self.period.successes > 0 || self.period.failures > 0
     }
 
     pub fn see(&mut self, event: &Event, now: Seconds) {
@@ -134,7 +143,11 @@ impl Monitor {
     /// Closes the period if it has lasted long enough, and has enough answers to judge.
     pub fn advance(&mut self, time: Millis, may_shed: bool) {
         let (period, now) = (self.period, (time / 1000) as Seconds);
-        if self.is_shedding() && (!may_shed || now >= self.refused_at.max(self.since).saturating_add(CALM_SECONDS)) {
+        // Where nobody may be refused, the queue itself is the wait.
+        if !may_shed && period.late_answers > LATE_SHARE_TO_LOWER * period.successes as f32 {
+            self.refused_at = now;
+        }
+        if self.is_overloaded() && now >= self.refused_at.max(self.since).saturating_add(CALM_SECONDS) {
             self.end();
         }
         let (elapsed, answers) = (time.abs_diff(period.began), period.successes.saturating_add(period.failures));
@@ -147,17 +160,17 @@ impl Monitor {
                 (self.answered_at, self.is_down) = (now, (period.successes == 0).into());
                 (self.answer_ms, self.usual_ms) = (mean(period.total_ms), mean(period.done_work));
             }
-            let lesson = if self.is_shedding() {
+            let lesson = if self.is_overloaded() {
                 self.steer(&period, elapsed as f32, time)
             } else {
-                self.watch(&period, elapsed as f32, time, may_shed)
+                self.watch(&period, elapsed as f32, time)
             };
             self.kinds.close_period(elapsed as f32 / 1000.0, lesson);
         }
     }
 
-    /// Decides whether shedding must begin.
-    fn watch(&mut self, period: &Period, elapsed: f32, time: Millis, may_shed: bool) -> Lesson {
+    /// Decides whether an overload has begun.
+    fn watch(&mut self, period: &Period, elapsed: f32, time: Millis) -> Lesson {
         let (is_late, demand) = (period.is_late(LATE_SHARE_TO_BEGIN), period.asked_work / elapsed);
         if !is_late && !period.is_failing() {
             let kept = (-elapsed / 1000.0 / DEMAND_MEMORY).exp();
@@ -172,8 +185,10 @@ impl Monitor {
             self.earlier_delay_ms = period.total_delay_ms / period.late_answers.max(1.0);
         }
         // Few requests vary much by chance, so they must exceed the usual by three standard deviations as well.
-        let chance = 3.0 * period.asked_squares.sqrt() / period.asked_work.max(1.0);
-        let has_surged = demand > self.demand / self.demand_weight.max(f32::EPSILON) * (1.2 + chance);
+        let usual_work = elapsed * self.demand / self.demand_weight.max(f32::EPSILON);
+        let (excess, variance) = if self.late_periods > 1 { (self.excess, self.variance) } else { (0.0, 0.0) };
+        (self.excess, self.variance) = (excess + period.asked_work - 1.2 * usual_work, variance + period.asked_squares);
+        let has_surged = self.excess > 3.0 * self.variance.sqrt();
         let is_queue = match is_late {
             // Even the quickest late answer is slower than the average was.
             true if self.late_periods >= 6 && period.least_delay_ms > 1.2 * self.earlier_delay_ms => true,
@@ -182,12 +197,12 @@ impl Monitor {
             // A restart spoils the period in which it begins and the one in which it ends.
             false => has_surged && self.late_periods >= 3,
         };
-        if is_queue && may_shed {
+        if is_queue {
             // By Little's law, this many requests at once keep the upstream busy with no queue.
             self.capacity = period.done_work / elapsed;
             (self.since, self.lowered_at) = ((time / 1000) as Seconds, time);
             (self.limit, self.late_periods) = (self.capacity.max(1.0), 0);
-        } else if !is_queue && self.late_periods >= SLOW_AFTER {
+        } else if self.late_periods >= SLOW_AFTER {
             self.late_periods = 0;
             return Lesson::Adopt;
         }
@@ -201,18 +216,20 @@ impl Monitor {
         if period.successes == 0 && period.failures > 0 {
             self.end();
         } else if period.is_late(LATE_SHARE_TO_LOWER) || period.is_failing() {
-            // An upstream that is late with half of its work taken away has no queue.
+            // An upstream that is late with half of its work taken away has no queue, so these are its usual times now.
             let is_idle = work < self.capacity / 2.0 && self.limit <= (self.capacity / 4.0).max(1.0);
             self.late_periods = if is_idle { self.late_periods + 1 } else { 0 };
             if self.late_periods >= 3 {
                 if period.is_failing() {
                     (self.demand, self.demand_weight) = (period.asked_work / elapsed, 1.0);
+                    self.end();
                 }
-                self.end();
+                self.late_periods = 0;
                 return Lesson::Adopt;
             }
             (self.limit, self.lowered_at) = ((self.limit * 0.7).max(1.0), time);
-        } else if period.judged_work > 0.0 {
+        } else if period.judged_work > period.done_work / 2.0 {
+            // Until the queue from before has gone, the only answers that can be judged are those that never met it.
             self.late_periods = 0;
             self.limit += if period.refusals > 0 { (self.limit / 8.0).max(0.5) } else { 0.0 };
         }

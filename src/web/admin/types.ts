@@ -71,6 +71,7 @@ export interface Hold {
   who: string;
   cause: "new-urls" | "overload";
   since: number;
+  last: number;
   requests: number;
 }
 

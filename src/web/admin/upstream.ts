@@ -1,5 +1,5 @@
 /** How the site behind Stile is coping, and who is being made to wait. */
-import { counted, duration, number } from "./format";
+import { counted, duration, moment, number } from "./format";
 import type { Hold, Overview, Upstream } from "./types";
 import { badge, bars, card, empty, foreign, mono, small } from "./widgets";
 
@@ -35,13 +35,13 @@ export function upstreamCard({ upstream: { state, since, answer_ms, usual_ms, ki
   return card("The upstream", status, small(lead), ...(state === "quiet" || state === "down" ? [] : [bars(items)]));
 }
 
-export function heldCard({ held, mode, now }: Overview): HTMLElement {
+export function heldCard({ held, mode }: Overview): HTMLElement {
   const most = Math.max(...held.map(({ requests }) => requests));
   const items = [...held]
     .sort((one, other) => other.requests - one.requests)
-    .map(({ who, cause, since, requests }) => ({
+    .map(({ who, cause, since, last, requests }) => ({
       label: foreign(who),
-      note: `${CAUSES[cause]}. Held for ${duration(Math.max(now - since, 1))} so far`,
+      note: `${CAUSES[cause]}. From ${moment(since)} to ${moment(last)}`,
       value: counted(requests, "request"),
       share: requests / most,
       tone: "throttle",

@@ -68,6 +68,7 @@ const REASONS: Record<string, string> = {
   "group-unattended": "Browsers like it almost never show a person",
   "pass-ceiling": "The ceiling that such passes share is reached",
   "new-urls": "A budget of new URLs is spent",
+  "site-cap": "The site’s cap on new URLs is reached",
   overload: "The site is overloaded",
   "bad-layout": "Its answer to the layout task was wrong",
   // The rest are reasons for a ban.

@@ -4,7 +4,7 @@ mod upstream;
 
 use upstream::{STEP, Upstream};
 
-use crate::testing::{ADMIN, Call, Dice, HUMAN_ROUTE, Site, scattered};
+use crate::testing::{ADMIN, Begun, Call, Dice, HUMAN_ROUTE, Site, scattered};
 use crate::time::{HOUR, Millis};
 
 const SECOND: Millis = 1000;
@@ -20,6 +20,8 @@ enum Who {
     /// A newcomer who wants a history page, and waits as told.
     Waiter,
     Crawler,
+    /// A newcomer who wants a cached page.
+    Cached,
 }
 
 #[derive(Clone, Copy)]
@@ -31,6 +33,9 @@ struct Scenario {
     /// What the crawler makes of its request for a history page.
     disguise: fn(Call) -> Call,
     crawl_waits: bool,
+    /// Requests a second that a cache in the upstream answers in 20 ms, whatever the queue.
+    cached: u32,
+    until: Millis,
     /// How long an article and a history page take at this time, or `None` if the upstream is down.
     work: fn(Millis) -> Option<[Millis; 2]>,
 }
@@ -41,6 +46,8 @@ const CRAWL: Scenario = Scenario {
     crawl: |_| 60,
     disguise: |call| call,
     crawl_waits: false,
+    cached: 0,
+    until: CRAWL_ENDS + 70 * SECOND,
     work: |_| Some([10, 200]),
 };
 const NO_CRAWL: Scenario = Scenario { crawl: |_| 0, ..CRAWL };
@@ -65,7 +72,7 @@ impl Scenario {
         site.wait(HOUR);
         let (mut upstream, mut dice, mut due) = (Upstream::new(&site, self.workers), Dice::new(), Vec::new());
         let (mut visits, mut waits) = (Vec::new(), Vec::new());
-        while upstream.time < CRAWL_ENDS + 70 * SECOND {
+        while upstream.time < self.until {
             let time = upstream.time;
             let crawl = if (CRAWL_BEGINS..CRAWL_ENDS).contains(&time) { (self.crawl)(time - CRAWL_BEGINS) } else { 0 };
             for (who, per_second) in
@@ -76,11 +83,14 @@ impl Scenario {
                     let call = match who {
                         Who::Established => readers[dice.roll(20) as usize].clone().to(&history),
                         Who::Newcomer => fresh().to(&format!("/wiki/Popular_{}", dice.roll(8))),
-                        Who::Waiter => fresh().to(&history),
+                        Who::Waiter | Who::Cached => fresh().to(&history),
                         Who::Crawler => (self.disguise)(fresh().to(&history)),
                     };
                     due.push((time, (who, time), call));
                 }
+            }
+            if dice.roll((SECOND / STEP) as u32) < self.cached {
+                upstream.ask_cache((Who::Cached, time), fresh().to("/news/"), 20);
             }
             let work = (self.work)(time);
             upstream.is_down = work.is_none();
@@ -93,7 +103,9 @@ impl Scenario {
                     continue;
                 }
                 waits.push((who, time));
-                if who != Who::Crawler || self.crawl_waits && time < CRAWL_ENDS && time < began + 30 * SECOND {
+                if !matches!(who, Who::Crawler | Who::Cached)
+                    || self.crawl_waits && time < CRAWL_ENDS && time < began + 30 * SECOND
+                {
                     let wait: Millis =
                         seen.header("retry-after").unwrap_or_else(|| panic!("{seen:?}")).parse().unwrap();
                     due.push((upstream.time + wait * SECOND, (who, began), call));
@@ -136,15 +148,17 @@ fn under_three_times_the_capacity_people_stay_quick_and_a_waiter_gets_through() 
 }
 
 #[test]
-fn without_shedding_the_same_crawl_stalls_everyone() {
+fn without_shedding_a_crawl_stalls_everyone_and_the_operator_is_still_told() {
     let outcome = Scenario { settings: r#", "overload": {"shed": false}"#, crawl: |_| 25, ..CRAWL }.run();
     assert!(outcome.waits.is_empty() && outcome.percentile(Who::Established, 50) > 10 * SECOND);
+    assert_eq!(outcome.site.events("overload-begins").len(), 1);
 }
 
 #[test]
 fn no_other_shape_of_crawl_slows_people() {
     for (name, scenario) in [
         ("one that waits as told", Scenario { crawl_waits: true, ..CRAWL }),
+        ("one beside many cached pages", Scenario { cached: 50, ..CRAWL }),
         ("one just over the capacity", Scenario { crawl: |_| 24, ..CRAWL }),
         ("one that builds up", Scenario { crawl: |ms| 10 + ms as u32 / 2000, ..CRAWL }),
         ("one in bursts", Scenario { crawl: |ms| if ms / 10_000 % 2 == 0 { 90 } else { 0 }, ..CRAWL }),
@@ -195,4 +209,56 @@ fn an_upstream_that_is_slow_or_down_makes_nobody_wait() {
     ] {
         assert_eq!(scenario.run().waits, [], "{name}");
     }
+}
+
+/// A site that is shedding, with a young pass.
+fn overloaded() -> (Site, Call) {
+    let outcome = Scenario { until: CRAWL_BEGINS + 20 * SECOND, ..CRAWL }.run();
+    let client = outcome.site.with_human_pass(Call::page("/"));
+    (outcome.site, client)
+}
+
+/// How many of 40 requests at once are let in.
+fn admitted(site: &Site, call: impl Fn(u32) -> Call) -> usize {
+    (0..40).filter(|number| matches!(site.begin(&call(*number)), Begun::Forwarded(..))).count()
+}
+
+fn image(client: &Call, target: &str) -> Call {
+    client.clone().to(target).header("sec-fetch-mode", "no-cors").header("sec-fetch-dest", "image")
+}
+
+#[test]
+fn a_kind_of_image_loses_its_rank_once_it_answers_with_a_page() {
+    let (site, client) = overloaded();
+    let ask = |number| image(&client, &format!("/w/index.php/a.png?title={number}"));
+    site.send(&image(&client, "/w/logo.png?v=1").answered("content-type", "image/png"));
+    site.wait(0);
+    assert_eq!(admitted(&site, ask), 40);
+    site.send(&ask(99));
+    site.wait(0);
+    assert_eq!(admitted(&site, ask), 0);
+}
+
+#[test]
+fn a_newcomer_s_images_of_an_unseen_kind_go_before_the_crawl() {
+    let (site, client) = overloaded();
+    site.send(&image(&client, "/photos/0.jpg").answered(":status", "304"));
+    site.wait(0);
+    admitted(&site, |number| client.clone().to(&format!("/news/{number}")));
+    assert!(admitted(&site, |number| image(&client, &format!("/photos/{number}.jpg"))) >= 10);
+}
+
+#[test]
+fn a_young_pass_s_writes_go_before_other_ranks_but_not_without_limit() {
+    let (site, client) = overloaded();
+    admitted(&site, |number| client.clone().to(&format!("/news/{number}")));
+    let writes = admitted(&site, |number| client.clone().to(&format!("/comment/{number}")).header(":method", "POST"));
+    assert!((10..40).contains(&writes), "{writes}");
+}
+
+#[test]
+fn an_upstream_that_slows_down_under_a_crawl_is_not_given_back_to_it() {
+    let outcome =
+        Scenario { workers: 8, work: |ms| Some(if ms < 60 * SECOND { [10, 200] } else { [150, 400] }), ..CRAWL }.run();
+    assert_eq!(outcome.site.events("overload-begins").len(), 1);
 }

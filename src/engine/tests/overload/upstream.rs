@@ -37,6 +37,12 @@ impl<'a, Tag> Upstream<'a, Tag> {
         self.in_flight.push((done, tag, call, begun));
     }
 
+    /// The same, for an answer that needs no worker.
+    pub fn ask_cache(&mut self, tag: Tag, call: Call, delay: Millis) {
+        let begun = self.site.begin(&call);
+        self.in_flight.push((self.time + delay, tag, call, begun));
+    }
+
     /// Moves on by one step, and returns the answers that have come.
     pub fn step(&mut self) -> Vec<(Tag, Call, Seen)> {
         self.time += STEP;
