@@ -42,6 +42,11 @@ async function casesFor(stile, bare) {
     { name: "a pass holder's image, among 50", proxy: stile, traffic: { visitors: holding(IMAGE), path } },
     { name: "a pass holder's navigation", proxy: stile, traffic: { visitors: holding(PAGE) } },
     { name: "a pass holder's page, script added", proxy: stile, traffic: { visitors: holding(PAGE), path: "/page" } },
+    {
+      name: "the same, at a new URL each time",
+      proxy: stile,
+      traffic: { visitors: holding(PAGE), path: "/page?id={n}" },
+    },
     { name: "no pass, a new address each time", proxy: stile, traffic: { visitors: [PAGE] } },
     { name: "the same, a page, script added", proxy: stile, traffic: { visitors: [PAGE], path: "/page" } },
     { name: "a block", proxy: stile, traffic: { visitors: [CURL], status: 403 } },

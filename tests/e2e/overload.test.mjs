@@ -34,7 +34,8 @@ onEachHost(
     test(
       "a crawl's overload is announced, spares the allowed, and shows a newcomer a page that goes on by itself",
       inBrowser({}, async (tab) => {
-        const history = () => `/history?page=${Math.random()}`;
+        let pages = 0;
+        const history = () => `/history?page=${pages++}`;
         for (let page = 0; page < 12; page++) await new Client(stack).send(history());
         const crawl = setInterval(() => new Client(stack).send(history()).catch(() => {}), 25);
         try {

@@ -38,10 +38,11 @@ async function measure(proxies) {
   let visitors = 0;
   async function arrive() {
     const visitor = new Visitor(proxies, scattered(visitors++));
-    await visitor.readBySolving("/human");
+    await visitor.solve(await visitor.offer("/human"));
     return visitor;
   }
-  const history = () => `/history?page=${Math.random()}`;
+  let pages = 0;
+  const history = () => `/history?page=${pages++}`;
   const times = { established: [], newcomer: [], waiter: [] };
   async function read(kind, visitor, path) {
     const began = seconds();

@@ -25,7 +25,8 @@ for (const host of hosts) {
   for (const scraper of scrapers.filter((scraper) => !isSlow(scraper))) await run(scraper);
 }
 
-const overloads = only.test("overload") ? await Promise.all(hosts.map((host) => overload(host))) : [];
+const overloads = [];
+if (only.test("overload")) for (const host of hosts) overloads.push(await overload(host));
 
 /** Each row ends in a limit and a figure for each host. */
 function table(headings, rows) {

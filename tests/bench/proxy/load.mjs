@@ -63,7 +63,7 @@ function sender(visitors, crowd) {
 
 /**
  * Each visitor is a set of headers. One with no X-Forwarded-For gets a new address for every request, or
- * the next cookie and address from the file `crowd`.
+ * the next cookie and address from the file `crowd`. `{n}` in the path stands for the request's number.
  */
 function script({ visitors, crowd, path, status, requests }) {
   const texts = visitors.map((headers) => {
@@ -78,7 +78,7 @@ function script({ visitors, crowd, path, status, requests }) {
     request = function()
       n = n + 1
       if n == last then ffi.C.kill(ffi.C.getpid(), ${constants.signals.SIGINT}) end
-      return heads[n % #heads + 1] .. ${sender(visitors, crowd)}
+      return heads[n % #heads + 1]${path.includes("{n}") ? ':gsub("{n}", n)' : ""} .. ${sender(visitors, crowd)}
     end
     done = function(all, latency)
       local e = all.errors
