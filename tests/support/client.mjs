@@ -1,5 +1,5 @@
 /** A simulated HTTP client with its own loopback address, headers and cookie. */
-import { createHash } from "node:crypto";
+import { createHash, hash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { request } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -48,8 +48,10 @@ export class Client {
     const all = Object.entries({ ...this.headers, cookie: this.cookie || undefined, ...extra });
     const headers = Object.fromEntries(all.filter(([, value]) => value !== undefined));
     const host = this.address.includes(":") ? "::1" : "127.0.0.1";
+    // Binding gets very slow once thousands of closed connections hold the address's ports.
+    const localAddress = this.address === host ? undefined : this.address;
     return new Promise((resolve, reject) => {
-      request({ host, port: this.stack.port, localAddress: this.address, path, method, headers, agent: false }, resolve)
+      request({ host, port: this.stack.port, localAddress, path, method, headers, agent: false }, resolve)
         .on("upgrade", (response, socket) => resolve(response, socket.destroy()))
         .on("error", reject)
         .end(body);
@@ -118,7 +120,7 @@ function solve({ token, difficulty }, report) {
   const nonces = [];
   for (let nonce = 0; nonces.length < 16; nonce++) {
     input.writeUInt32BE(nonce, 32);
-    if (Math.clz32(createHash("sha256").update(input).digest().readUInt32BE()) >= difficulty - 4) nonces.push(nonce);
+    if (Math.clz32(Number.parseInt(hash("sha256", input).slice(0, 8), 16)) >= difficulty - 4) nonces.push(nonce);
   }
   return nonces.join();
 }
