@@ -9,12 +9,16 @@ use crate::policy::Facts;
 
 /// The request's cookies without Stile's, byte for byte. `None` if it has none of Stile's.
 pub fn application_cookies(facts: &Facts<'_>) -> Option<Vec<u8>> {
-    let pairs = || facts.request.headers.all("cookie").flat_map(|line| line.split(|byte| *byte == b';'));
+    let lines = || facts.request.headers.all("cookie").map(|line| line.split(|byte| *byte == b';'));
     // What follows a comma may be the application's, joined on by an intermediary.
     let is_own = |pair: &[u8]| facts.policy.cookie.recognise(pair).is_some() && !pair.contains(&b',');
-    pairs().any(is_own).then(|| {
-        let kept: Vec<_> = pairs().filter(|pair| !is_own(pair)).map(<[u8]>::trim_ascii).collect();
-        kept.join(b"; ".as_slice())
+    lines().flatten().any(is_own).then(|| {
+        // Each run of the application's cookies stays whole, since a quoted value may hold a semicolon.
+        let mut runs = Vec::new();
+        for pairs in lines().map(Vec::from_iter) {
+            runs.extend(pairs.split(|pair| is_own(pair)).map(|run| run.join(&b';')));
+        }
+        Vec::from_iter(runs.iter().map(|run| run.trim_ascii()).filter(|run| !run.is_empty())).join(b"; ".as_slice())
     })
 }
 
