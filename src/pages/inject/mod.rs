@@ -93,7 +93,7 @@ mod tests {
     const TAG: &[u8] = b"<script src=\"/s\"></script>";
 
     /// `^` marks where the tag belongs; a page without one must come out unchanged.
-    const PAGES: [&[u8]; 17] = [
+    const PAGES: [&[u8]; 20] = [
         b"<!doctype html><html lang=en><head>^<title>a</title></head>",
         b"\xef\xbb\xbf<!DOCTYPE HTML PUBLIC \"-//W3C//DTD\">\r\n<HTML>\r\n<HEAD\nprofile='a>b'>^",
         b"<?xml version=\"1.0\"?><!-- <head> -- > --><!--><html data-x=\"<head>\" a=it's><head>^",
@@ -110,6 +110,9 @@ mod tests {
         b"<\0h\0e\0a\0d\0>\0",
         b"<!doctype html><title>never closed",
         b"< 3",
+        b"%PDF-1.7\n1 0 obj<</Type/Catalog>>",
+        b"{\"html\":\"<head>\"}",
+        b"\x1f\x8b\x08",
         b"",
     ];
 

@@ -67,7 +67,12 @@ impl Scanner {
             if is_between_tags {
                 self.opening.clear();
                 if *byte != b'<' && !byte.is_ascii_whitespace() && BOM.get(position) != Some(byte) {
-                    return if is_another_encoding(*byte, position) { Placement::Never } else { self.place(offset) };
+                    let is_markless = position == 0 && is_another_format(rest);
+                    return if is_markless || is_another_encoding(*byte, position) {
+                        Placement::Never
+                    } else {
+                        self.place(offset)
+                    };
                 }
             }
             // Only a `>` can lead back to text, so all up to the next one is read at once.
@@ -111,4 +116,11 @@ impl Scanner {
 /// Whether this first byte of text shows the page to be UTF-16, or not text at all.
 fn is_another_encoding(byte: u8, position: usize) -> bool {
     byte == 0 || position == 0 && byte >= 0xfe || (1..BOM.len()).contains(&position) && !byte.is_ascii()
+}
+
+/// Whether a body that starts with no tag is a file under the wrong type, as PHP sends one by default. PDF and
+/// PostScript start with `%`, JSON and RTF with a bracket, and nearly all else has a control byte early on.
+fn is_another_format(start: &[u8]) -> bool {
+    let is_binary = |byte: &u8| matches!(byte, 0..=8 | 0x0b | 0x0e..=0x1a | 0x1c..=0x1f);
+    matches!(start.first(), Some(b'%' | b'{' | b'[')) || start.iter().take(1024).any(is_binary)
 }
