@@ -19,7 +19,16 @@ static_resources:
                 # skip_xff_append it reads one entry too far left, which is the client's to write.
                 max_request_headers_kb: 96
                 request_headers_timeout: 10s
-                http_protocol_options: { accept_http_10: true }
+                common_http_protocol_options: { max_headers_count: 256 }
+                stream_idle_timeout: 0s
+                http_protocol_options:
+                  accept_http_10: true
+                  default_host_for_http_10: localhost
+                  allow_custom_methods: true
+                  ignore_http_11_upgrade: [{ safe_regex: { regex: "(?i)(h2|http|tls).*" } }]
+                proxy_100_continue: true
+                generate_request_id: false
+                preserve_external_request_id: true
                 upgrade_configs:
                   - upgrade_type: websocket
                 route_config:
@@ -28,9 +37,12 @@ static_resources:
                   virtual_hosts:
                     - name: site
                       domains: ["*"]
+                      retry_policy:
+                        retry_on: reset
+                        retriable_request_headers: [{ name: ":method", string_match: { safe_regex: { regex: "GET|HEAD" } } }]
                       routes:
                         - match: { prefix: / }
-                          route: { cluster: upstream, timeout: 0s, idle_timeout: 300s }
+                          route: { cluster: upstream, timeout: 0s }
                 http_filters:
                   # Keep this. When a look-up misses, geoip leaves whatever the client sent.
                   - name: envoy.filters.http.header_mutation
@@ -57,6 +69,7 @@ static_resources:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.compressor.v3.Compressor
                       response_direction_config:
                         common_config: { content_type: [text/html, text/javascript] }
+                        uncompressible_response_codes: [206]
                       compressor_library:
                         name: gzip
                         typed_config:
@@ -97,6 +110,13 @@ static_resources:
       type: STRICT_DNS
       dns_lookup_family: V4_PREFERRED
       connect_timeout: 5s
+      circuit_breakers:
+        thresholds: [{ max_connections: 100000, max_pending_requests: 100000, max_requests: 100000, max_retries: 1000 }]
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          common_http_protocol_options: { idle_timeout: 1s, max_headers_count: 1000 }
+          explicit_http_config: { http_protocol_options: { allow_custom_methods: true } }
       load_assignment:
         cluster_name: upstream
         endpoints:

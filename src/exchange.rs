@@ -13,7 +13,7 @@ use std::rc::Rc;
 use crate::engine::response::{self, BodyEdit, FollowUp, ResponseEdits};
 use crate::engine::{Engine, Forward, Inspection, Outcome, Progress, RequestEdits};
 use crate::http::{Body, Headers, Incoming, Reply};
-use crate::integrations::{Answer, Call};
+use crate::integrations::{Answer, Query};
 use crate::time::{Clock, Seconds};
 use kept::KeptRequest;
 
@@ -37,7 +37,7 @@ pub enum Step {
     /// Send on what has come of the request, and go on handing over its body.
     Release,
     /// Hold the request, make this call, and hand the result to `on_call_answer`.
-    Consult(Box<Call>),
+    Consult(Box<Query>),
     /// Send this to the client. The upstream gets no more of the request.
     Reply(Reply),
 }
@@ -205,13 +205,16 @@ impl Exchange {
     }
 }
 
-/// The names of the client's own `x-stile-*` headers. CGI and its heirs read `x_stile_verdict` as one of them.
-fn forged_headers(headers: Headers<'_>) -> impl Iterator<Item = &str> {
-    let is_reserved = |name: &&[u8]| match name {
+/// Whether only Stile may set this header. CGI and its heirs read `x_stile_verdict` as `x-stile-verdict`.
+pub fn is_reserved_header(name: &[u8]) -> bool {
+    match name {
         [b'x' | b'X', b'-' | b'_' | b'.', a, b, c, d, e, b'-' | b'_' | b'.', ..] => {
             [*a, *b, *c, *d, *e].eq_ignore_ascii_case(b"stile")
         }
         _ => false,
-    };
-    headers.0.iter().map(|(name, _)| *name).filter(is_reserved).filter_map(|name| str::from_utf8(name).ok())
+    }
+}
+
+fn forged_headers(headers: Headers<'_>) -> impl Iterator<Item = &str> {
+    headers.0.iter().filter(|(name, _)| is_reserved_header(name)).filter_map(|(name, _)| str::from_utf8(name).ok())
 }

@@ -56,13 +56,13 @@ mod time;
 mod tokens;
 pub mod tools;
 
-pub use config::{ConfigError, Endpoint};
+pub use config::{ConfigError, Endpoint, PasswordCheck};
 pub use engine::response::ResponseEdits;
 pub use engine::{Engine, RequestEdits};
 pub use exchange::{Exchange, Step};
 pub use http::address::Address;
-pub use http::{Body, Headers, Incoming, Reply};
-pub use integrations::{Answer, BackgroundCall, Call, CallPurpose, MAX_ANSWER_BYTES};
+pub use http::{Body, Geography, Headers, Incoming, Reply};
+pub use integrations::{Answer, BackgroundCall, Call, CallPurpose, MAX_ANSWER_BYTES, Query, RedisCall};
 pub use policy::Policy;
 pub use store::{MemoryStore, Revision, Store};
 pub use telemetry::{Metric, Notice};

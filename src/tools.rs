@@ -6,12 +6,13 @@ pub use crate::config::syntax::{decode, is_json, read as read_document};
 pub use crate::config::{Environment, durations::count as count_duration};
 pub use crate::detect::agent::declared::Classifier;
 pub use crate::detect::{Group, Signal};
+pub use crate::exchange::is_reserved_header;
 pub use crate::http::Request;
 pub use crate::http::address::Proxies;
 pub use crate::integrations::alerts::{Delivery as AlertDelivery, read as read_alert_answer, test_call as test_alert};
 pub use crate::integrations::lists::MAX_LIST_BYTES;
 pub use crate::networks::{ListItem, ListReader, Networks, Trust};
-pub use crate::policy::{Action, Preset, Reason, SourceKind, Supervisor};
+pub use crate::policy::{Action, Preset, Reason, Site, SourceKind};
 pub use crate::store::{Ban, Offence};
 pub use crate::time::{HOUR, MINUTE, iso_8601};
 

@@ -1,12 +1,30 @@
 //! The time, and how the command line writes it. It is always UTC.
 
-use std::time::Instant;
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 pub use stile_filter::tools::iso_8601;
-use time::OffsetDateTime;
+use stile_filter::{Clock, Millis, Seconds};
+
+/// The engine's clock.
+#[derive(Clone, Copy)]
+pub struct System;
+
+impl Clock for System {
+    fn seconds(self) -> Seconds {
+        now()
+    }
+
+    fn millis(self) -> Millis {
+        since_1970().as_millis() as Millis
+    }
+}
 
 pub fn now() -> u32 {
-    OffsetDateTime::now_utc().unix_timestamp().try_into().unwrap_or(u32::MAX)
+    since_1970().as_secs().try_into().unwrap_or(u32::MAX)
+}
+
+fn since_1970() -> Duration {
+    UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
 #[expect(clippy::disallowed_methods, reason = "the ban is for the engine, and this is the command line")]

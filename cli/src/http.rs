@@ -8,11 +8,14 @@ use ureq::config::ConfigBuilder;
 use ureq::tls::TlsConfig;
 use ureq::typestate::AgentScope;
 
+#[allow(deprecated, reason = "it lacks post-quantum key exchange, which these calls do not need")]
+pub fn cryptography() -> Arc<rustls::crypto::CryptoProvider> {
+    Arc::new(rustls::crypto::ring::default_provider())
+}
+
 pub fn settings(timeout: Duration) -> ConfigBuilder<AgentScope> {
-    #[allow(deprecated, reason = "it lacks post-quantum key exchange, which these calls do not need")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
     Agent::config_builder()
-        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(provider).build())
+        .tls_config(TlsConfig::builder().unversioned_rustls_crypto_provider(cryptography()).build())
         .timeout_global(Some(timeout))
         .user_agent(concat!("stile/", env!("CARGO_PKG_VERSION")))
 }

@@ -18,6 +18,7 @@ mod random;
 mod replay;
 mod run;
 mod saved_ban;
+mod serve;
 mod signals;
 mod state;
 
@@ -29,7 +30,7 @@ use output::{Format, print, print_json, say};
 use serde_json::json;
 use stile_filter::tools;
 
-/// Stile, a bot filter for Envoy and nginx.
+/// Stile, a bot filter for any web server.
 #[derive(Parser)]
 #[command(name = "stile", version, after_help = "Exit codes: 0 fine, 1 failure, 2 wrong usage.")]
 struct Arguments {
@@ -44,7 +45,7 @@ struct Arguments {
 enum Command {
     /// Write a policy with a fresh secret, and the configuration for your web server or proxy
     Init(init::Init),
-    /// Put Stile in front of a site, on a local Envoy
+    /// Put Stile in front of one site or many
     Run(run::Run),
     /// Show what the running Stile is doing
     Status(control::Status),
@@ -75,8 +76,6 @@ enum Command {
     Eval(eval::Subject),
     /// Print the completion script for a shell
     Completions { shell: Shell },
-    #[command(hide = true)]
-    ExecEnvoy(run::Exec),
 }
 
 fn main() -> ExitCode {
@@ -100,7 +99,6 @@ impl Command {
             Self::Bans(bans) => return bans.run(format),
             Self::Init(init) => init.run(format),
             Self::Run(run) => run.run(format),
-            Self::ExecEnvoy(exec) => exec.run(),
             Self::Status(status) => status.run(format),
             Self::Decisions(decisions) => decisions.run(format),
             Self::Alerts(alerts) => alerts.run(format),

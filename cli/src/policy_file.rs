@@ -2,10 +2,13 @@
 
 use std::collections::HashMap;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
-use stile_filter::tools::{Environment, read_document};
+use stile_filter::tools::{Environment, Site, read_document};
 use stile_filter::{ConfigError, Policy};
+
+use crate::proxy::Upstream;
 
 /// For an unset variable: the first of these that its key accepts. Nothing made with one is ever sent.
 const STAND_INS: [&str; 3] = [
@@ -19,8 +22,8 @@ const STAND_INS: [&str; 3] = [
 pub struct PolicyFile {
     pub document: Value,
     warnings: Vec<String>,
-    url_prefix: String,
     trusts_loopback: bool,
+    sites: Vec<(Option<String>, Option<Upstream>)>,
 }
 
 /// One `{"env": "NAME"}`.
@@ -40,12 +43,23 @@ impl PolicyFile {
         let policy = compile(&document, &from_process)?;
         let loopback = [Ipv4Addr::LOCALHOST.into(), Ipv6Addr::LOCALHOST.into()];
         let trusts_loopback = loopback.into_iter().any(|ip| policy.proxies.trusted.contains(ip));
-        Ok(Self { warnings: policy.warnings(), trusts_loopback, url_prefix: policy.url_prefix, document })
+        let site = |site: &Site| {
+            let mistake = |problem| ConfigError::new(format!("sites[{}].upstream", site.index - 1), problem);
+            Ok((site.host.clone(), site.upstream.as_deref().map(Upstream::parse).transpose().map_err(mistake)?))
+        };
+        let sites = policy.sites.iter().map(site).collect::<Result<_, _>>()?;
+        Ok(Self { warnings: policy.warnings(), trusts_loopback, sites, document })
     }
 
-    /// With a slash at each end.
-    pub fn url_prefix(&self) -> &str {
-        &self.url_prefix
+    /// Each site's host and its own upstream. The first has neither, and stands for all other hosts.
+    pub fn sites(&self) -> &[(Option<String>, Option<Upstream>)] {
+        &self.sites
+    }
+
+    /// The files for the country and the ASN. A relative path starts from the folder of the policy's own `path`.
+    pub fn databases(&self, path: Option<&Path>) -> [Option<PathBuf>; 2] {
+        let folder = path.and_then(Path::parent).unwrap_or(Path::new(""));
+        ["country", "asn"].map(|key| Some(folder.join(self.document.get("geo")?.get(key)?.get("database")?.as_str()?)))
     }
 
     /// Whether `trusted_proxies` holds this machine.
@@ -86,7 +100,7 @@ impl PolicyFile {
 impl Default for PolicyFile {
     fn default() -> Self {
         let document = json!({"secret": {"env": "STILE_SECRET"}});
-        Self { document, warnings: Vec::new(), url_prefix: "/.stile/".into(), trusts_loopback: false }
+        Self { document, warnings: Vec::new(), trusts_loopback: false, sites: vec![(None, None)] }
     }
 }
 
@@ -135,7 +149,7 @@ fn variables(value: &Value, path: &str) -> Vec<Variable> {
         // A rule may ask about a header called `env`.
         Value::Object(object) => object
             .iter()
-            .filter(|(key, _)| !path.is_empty() || *key != "rules")
+            .filter(|(key, _)| *key != "rules")
             .flat_map(|(key, value)| variables(value, &format!("{path}{dot}{key}")))
             .collect(),
         Value::Array(items) => items

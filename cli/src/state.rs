@@ -1,87 +1,81 @@
 //! The state directory of a `stile run`, through which the other commands find it.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::net::SocketAddr;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 use std::{env, io, thread};
 
 use rustix::fs::{FlockOperation, flock};
-use serde::{Deserialize, Serialize};
 use tempfile::TempDir;
 
-use crate::files;
-use crate::output::say;
+use crate::run::Log;
+use crate::serve::Bind;
+use crate::serve::control::Instance;
 
 const LOCK: &str = "run.lock";
-const INSTANCE: &str = "run.json";
-const BOOTSTRAP: &str = "run-envoy.yaml";
-const FILTER: &str = "run-filter.json";
-/// These hold secrets, and are of no use once the run has ended.
-const RUN_FILES: [&str; 3] = [INSTANCE, BOOTSTRAP, FILTER];
+/// A release that ran on Envoy left these behind when it was killed, and they hold secrets.
+const OLD_FILES: [&str; 3] = ["run.json", "run-envoy.yaml", "run-filter.json"];
 const TEMPORARY_PREFIX: &str = "stile-run-";
 /// Where systemd puts the state of the unit that `stile init` writes.
 const SERVICE_STATE: &str = "/var/lib/stile";
+const LOCK_INTERVAL: Duration = Duration::from_millis(50);
 
 /// A directory that this process has to itself.
 pub struct StateDirectory {
     path: PathBuf,
-    _lock: File,
+    /// `None` if nothing can be written there, which costs only the saving.
+    _lock: Option<File>,
     temporary: Option<TempDir>,
-}
-
-/// What a run tells the other commands. Deliberately not `Debug`, since it holds the token.
-#[derive(Deserialize, Serialize)]
-pub struct Instance {
-    pub version: u32,
-    pub pid: u32,
-    pub started: u32,
-    pub url: String,
-    pub url_prefix: String,
-    pub token: String,
-    pub upstream: String,
-    pub policy: Option<PathBuf>,
-    /// Why the policy's file is not the one in force.
-    pub policy_error: Option<String>,
-    /// What was wrong with the saved bans when the run began.
-    pub state_error: Option<String>,
 }
 
 impl StateDirectory {
     /// `listen` is the address as it was asked for. A run on any free port has no next run to keep its state for.
-    pub fn claim(given: Option<&Path>, listen: SocketAddr) -> Result<Self, String> {
+    /// `follows_another` is for a run that shares its socket with the last one, which may still be draining.
+    pub fn claim(given: Option<&Path>, listen: &Bind, follows_another: bool, log: &Log) -> Result<Self, String> {
+        let tries = if follows_another { 240 } else { 20 };
         if let Some(path) = given.map(Path::to_owned).or_else(from_systemd) {
-            return Self::lock(path, None);
+            return Self::lock(path, None, tries);
         }
-        if listen.port() != 0 {
-            let name = format!("{}-{}", listen.ip(), listen.port());
+        let name = match listen {
+            Bind::Tcp(address) => (address.port() != 0).then(|| format!("{}-{}", address.ip(), address.port())),
+            Bind::Unix(path) => Some(format!("unix{}", path.display()).replace('/', "-")),
+        };
+        if let Some(name) = name {
             match users_folder().map(|folder| folder.join(name)).filter(|path| create(path).is_ok()) {
-                Some(path) => return Self::lock(path, None),
-                None => say("stile: there is nowhere to save bans, so they last only for this run; see --state-dir"),
+                Some(path) => return Self::lock(path, None, tries),
+                None => log.say("there is nowhere to save bans, so they last only for this run; see --state-dir"),
             }
         }
         let mut builder = tempfile::Builder::new();
-        let temporary = builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o700)).tempdir();
-        let temporary = temporary.map_err(|error| format!("cannot make a temporary folder: {error}"))?;
-        Self::lock(temporary.path().into(), Some(temporary))
+        match builder.prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(0o700)).tempdir() {
+            Ok(temporary) => Self::lock(temporary.path().into(), Some(temporary), tries),
+            Err(_) => Self::lock(SERVICE_STATE.into(), None, tries),
+        }
     }
 
-    fn lock(path: PathBuf, temporary: Option<TempDir>) -> Result<Self, String> {
+    fn lock(path: PathBuf, temporary: Option<TempDir>, tries: u32) -> Result<Self, String> {
         let unusable = |error| format!("the state directory {}: {error}", path.display());
-        create(&path).map_err(unusable)?;
-        let lock = OpenOptions::new().append(true).create(true).mode(0o600).open(path.join(LOCK)).map_err(unusable)?;
+        let made =
+            create(&path).and_then(|()| OpenOptions::new().append(true).create(true).mode(0o600).open(path.join(LOCK)));
+        let lock = match made {
+            Err(error) if matches!(error.kind(), io::ErrorKind::NotADirectory | io::ErrorKind::AlreadyExists) => {
+                return Err(unusable(error));
+            }
+            made => made.or_else(|_| File::open(path.join(LOCK))).ok(),
+        };
         // A command that looks for a running Stile holds the lock for a moment.
         let is_taken = |_| {
-            let is_taken = flock(&lock, FlockOperation::NonBlockingLockExclusive).is_ok();
-            thread::sleep(Duration::from_millis(if is_taken { 0 } else { 50 }));
+            let is_taken =
+                lock.as_ref().is_none_or(|lock| flock(lock, FlockOperation::NonBlockingLockExclusive).is_ok());
+            thread::sleep(if is_taken { Duration::ZERO } else { LOCK_INTERVAL });
             is_taken
         };
-        if !(0..20).any(is_taken) {
+        if !(0..tries).any(is_taken) {
             return Err(format!("another Stile keeps its state in {}; choose another --state-dir", path.display()));
         }
-        // A run that was killed has left its own, which must not pass for this one's.
-        let _ = fs::remove_file(path.join(INSTANCE));
+        OLD_FILES.iter().for_each(|name| drop(fs::remove_file(path.join(name))));
         Ok(Self { path: std::path::absolute(&path).map_err(unusable)?, _lock: lock, temporary })
     }
 
@@ -92,30 +86,10 @@ impl StateDirectory {
     pub fn is_temporary(&self) -> bool {
         self.temporary.is_some()
     }
-
-    pub fn publish(&self, instance: &Instance) -> Result<(), String> {
-        let json = serde_json::to_vec(instance).map_err(|error| error.to_string())?;
-        files::replace_with_mode(&self.path.join(INSTANCE), &json, 0o600)
-    }
-
-    /// Writes Envoy's configuration, and returns its path.
-    pub fn write_bootstrap(&self, text: &str) -> Result<PathBuf, String> {
-        let path = self.path.join(BOOTSTRAP);
-        files::replace_with_mode(&path, text.as_bytes(), 0o600).map(|()| path)
-    }
-
-    /// The file that Envoy watches for the filter's configuration.
-    pub fn filter_path(&self) -> PathBuf {
-        self.path.join(FILTER)
-    }
 }
 
-impl Drop for StateDirectory {
-    fn drop(&mut self) {
-        for name in RUN_FILES {
-            let _ = fs::remove_file(self.path.join(name));
-        }
-    }
+pub fn lock(instance: &Mutex<Instance>) -> MutexGuard<'_, Instance> {
+    instance.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The running Stile and its state directory. Of several, it takes the one whose policy is in the current folder.
@@ -156,14 +130,13 @@ pub fn find_running(given: Option<&Path>) -> Result<(PathBuf, Instance), String>
 
 /// `None` if no run holds the directory.
 fn read_instance(path: &Path) -> io::Result<Option<Instance>> {
-    if flock(File::open(path.join(LOCK))?, FlockOperation::NonBlockingLockShared).is_ok() {
-        return Ok(None);
-    }
-    match fs::read(path.join(INSTANCE)) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            Err(io::Error::other("Stile is still starting; try again in a moment"))
-        }
-        read => Ok(Some(serde_json::from_slice(&read?)?)),
+    let is_held = || Ok(flock(File::open(path.join(LOCK))?, FlockOperation::NonBlockingLockShared).is_err());
+    match Instance::of_run(path) {
+        Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => is_held().and_then(|is_held| match is_held {
+            true => Err(io::Error::other("Stile is still starting, or is an earlier release that needs a restart")),
+            false => Ok(None),
+        }),
+        read => read.map(Some),
     }
 }
 

@@ -7,7 +7,7 @@ use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde_json::json;
 
 use super::{ApiResult, error};
-use crate::config::AdminSettings;
+use crate::config::{AdminSettings, PasswordCheck};
 use crate::entropy::Entropy;
 use crate::http::Reply;
 use crate::policy::Facts;
@@ -70,13 +70,14 @@ impl Logins {
             .find(|login| facts.now < login.expires && !is_revoked(login))
     }
 
-    pub fn log_in(&self, facts: &Facts<'_>, settings: &AdminSettings) -> ApiResult {
-        let (now, log) = (facts.now, &self.telemetry.log);
-        let audience = audience(facts, settings).ok_or_else(|| unauthorised("No password is set."))?;
+    /// Counts an attempt to log in. `finish` must follow, with the check's result.
+    pub fn begin(&self, facts: &Facts<'_>, settings: &AdminSettings) -> Result<PasswordCheck, Reply> {
+        let (now, hash) =
+            (facts.now, settings.password_hash.clone().ok_or_else(|| unauthorised("No password is set."))?);
         // Another site cannot set this header, so it cannot spend a visitor's attempts either.
         let password =
             facts.request.headers.get("x-stile-password").ok_or_else(|| error(400, "x-stile-password is missing."))?;
-        let [attempts, logins] = ["login attempts", "logged in"].map(|what| self.count(what, &facts.subscriber()));
+        let [attempts, logins] = self.counts_of(facts);
         take_attempt(&attempts, PER_ADDRESS, now)?;
         if logins.read().uses.count(now) == 0 {
             let take =
@@ -84,11 +85,16 @@ impl Logins {
             let taken = ALL_UNKNOWN_ADDRESSES.into_iter().try_for_each(take);
             taken.inspect_err(|_| attempts.update(now, |record| record.uses.take_back()))?;
         }
+        Ok(PasswordCheck { hash, shown: percent_encoding::percent_decode(password).collect() })
+    }
+
+    pub fn finish(&self, facts: &Facts<'_>, settings: &AdminSettings, is_right: bool) -> ApiResult {
+        let (now, log, [attempts, logins]) = (facts.now, &self.telemetry.log, self.counts_of(facts));
         let details = json!({"address": log.address(facts.request.address)});
-        if !settings.is_password(&percent_encoding::percent_decode(password).collect::<Vec<_>>()) {
+        let Some(audience) = audience(facts, settings).filter(|_| is_right) else {
             log.warn("admin-login-failed", details);
             return Err(unauthorised("That is not the password."));
-        }
+        };
         log.warn("admin-login", details);
         attempts.update(now, |record| record.uses.take_back());
         logins.update(now, |record| record.uses.add(now, KNOWN_FOR));
@@ -101,6 +107,10 @@ impl Logins {
         // The high count makes the record heavy, so that no flood of stamps displaces it.
         self.count("logged out", &login.id).update(facts.now, |record| record.uses.add_many(100, facts.now, left));
         cookie_reply(facts, "", 0)
+    }
+
+    fn counts_of(&self, facts: &Facts<'_>) -> [Row<'_, UseRecord>; 2] {
+        ["login attempts", "logged in"].map(|what| self.count(what, &facts.subscriber()))
     }
 
     fn count(&self, what: &str, whose: &[u8]) -> Row<'_, UseRecord> {

@@ -14,12 +14,13 @@ use std::rc::Rc;
 
 use serde_json::json;
 
-use crate::config::AdminSettings;
+use crate::config::{AdminSettings, PasswordCheck};
 use crate::fleet::Fleet;
 use crate::http::Reply;
+use crate::integrations::Answer;
 use crate::pages::admin;
-use crate::policy::{Facts, Supervisor};
-use crate::services::{Bans, Credit, Holds, Overload, Services, Surge};
+use crate::policy::Facts;
+use crate::services::{Bans, Credit, Holds, Overloads, Services, Surge};
 use crate::store::Tables;
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
@@ -28,12 +29,18 @@ use access::{Logins, Operator};
 /// What a call gives, or its refusal.
 type ApiResult = Result<Reply, Reply>;
 
+pub enum Served {
+    Now(Reply),
+    /// The host must run this check, and have the request served again with its answer.
+    AfterCheck(PasswordCheck),
+}
+
 pub struct Admin {
     logins: Logins,
     bans: Rc<Bans>,
     credit: Rc<Credit>,
     holds: Rc<Holds>,
-    overload: Rc<Overload>,
+    overload: Rc<Overloads>,
     surge: Rc<Surge>,
     telemetry: Rc<Telemetry>,
     fleet: Option<Rc<Fleet>>,
@@ -55,20 +62,29 @@ impl Admin {
 
     /// `name` is the path after the URL prefix. `None` wherever the dashboard does not exist for this client.
     #[cold]
-    pub fn serve(&self, facts: &Facts<'_>, name: &[u8]) -> Option<Reply> {
-        let is_caller =
-            |supervisor: &&Supervisor| supervisor.token.is_in(facts.request.headers.text(Supervisor::HEADER));
-        let supervisor = facts.policy.supervisor.as_ref().filter(is_caller);
-        if let Some((supervisor, call)) = supervisor.zip(name.strip_prefix(b"admin/api/")) {
-            return Some(match call {
-                b"policy" => Reply::json(200, &json!({"fingerprint": supervisor.fingerprint})),
-                _ => self.call(facts, Operator::Bearer, call).unwrap_or_else(|refusal| refusal),
-            });
+    pub fn serve(&self, facts: &Facts<'_>, name: &[u8], answer: Option<Answer<'_>>) -> Option<Served> {
+        if let Some(call) = name.strip_prefix(b"admin/api/").filter(|_| facts.request.is_operator) {
+            return Some(Served::Now(self.call(facts, Operator::Bearer, call).unwrap_or_else(|refusal| refusal)));
         }
         let settings =
             settings(facts).filter(|settings| settings.allow.is_empty() || access::is_allow_listed(facts, settings))?;
         let reply = match (name.strip_prefix(b"admin/api/"), name) {
-            (Some(call), _) => self.serve_api(facts, settings, call).unwrap_or_else(|refusal| refusal),
+            (Some(b"login"), _) if facts.request.method == "POST" => {
+                let is_right = match answer {
+                    Some(answer) => Ok(answer.status() == Some(200)),
+                    None => match self.logins.begin(facts, settings) {
+                        Ok(check) if facts.policy.native.is_some() => return Some(Served::AfterCheck(check)),
+                        check => check.map(|check| check.run()),
+                    },
+                };
+                is_right
+                    .and_then(|is_right| self.logins.finish(facts, settings, is_right))
+                    .unwrap_or_else(|refusal| refusal)
+            }
+            (Some(call), _) => {
+                let operator = self.logins.operator(facts, settings);
+                operator.and_then(|operator| self.call(facts, operator, call)).unwrap_or_else(|refusal| refusal)
+            }
             (_, b"admin" | b"admin/") if settings.password_hash.is_some() && facts.request.is_read() => {
                 let is_logged_in = self.logins.current(facts, settings).is_some();
                 let (html, policy) = admin::page(if is_logged_in { admin::DASHBOARD } else { admin::LOGIN });
@@ -76,13 +92,13 @@ impl Admin {
             }
             _ => return None,
         };
-        Some(
+        Some(Served::Now(
             reply
                 .with("x-robots-tag", "noindex")
                 .with("referrer-policy", "same-origin")
                 .with("cross-origin-opener-policy", "same-origin")
                 .with("cross-origin-resource-policy", "same-origin"),
-        )
+        ))
     }
 
     pub fn serve_metrics(&self, facts: &Facts<'_>) -> Option<Reply> {
@@ -95,26 +111,19 @@ impl Admin {
     }
 
     pub fn gauges(&self, now: Seconds) -> Vec<(&'static str, u64)> {
-        let [answer_ms, usual_ms] = self.overload.times(now).unwrap_or_default();
+        let [answer_ms, usual_ms] = self.overload.slowest_times(now).unwrap_or_default();
         let own = [
             ("surge", (self.surge.remaining(now) > 0).into()),
             ("bans", self.bans.count_in_force(now) as u64),
             ("groups_in_debt", self.credit.count_debtors() as u64),
             ("held", self.holds.current(now).len() as u64),
-            ("overloaded", self.overload.is_overloaded().into()),
+            ("overloaded", (self.overload.count_overloaded() > 0).into()),
             ("upstream_answer_milliseconds", answer_ms),
             ("upstream_usual_milliseconds", usual_ms),
         ];
         own.into_iter()
             .chain(self.fleet.as_ref().map(|fleet| ("fleet_connected", fleet.is_connected().into())))
             .collect()
-    }
-
-    fn serve_api(&self, facts: &Facts<'_>, settings: &AdminSettings, call: &[u8]) -> ApiResult {
-        if (facts.request.method, call) == ("POST", b"login") {
-            return self.logins.log_in(facts, settings);
-        }
-        self.call(facts, self.logins.operator(facts, settings)?, call)
     }
 
     fn call(&self, facts: &Facts<'_>, operator: Operator, call: &[u8]) -> ApiResult {

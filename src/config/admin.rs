@@ -85,10 +85,15 @@ impl BearerToken {
     }
 }
 
-impl AdminSettings {
-    pub fn is_password(&self, shown: &[u8]) -> bool {
-        let hash = self.password_hash.as_deref().and_then(|hash| PasswordHash::new(hash).ok());
-        hash.is_some_and(|hash| Argon2::default().verify_password(shown, &hash).is_ok())
+/// A password that was shown, with the hash to hold it to. Deliberately not `Debug`.
+pub struct PasswordCheck {
+    pub hash: String,
+    pub shown: Vec<u8>,
+}
+
+impl PasswordCheck {
+    pub fn run(&self) -> bool {
+        PasswordHash::new(&self.hash).is_ok_and(|hash| Argon2::default().verify_password(&self.shown, &hash).is_ok())
     }
 }
 

@@ -6,7 +6,7 @@ use super::{Colour, ConfigError};
 
 const MAX_LOGO_BYTES: usize = 32 << 10;
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct BrandSpec {
@@ -25,6 +25,17 @@ pub struct Brand {
 }
 
 impl BrandSpec {
+    /// With `other`'s value for each key that this leaves out.
+    pub fn or(&self, other: &Self) -> Self {
+        let (own, other) = (self.clone(), other.clone());
+        Self {
+            name: own.name.or(other.name),
+            color: own.color.or(other.color),
+            logo: own.logo.or(other.logo),
+            contact: own.contact.or(other.contact),
+        }
+    }
+
     pub fn compile(self) -> Result<Brand, ConfigError> {
         let refuse = |key: &str, problem: &str| ConfigError::new(format!("brand.{key}"), problem);
         if self.name.as_ref().is_some_and(|name| name.chars().count() > 100) {

@@ -21,6 +21,8 @@ pub enum Treatment {
 pub struct CrawlerSpec {
     pub ranges: Option<Vec<String>>,
     pub urls: Option<Vec<String>>,
+    /// Where the names of its addresses lie. Only `stile run` looks them up.
+    pub domains: Option<Vec<String>>,
     pub user_agent: Option<String>,
     pub action: Option<Treatment>,
     pub category: Option<Category>,

@@ -16,8 +16,8 @@ use super::scoring::ScoringSpec;
 use super::values::{check_header_name, networks};
 use super::{
     Captcha, ChallengeSettings, ConfigError, Cookie, CrawlerLists, CrawlerSpec, CreditSettings, CrowdsecSpec,
-    Environment, FormSettings, Geo, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec, Secret, Treatment,
-    at_most, json,
+    Environment, FormSettings, Geo, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec, Secret, SiteSpec,
+    Treatment, at_most, json,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::AttributeSource;
@@ -39,6 +39,7 @@ pub struct Document {
     pub mode: Mode,
     pub presets: Vec<String>,
     pub routes: Vec<RouteSpec>,
+    pub sites: Vec<SiteSpec>,
     pub open_paths: Option<bool>,
     pub open_files: Option<bool>,
     pub vouch_header: Option<String>,

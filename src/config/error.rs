@@ -23,6 +23,11 @@ impl ConfigError {
         &self.path
     }
 
+    /// The same, for a key that lies under `parent`.
+    pub(crate) fn within(self, parent: &str) -> Self {
+        Self { path: format!("{parent}.{}", self.path), ..self }
+    }
+
     /// For a name that is not among `known`.
     pub(crate) fn unknown<'a>(
         path: impl Into<String>,

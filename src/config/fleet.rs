@@ -1,7 +1,8 @@
-//! The Redis, behind Webdis, through which proxies act as one.
+//! The Redis through which proxies act as one.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 
 use super::error::within;
@@ -10,12 +11,13 @@ use super::{ConfigError, Endpoint, Environment};
 use crate::time::{DAY, HOUR, Seconds};
 
 const WEBDIS_PORT: u16 = 7379;
+const REDIS_PORT: &str = ":6379";
 
 #[derive(Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub struct FleetSpec {
-    /// An Envoy cluster, or a host and port.
+    /// Webdis's Envoy cluster, or its host and port. For `stile run` it may be Redis's own URL.
     upstream: String,
     #[serde(default)]
     tls: bool,
@@ -32,7 +34,7 @@ pub struct FleetSpec {
 
 pub struct FleetSettings {
     pub endpoint: Endpoint,
-    pub authorization: Option<String>,
+    pub transport: Transport,
     pub key_prefix: String,
     pub node: Option<String>,
     pub history_seconds: Seconds,
@@ -40,7 +42,25 @@ pub struct FleetSettings {
     pub batch: usize,
 }
 
+/// Deliberately not `Debug`: it may hold a password.
+pub enum Transport {
+    Webdis {
+        authorization: Option<String>,
+    },
+    /// With the commands that sign in and choose the database.
+    Redis {
+        opening: Vec<Vec<String>>,
+    },
+}
+
 impl FleetSettings {
+    pub fn has_password(&self) -> bool {
+        match &self.transport {
+            Transport::Webdis { authorization } => authorization.is_some(),
+            Transport::Redis { opening } => opening.iter().flatten().next().is_some_and(|command| command == "AUTH"),
+        }
+    }
+
     /// How long a change takes to reach another proxy: an exchange at each end, and the ticks before them.
     pub fn delay_ms(&self) -> u32 {
         2 * self.sync_ms + 400
@@ -50,9 +70,16 @@ impl FleetSettings {
 impl FleetSpec {
     pub fn compile(&self, environment: Environment<'_>) -> Result<FleetSettings, ConfigError> {
         let node = self.node.as_ref().map(|node| text_or_variable(&node.0, "fleet.node", environment)).transpose()?;
+        let password = self.password.as_ref().map(|password| password.credential("fleet.password", environment));
+        let (endpoint, transport) = match self.upstream.split_once("://") {
+            Some((scheme @ ("redis" | "rediss"), rest)) => {
+                self.redis(scheme == "rediss", rest, password.transpose()?)?
+            }
+            _ => (self.endpoint()?, Transport::Webdis { authorization: self.authorization(password.transpose()?)? }),
+        };
         Ok(FleetSettings {
-            endpoint: self.endpoint()?,
-            authorization: self.authorization(environment)?,
+            endpoint,
+            transport,
             key_prefix: name("fleet.key_prefix", self.key_prefix.as_deref().unwrap_or("stile"))?,
             node: node.map(|node| name("fleet.node", &node)).transpose()?,
             history_seconds: within("fleet.history_seconds", self.history_seconds.unwrap_or(7 * DAY), HOUR..=30 * DAY)?,
@@ -68,21 +95,42 @@ impl FleetSpec {
         let host = upstream.rsplit(['|', '/']).next().unwrap_or(upstream);
         let authority = if is_cluster { format!("{host}:{WEBDIS_PORT}") } else { upstream.into() };
         let endpoint = Endpoint::parse("", &format!("{scheme}://{authority}"), is_cluster.then_some(upstream)).ok();
-        let problem = "expected an Envoy cluster's name, or a host and port such as 10.0.0.5:7379, with no scheme";
+        let problem = "expected an Envoy cluster's name, or a host and port such as 10.0.0.5:7379, with no scheme; `stile run` also takes a redis:// URL";
         endpoint
             .filter(|endpoint| !host.is_empty() && endpoint.path == "/")
             .ok_or_else(|| ConfigError::new("fleet.upstream", problem))
     }
 
-    fn authorization(&self, environment: Environment<'_>) -> Result<Option<String>, ConfigError> {
-        let Some(password) = &self.password else {
+    /// `rest` is the URL after its scheme. The keys `user` and `password` take precedence over its own.
+    fn redis(&self, is_tls: bool, rest: &str, password: Option<String>) -> Result<(Endpoint, Transport), ConfigError> {
+        let mistake =
+            || ConfigError::new("fleet.upstream", "expected a URL such as redis://10.0.0.5:6379 or rediss://host/2");
+        let (credentials, rest) = rest.rsplit_once('@').unwrap_or(("", rest));
+        let (authority, database) = rest.split_once('/').unwrap_or((rest, ""));
+        let port = if authority.rsplit(']').next().is_some_and(|end| end.contains(':')) { "" } else { REDIS_PORT };
+        let url = format!("{}://{authority}{port}", if is_tls || self.tls { "https" } else { "http" });
+        let endpoint =
+            Endpoint::parse("", &url, None).ok().filter(|endpoint| endpoint.path == "/").ok_or_else(mistake)?;
+        let decode = |text: &str| (!text.is_empty()).then(|| percent_decode_str(text).decode_utf8_lossy().into_owned());
+        let (user, in_url) = credentials.split_once(':').unwrap_or((credentials, ""));
+        let (user, password) = (self.user.clone().or(decode(user)), password.or(decode(in_url)));
+        if user.is_some() && password.is_none() {
+            return Err(ConfigError::new("fleet.password", "is required with `user`"));
+        }
+        let sign_in = password.map(|password| ["AUTH".into()].into_iter().chain(user).chain([password]).collect());
+        let number = (!database.is_empty()).then(|| database.parse::<u16>().map_err(|_| mistake())).transpose()?;
+        let select = number.map(|number| vec!["SELECT".into(), number.to_string()]);
+        Ok((endpoint, Transport::Redis { opening: sign_in.into_iter().chain(select).collect() }))
+    }
+
+    fn authorization(&self, password: Option<String>) -> Result<Option<String>, ConfigError> {
+        let Some(password) = password else {
             return self
                 .user
                 .as_ref()
                 .map_or(Ok(None), |_| Err(ConfigError::new("fleet.password", "is required with `user`")));
         };
         let user = name("fleet.user", self.user.as_deref().unwrap_or("stile"))?;
-        let password = password.credential("fleet.password", environment)?;
         Ok(Some(format!("Basic {}", STANDARD.encode(format!("{user}:{password}")))))
     }
 }

@@ -29,10 +29,11 @@ mod routes;
 mod rules;
 mod scoring;
 mod secret;
+mod sites;
 pub mod syntax;
 pub mod values;
 
-pub use admin::{AdminSettings, BearerToken};
+pub use admin::{AdminSettings, PasswordCheck};
 pub use alerts::{Channel, Event, Medium};
 pub use brand::Brand;
 pub use captcha::{Captcha, OnOutage, Provider, TokenRequirement};
@@ -46,7 +47,7 @@ pub use document::Document;
 pub use document::schema;
 pub use endpoint::Endpoint;
 pub use error::{ConfigError, at_most, within};
-pub use fleet::FleetSettings;
+pub use fleet::{FleetSettings, Transport};
 pub use forms::{Form, FormSettings, Refusal};
 pub use links::{Links, Threshold};
 pub use lists::{CrowdsecSpec, ListSpec};
@@ -58,6 +59,7 @@ pub use routes::{Mode, Requirement, RouteSpec};
 pub use rules::{Geo, RuleAction, RuleSpec};
 pub use scoring::Scoring;
 pub use secret::Secret;
+pub use sites::SiteSpec;
 
 /// Looks up an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;

@@ -53,6 +53,11 @@ pub struct ReputationSettings {
 }
 
 impl ReputationSpec {
+    /// Whether a provider gives an address's country and ASN.
+    pub fn knows_origins(&self) -> bool {
+        self.proxycheck.is_some()
+    }
+
     pub fn compile(&self, environment: Environment<'_>) -> Result<ReputationSettings, ConfigError> {
         let named = [
             (ReputationProviderKind::Proxycheck, &self.proxycheck),

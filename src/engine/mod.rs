@@ -88,7 +88,9 @@ impl Engine {
         let (now, Services { bans, credit, holds, integrations, overload, surge, telemetry, warnings, .. }) =
             (clock.seconds(), &self.services);
         warnings.check_policy(&self.policy, now);
-        surge.tick(now, || credit.pages_earned(now));
+        surge.tick(now, || {
+            self.policy.sites.iter().map(|site| credit.pages_earned(site.scope, now)).fold(0, u32::saturating_add)
+        });
         credit.tick(now);
         overload.tick(clock.millis());
         holds.tick(now);
@@ -110,14 +112,19 @@ impl Engine {
 
     /// The host calls this once for each background call, even if the call could not be made.
     pub fn on_call_answer(&self, purpose: CallPurpose, answer: Answer<'_>, now: Seconds) {
-        let Integrations { alerts, captcha, lists, reputation, .. } = &self.services.integrations;
+        let Integrations { alerts, captcha, lists, reputation, reverse_dns, .. } = &self.services.integrations;
         match purpose {
             CallPurpose::Alert { channel, digest } => alerts.on_answer(channel, &digest, answer, now),
             CallPurpose::Captcha(check) => captcha.on_answer(&check, answer, now),
             CallPurpose::FleetExchange => self.fleet.iter().for_each(|fleet| fleet.on_answer(answer, now)),
             CallPurpose::List(call) => lists.on_answer(&call, answer, now),
             CallPurpose::Reputation(lookup) => reputation.on_answer(&lookup, answer, now),
+            CallPurpose::ReverseDns(key) => reverse_dns.on_answer(key, answer, now),
         }
+    }
+
+    pub fn policy(&self) -> &Policy {
+        &self.policy
     }
 
     /// The host takes log lines and counts from here.
@@ -125,13 +132,13 @@ impl Engine {
         &self.services.telemetry
     }
 
-    /// Takes up the bans that a supervisor has saved, as a JSON array, unless this proxy has had any.
+    /// Takes up the bans that the host has saved, as a JSON array, unless this proxy has had any.
     pub fn restore_bans(&self, saved: &[u8], now: Seconds) {
         self.services.bans.list().restore(saved, now);
         self.services.bans.refresh();
     }
 
-    /// The changes to the ban list that a supervisor has yet to save.
+    /// The changes to the ban list that the host has yet to save.
     pub fn take_ban_changes(&self) -> Vec<Ban> {
         self.services.bans.list().take_changes()
     }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::response::{Effects, FollowUp};
 use super::{Inspection, cookie_guard};
 use crate::http::Reply;
-use crate::integrations::Call;
+use crate::integrations::Query;
 use crate::policy::Facts;
 use crate::services::Passes;
 
@@ -14,7 +14,7 @@ pub enum Outcome {
     Forward(Forward),
     Reply(Reply),
     /// The request waits for this call.
-    Consult(Box<Call>),
+    Consult(Box<Query>),
 }
 
 pub struct Forward {

@@ -9,7 +9,7 @@ use crate::integrations::Answer;
 use crate::services::{Client, Services};
 use crate::store::AddressRecord;
 
-/// `answer` is the captcha provider's, when a request has waited for one.
+/// `answer` is that to the query that the request has waited for, if any.
 pub fn handle(
     client: &Client<'_>,
     s: &Services,

@@ -112,9 +112,9 @@ fn refused_download_cookie(facts: &Facts<'_>) -> Option<String> {
 }
 
 pub fn page(facts: &Facts<'_>, content: &Content, reference: &str, pages: &Pages) -> Reply {
-    let html = pages.render(content, facts.request.headers, &facts.request.host, reference);
+    let html = pages.render(content, facts, reference);
     let reply = Reply::new(403, "text/html; charset=utf-8", html)
-        .with("content-security-policy", pages.security_policy(content).to_owned())
+        .with("content-security-policy", pages.security_policy(content, facts.site))
         .with("referrer-policy", "same-origin");
     // Lynx ignores `no-store`, and would show the challenge again in place of the page. Browsers with fetch metadata obey it.
     if facts.request.headers.has("sec-fetch-mode") { reply } else { reply.with("pragma", "no-cache") }
@@ -139,7 +139,7 @@ fn brief(client: &Client<'_>, decision: &Decision<'_>, reference: &str, services
     // The page script can answer the challenge in a dialog, and send the form again.
     if let (Action::Challenge(kind), Some(body)) = (action, body.as_object_mut().filter(|_| is_form)) {
         body.insert("challenge".into(), json!(services.challenges.offer_unasked(client, kind)));
-        body.insert("dialog".into(), json!(services.pages.dialog(headers)));
+        body.insert("dialog".into(), json!(services.pages.dialog(facts)));
     }
     Reply::json(403, &body)
 }

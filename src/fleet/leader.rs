@@ -86,7 +86,7 @@ impl SyncLeader {
 
     pub fn on_answer(&mut self, node: &Node, view: &View, link: &Link, answer: Answer<'_>, now: Seconds) {
         self.is_waiting = false;
-        match webdis::read(answer) {
+        match webdis::read(answer, node.policy.uses_redis_directly()) {
             Ok(reply) => {
                 merge_records(node, &reply, now);
                 self.bans.merge(&reply, node, now);

@@ -1,12 +1,12 @@
-//! One exchange with Redis, through Webdis. `sync.lua` is the other side.
+//! One exchange with Redis, directly or through Webdis. `sync.lua` is the other side.
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::journal::Change;
-use crate::config::FleetSettings;
-use crate::integrations::{Answer, Call};
+use crate::config::{FleetSettings, Transport};
+use crate::integrations::{Answer, Call, Query, RedisCall};
 use crate::time::Seconds;
 
 const SCRIPT: &str = include_str!("sync.lua");
@@ -66,21 +66,37 @@ pub struct SyncReply {
 }
 
 /// Without the script's `sha`, the script itself is sent and its hash asked for.
-pub fn call(fleet: &FleetSettings, request: &SyncRequest<'_>, sha: Option<&str>) -> Call {
+pub fn call(fleet: &FleetSettings, request: &SyncRequest<'_>, sha: Option<&str>) -> Query {
     let key = format!("{{{}}}:{VERSION}:meta", fleet.key_prefix);
     let request = serde_json::to_string(request).unwrap_or_default();
     let command = match sha {
         Some(sha) => vec!["EVALSHA", sha, "1", &key, &request],
         None => vec!["EVAL", SCRIPT, "1", &key, &request, SCRIPT],
     };
+    let authorization = match &fleet.transport {
+        Transport::Webdis { authorization } => authorization,
+        Transport::Redis { opening } => {
+            let (endpoint, command) = (fleet.endpoint.clone(), command.into_iter().map(String::from).collect());
+            return Query::Redis(RedisCall { endpoint, opening: opening.clone(), command, timeout_ms: TIMEOUT_MS });
+        }
+    };
     let words: Vec<String> =
         command.into_iter().map(|word| utf8_percent_encode(word, NON_ALPHANUMERIC).collect()).collect();
     let call = Call::get(fleet.endpoint.clone(), TIMEOUT_MS).posting("text/plain", words.join("/"));
-    fleet.authorization.iter().fold(call, |call, credentials| call.with("authorization", credentials))
+    authorization.iter().fold(call, |call, credentials| call.with("authorization", credentials)).into()
 }
 
 /// The cause of a failure is for the log.
-pub fn read(answer: Answer<'_>) -> Result<SyncReply, String> {
+pub fn read(answer: Answer<'_>, is_direct: bool) -> Result<SyncReply, String> {
+    let parse = |news: &[u8]| serde_json::from_slice::<SyncReply>(news).ok().filter(|news| news.now > 0);
+    let shorten = |error: &str| error.chars().take(200).collect();
+    if is_direct {
+        return match answer.status() {
+            Some(200) => parse(answer.body).ok_or_else(|| "the answer is not that of Stile's script".into()),
+            Some(_) => Err(shorten(&String::from_utf8_lossy(answer.body))),
+            None => Err("no answer from Redis".into()),
+        };
+    }
     let body = answer.success().map_err(|cause| match answer.status() {
         Some(403) => {
             "Webdis refused the call: check its ACL, fleet.user and fleet.password (53 bytes at most, as user:password)"
@@ -92,12 +108,10 @@ pub fn read(answer: Answer<'_>) -> Result<SyncReply, String> {
     })?;
     let reply: Value = serde_json::from_slice(body).unwrap_or_default();
     let news = match reply.get("EVALSHA").or(reply.get("EVAL")) {
-        Some(Value::String(news)) => {
-            serde_json::from_slice::<SyncReply>(news.as_bytes()).ok().filter(|news| news.now > 0)
-        }
+        Some(Value::String(news)) => parse(news.as_bytes()),
         // Redis's errors come under status 200.
         Some(Value::Array(error)) => {
-            return Err(error.last().and_then(Value::as_str).unwrap_or("an error").chars().take(200).collect());
+            return Err(shorten(error.last().and_then(Value::as_str).unwrap_or("an error")));
         }
         _ => None,
     };

@@ -77,7 +77,7 @@ pub fn answer_as_redis(input: &[u8]) -> Vec<Call> {
             }
         }
         site.send(page("GET /").as_bytes(), NO_ANSWER);
-        if webdis::read(answer).is_ok() {
+        if webdis::read(answer, false).is_ok() {
             site.open_dashboard();
         }
         calls

@@ -10,7 +10,7 @@ use crate::engine::Engine;
 use crate::exchange::{Exchange, Step};
 use crate::http::address::Address;
 use crate::http::{Headers, Incoming};
-use crate::integrations::{Answer, BackgroundCall, Call};
+use crate::integrations::{Answer, BackgroundCall, Call, Query};
 use crate::policy::Policy;
 use crate::store::MemoryStore;
 use crate::time::{HOUR, Seconds};
@@ -84,7 +84,8 @@ impl Site {
 
     /// Gives every waiting background call this answer, and returns their calls.
     pub fn answer_calls(&self, answer: Answer<'_>) -> Vec<Call> {
-        let finish = |BackgroundCall { call, purpose }| {
+        let finish = |BackgroundCall { query, purpose }| {
+            let call = query.into_http().unwrap();
             check_call(&call);
             self.engine.on_call_answer(purpose, answer, self.now());
             call
@@ -151,7 +152,12 @@ fn check_step(step: &Step) {
     let headers = match step {
         Step::Forward(edits) | Step::Inspect(edits) => &edits.set,
         Step::Reply(reply) => &reply.headers,
-        Step::Consult(call) => return check_call(call),
+        Step::Consult(query) => {
+            if let Query::Http(call) = &**query {
+                check_call(call);
+            }
+            return;
+        }
         Step::Hold | Step::Release => return,
     };
     for (name, value) in headers {

@@ -32,6 +32,12 @@ impl TryFrom<String> for Subscriber {
     }
 }
 
+impl<T: Into<IpAddr>> From<T> for Address {
+    fn from(ip: T) -> Self {
+        Self(ip.into().to_canonical())
+    }
+}
+
 impl From<Subscriber> for Address {
     fn from(subscriber: Subscriber) -> Self {
         Self(IpAddr::from(subscriber.0).to_canonical())

@@ -13,7 +13,7 @@ pub mod wanted;
 
 use std::borrow::Cow;
 
-pub use attribute::{AskProxy, AttributeSource};
+pub use attribute::{AskProxy, AttributeSource, Geography};
 pub use headers::Headers;
 pub use meter::{Delivery, Meter};
 pub use reply::Reply;
@@ -37,6 +37,8 @@ pub struct Incoming<'a> {
     pub can_wait: bool,
     /// Whether the host can keep a header that has several lines from the upstream.
     pub can_remove_repeats: bool,
+    /// Whether it came by a way that only the operator has, which opens the API whatever the policy says.
+    pub is_operator: bool,
     pub ask_proxy: AskProxy,
 }
 
@@ -53,6 +55,7 @@ impl<'a> Incoming<'a> {
             body,
             can_wait: true,
             can_remove_repeats: true,
+            is_operator: false,
             ask_proxy,
         }
     }
@@ -89,6 +92,7 @@ pub struct Request<'a> {
     pub complete: bool,
     pub body: Body,
     pub can_wait: bool,
+    pub is_operator: bool,
     pub ask_proxy: AskProxy,
 }
 
@@ -107,6 +111,7 @@ impl<'a> Request<'a> {
             complete: incoming.complete,
             body: incoming.body,
             can_wait: incoming.can_wait,
+            is_operator: incoming.is_operator,
             ask_proxy: incoming.ask_proxy,
             peer: incoming.peer,
         }
@@ -227,7 +232,8 @@ fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
 }
 
-fn host_name(authority: &[u8]) -> String {
+/// In lower case, with no port.
+pub fn host_name(authority: &[u8]) -> String {
     let authority = lossy(authority.get(..260).unwrap_or(authority));
     let name = match authority.rsplit_once(':') {
         Some((name, port)) if !port.contains(']') => name,

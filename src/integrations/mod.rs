@@ -6,14 +6,18 @@ pub mod alerts;
 mod call;
 pub mod captcha;
 pub mod lists;
+mod query;
 mod queue;
 mod reputation;
+mod reverse_dns;
 
 use std::rc::Rc;
 
 pub use call::{Answer, Call, MAX_ANSWER_BYTES};
+pub use query::{Query, RedisCall};
 pub use queue::{BackgroundCall, CallPurpose, CallQueue};
 pub use reputation::{Reputation, ReputationLookups};
+pub use reverse_dns::ReverseDns;
 
 use crate::policy::Policy;
 use crate::store::Tables;
@@ -28,6 +32,7 @@ pub struct Integrations {
     pub captcha: CaptchaVerifier,
     pub lists: Lists,
     pub reputation: ReputationLookups,
+    pub reverse_dns: ReverseDns,
 }
 
 impl Integrations {
@@ -39,6 +44,7 @@ impl Integrations {
             captcha: CaptchaVerifier::new(tables, telemetry, &calls),
             lists: Lists::new(policy, tables, telemetry, &calls, worker),
             reputation: ReputationLookups::new(policy, tables, telemetry, &calls),
+            reverse_dns: ReverseDns::new(tables, &calls),
             calls,
         }
     }

@@ -2,17 +2,18 @@
 
 use std::cell::RefCell;
 
-use super::Call;
+use super::Query;
 use super::captcha::TokenCheck;
 use super::lists::ListCall;
 use super::reputation::Lookup;
+use crate::store::{Key, NameRecord};
 use crate::telemetry::Digest;
 
 /// A worker queues at most this many calls between two ticks.
 const MAX_WAITING: usize = 64;
 
 pub struct BackgroundCall {
-    pub call: Call,
+    pub query: Query,
     pub purpose: CallPurpose,
 }
 
@@ -23,6 +24,7 @@ pub enum CallPurpose {
     FleetExchange,
     List(ListCall),
     Reputation(Lookup),
+    ReverseDns(Key<NameRecord>),
 }
 
 #[derive(Default)]
@@ -30,10 +32,10 @@ pub struct CallQueue(RefCell<Vec<BackgroundCall>>);
 
 impl CallQueue {
     /// Returns false if there is no room.
-    pub fn add(&self, call: Call, purpose: CallPurpose) -> bool {
+    pub fn add(&self, query: impl Into<Query>, purpose: CallPurpose) -> bool {
         let mut waiting = self.0.borrow_mut();
         let has_room = waiting.len() < MAX_WAITING;
-        waiting.extend(has_room.then_some(BackgroundCall { call, purpose }));
+        waiting.extend(has_room.then_some(BackgroundCall { query: query.into(), purpose }));
         has_room
     }
 

@@ -3,28 +3,27 @@
 pub mod admin;
 pub mod inject;
 mod language;
+mod look;
 pub mod markup;
 mod prerendered;
 mod resend;
 pub mod script;
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::cell::OnceCell;
 
 use askama::Template;
 use base64::Engine;
-use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
-use sha2::{Digest, Sha256};
 
 pub use resend::{Echo, Resend};
 
-use crate::config::{Brand, Colour, Provider};
-use crate::http::Headers;
-use crate::policy::Policy;
+use crate::config::{Colour, Provider};
+use crate::policy::{Facts, Policy, Site};
 use crate::time::Seconds;
 use crate::tokens::{Kind, LayoutTask};
 use language::{Language, Languages, Texts};
+use look::Look;
 use prerendered::{Blanks, Prerendered};
 
 /// Without a script there is nothing to wait for, so the form shows at once.
@@ -104,23 +103,21 @@ impl SumForm {
 }
 
 pub struct Pages {
-    brand: Brand,
     languages: Languages,
-    style: String,
-    security_policy: String,
     /// For a page that may come to load a captcha provider's script.
     provider_policy: Option<String>,
     suspects_meet_provider: bool,
     script_url: String,
     injected_url: String,
-    /// By language, kind of challenge, and whether it has the form. Each is rendered when it is first needed.
-    prerendered: RefCell<BTreeMap<(&'static str, u8, bool), Prerendered>>,
+    /// One for each site, made when it first shows a page.
+    looks: Vec<OnceCell<Look>>,
 }
 
 #[derive(Template)]
 #[template(path = "page.html")]
 struct Page<'a> {
     pages: &'a Pages,
+    look: &'a Look,
     language: &'a Language,
     content: &'a Content,
     blanks: &'a Blanks<'a>,
@@ -130,16 +127,6 @@ struct Page<'a> {
 
 impl Pages {
     pub fn new(policy: &Policy) -> Result<Self, String> {
-        let brand = &policy.brand;
-        let [light, dark] = [Colour::LIGHT_CARD, Colour::DARK_CARD]
-            .map(|card| format!(":root{{--card:{card};--accent:{}}}", brand.colour.readable_on(card)));
-        let sheet = include_str!(concat!(env!("OUT_DIR"), "/page.css")).trim();
-        let style = format!("{light}@media(prefers-color-scheme:dark){{{dark}}}{sheet}");
-        let [style_hash, no_script_hash] = [&style, NO_SCRIPT_STYLE].map(|text| STANDARD.encode(Sha256::digest(text)));
-        let security_policy = format!(
-            "default-src 'none'; script-src 'self'; worker-src 'self'; connect-src 'self'; img-src 'self' data:; \
-             style-src 'sha256-{style_hash}' 'sha256-{no_script_hash}'; base-uri 'none'"
-        );
         let provider_policy = policy.captcha.as_ref().map(|captcha| {
             let sources = &captcha.sources;
             format!(
@@ -149,21 +136,18 @@ impl Pages {
         });
         Ok(Self {
             provider_policy,
-            prerendered: RefCell::default(),
+            looks: policy.sites.iter().map(|_| OnceCell::new()).collect(),
             suspects_meet_provider: policy.challenge.kind == Kind::Provider,
-            brand: brand.clone(),
             languages: Languages::load()?,
-            style,
-            security_policy,
             script_url: script::url(&policy.url_prefix),
             injected_url: script::url(&policy.url_prefix)
                 + if policy.probe.retry_calls { "" } else { script::NO_RETRY_QUERY },
         })
     }
 
-    pub fn dialog(&self, headers: Headers<'_>) -> Dialog<'_> {
-        let language = self.languages.choose(headers);
-        let colour = self.brand.colour.readable_on(Colour::LIGHT_CARD).to_string();
+    pub fn dialog(&self, facts: &Facts<'_>) -> Dialog<'_> {
+        let language = self.languages.choose(facts.request.headers);
+        let colour = facts.site.brand.colour.readable_on(Colour::LIGHT_CARD).to_string();
         Dialog { language: language.tag, direction: language.direction(), colour, texts: &language.texts }
     }
 
@@ -172,44 +156,57 @@ impl Pages {
         &self.injected_url
     }
 
-    pub fn security_policy(&self, content: &Content) -> &str {
+    pub fn security_policy(&self, content: &Content, site: &Site) -> String {
         let may_load =
             matches!(content, Content::Challenge(offer, ..) if offer.widget.is_some() || self.suspects_meet_provider);
-        self.provider_policy.as_ref().filter(|_| may_load).unwrap_or(&self.security_policy)
+        self.provider_policy
+            .as_ref()
+            .filter(|_| may_load)
+            .or(self.look(site).map(|look| &look.security_policy))
+            .cloned()
+            .unwrap_or_default()
     }
 
-    pub fn render(&self, content: &Content, headers: Headers<'_>, host: &str, reference: &str) -> String {
-        let (language, site) = (self.languages.choose(headers), self.brand.name.as_deref().unwrap_or(host));
-        self.fill(content, language, site, reference)
-            .unwrap_or_else(|| self.render_anew(content, language, site, reference))
+    pub fn render(&self, content: &Content, facts: &Facts<'_>, reference: &str) -> String {
+        let Some(look) = self.look(facts.site) else { return String::new() };
+        let (language, site) =
+            (self.languages.choose(facts.request.headers), look.brand.name.as_ref().unwrap_or(&facts.request.host));
+        self.fill(content, (look, language), site, reference)
+            .unwrap_or_else(|| self.render_anew(content, (look, language), site, reference))
+    }
+
+    fn look(&self, site: &Site) -> Option<&Look> {
+        Some(self.looks.get(site.index)?.get_or_init(|| Look::new(&site.brand)))
     }
 
     /// `None` unless it is an ordinary challenge page.
-    fn fill(&self, content: &Content, language: &Language, site: &str, reference: &str) -> Option<String> {
+    fn fill(&self, content: &Content, setting: (&Look, &Language), site: &str, reference: &str) -> Option<String> {
         let Content::Challenge(offer, form, Resend::Nothing) = content else { return None };
         if offer.widget.is_some() || form.as_ref().is_some_and(|form| form.attempts_left.is_some()) {
             return None;
         }
-        let mut pages = self.prerendered.borrow_mut();
+        let (look, language) = setting;
+        let mut pages = look.prerendered.borrow_mut();
         let page = pages
             .entry((language.tag, offer.kind as u8, form.is_some()))
-            .or_insert_with(|| Prerendered::new(|blanks| self.render_with(content, language, blanks)));
+            .or_insert_with(|| Prerendered::new(|blanks| self.render_with(content, setting, blanks)));
         Some(page.fill(site, reference, offer, form.as_ref().map_or("", |form| &form.packed_query)))
     }
 
-    fn render_anew(&self, content: &Content, language: &Language, site: &str, reference: &str) -> String {
+    fn render_anew(&self, content: &Content, setting: (&Look, &Language), site: &str, reference: &str) -> String {
         let blanks = Blanks { site, reference, offer: "", token: "", sum: "", query: "" };
-        let Content::Challenge(offer, form, _) = content else { return self.render_with(content, language, &blanks) };
+        let Content::Challenge(offer, form, _) = content else { return self.render_with(content, setting, &blanks) };
         let json = serde_json::to_string(offer).unwrap_or_default();
         let query = form.as_ref().map_or("", |form| &form.packed_query);
         self.render_with(
             content,
-            language,
+            setting,
             &Blanks { offer: &json, token: &offer.token, sum: &offer.sum, query, ..blanks },
         )
     }
 
-    fn render_with(&self, content: &Content, language: &Language, blanks: &Blanks<'_>) -> String {
+    fn render_with(&self, content: &Content, setting: (&Look, &Language), blanks: &Blanks<'_>) -> String {
+        let (look, language) = setting;
         let texts = &language.texts;
         let (title, lead) = match content {
             Content::Challenge(offer, ..) => match offer.kind {
@@ -223,7 +220,7 @@ impl Pages {
             Content::Busy(..) => (&texts.busy_title, &texts.busy_text),
             Content::CookiesOff { .. } => (&texts.cookies_title, &texts.cookies_text),
         };
-        Page { pages: self, language, content, blanks, title, lead }.render().unwrap_or_default()
+        Page { pages: self, look, language, content, blanks, title, lead }.render().unwrap_or_default()
     }
 }
 

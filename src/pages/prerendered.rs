@@ -87,7 +87,8 @@ mod tests {
 
     #[test]
     fn a_filled_page_is_the_one_that_the_template_gives() {
-        let pages = Pages::new(&policy("").unwrap()).unwrap();
+        let policy = policy("").unwrap();
+        let pages = Pages::new(&policy).unwrap();
         for (number, tag) in (0..60).zip(["en", "ar", "fr", "zh-TW", "xx"].into_iter().cycle()) {
             let offer = Offer {
                 token: format!("to-k_{number}"),
@@ -100,9 +101,9 @@ mod tests {
             let form = (number % 2 == 0).then(|| SumForm::new(&[b'<', number], None));
             let content = Content::Challenge(Box::new(offer), form, Resend::Nothing);
             let (headers, host) = (Headers(&[(b"accept-language", tag.as_bytes())]), format!("<'&\"{number}\x001>"));
-            let language = pages.languages.choose(headers);
-            let filled = pages.fill(&content, language, &host, "0a1b").unwrap();
-            assert_eq!(filled, pages.render_anew(&content, language, &host, "0a1b"));
+            let setting = (pages.look(&policy.sites.default).unwrap(), pages.languages.choose(headers));
+            let filled = pages.fill(&content, setting, &host, "0a1b").unwrap();
+            assert_eq!(filled, pages.render_anew(&content, setting, &host, "0a1b"));
         }
     }
 }

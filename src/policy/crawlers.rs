@@ -7,7 +7,7 @@ use regex::bytes::Regex;
 use super::pattern::{self, Case};
 use super::publishers::{PUBLISHERS, Publisher};
 use super::sources::{Ranges, SourceKind, Sources};
-use crate::config::values::networks;
+use crate::config::values::{host_name, networks};
 use crate::config::{ConfigError, CrawlerLists, CrawlerSpec, Endpoint, Treatment, at_most, within};
 use crate::detect::agent::declared::Category;
 use crate::detect::signature::PublicKey;
@@ -15,6 +15,7 @@ use crate::networks::Trust;
 use crate::time::{DAY, HOUR, Seconds};
 
 const MAX_CRAWLERS: usize = 100;
+const MAX_DOMAINS: usize = 16;
 const MAX_KEYS: usize = 32;
 const DIRECTORY_PATH: &str = "/.well-known/http-message-signatures-directory";
 
@@ -24,6 +25,7 @@ pub struct Crawler {
     only_here: Option<Regex>,
     pub is_publisher: bool,
     pub ranges: Ranges,
+    pub domains: Vec<String>,
     pub signer: Option<Signer>,
     pub treatment: Option<Treatment>,
     /// The default treatment, where that is not `allow`.
@@ -95,6 +97,10 @@ fn compile_crawler(
 ) -> Result<Crawler, ConfigError> {
     let at = format!("crawlers.{name}");
     let publisher = PUBLISHERS.iter().find(|publisher| publisher.name.eq_ignore_ascii_case(name));
+    // An entry such as `yandex` that says how to treat or verify it means every user agent with that word.
+    let is_whole =
+        spec.ranges.is_some() || spec.urls.is_some() || spec.action.is_some() || spec.signature_agent.is_some();
+    let publisher = publisher.filter(|publisher| publisher.domains.is_empty() || !is_whole);
     let regex = |text: &str| pattern::compile(&format!("{at}.user_agent"), text, Case::Ignored);
     let known = publisher.filter(|_| spec.user_agent.is_none());
     let by_name = known.map_or_else(|| regex::escape(name), |publisher| publisher.agents.into());
@@ -110,8 +116,17 @@ fn compile_crawler(
         ranges.sources.push(sources.add(&at, SourceKind::List(Trust::Grants), endpoint, lists.refresh_seconds)?);
     }
     let signer = compile_signer(spec, &at, lists, sources)?;
-    if spec.ranges.is_none() && ranges.is_absent() && signer.is_none() && spec.action.is_none() {
-        return Err(ConfigError::new(at, "needs `ranges`, `urls`, `signature_agent` or `action`"));
+    let official = publisher.filter(|_| lists.official).map_or(&[][..], |publisher| publisher.domains);
+    let domains =
+        spec.domains.as_ref().map_or_else(|| official.into(), |own| Vec::from_iter(own.iter().map(String::as_str)));
+    at_most(&format!("{at}.domains"), domains.len(), MAX_DOMAINS)?;
+    let domain = |(index, domain): (usize, &str)| {
+        let mistake = |_| ConfigError::new(format!("{at}.domains[{index}]"), "expected a domain such as crawl.example");
+        host_name("", domain.trim_start_matches(['*', '.'])).map_err(mistake)
+    };
+    let domains = domains.into_iter().enumerate().map(domain).collect::<Result<Vec<_>, _>>()?;
+    if spec.ranges.is_none() && ranges.is_absent() && domains.is_empty() && signer.is_none() && spec.action.is_none() {
+        return Err(ConfigError::new(at, "needs `ranges`, `urls`, `domains`, `signature_agent` or `action`"));
     }
     Ok(Crawler {
         name: name.into(),
@@ -119,6 +134,7 @@ fn compile_crawler(
         only_here: known.and_then(|publisher| publisher.only_here).map(regex).transpose()?,
         is_publisher: publisher.is_some(),
         ranges,
+        domains,
         signer,
         treatment: spec.action,
         usual_treatment: publisher.and_then(|publisher| publisher.treatment),

@@ -1,15 +1,16 @@
 //! What is known of a request before any state is read.
 
 use super::routes::RouteSettings;
-use super::{Policy, trap};
+use super::{Policy, Site, trap};
 use crate::config::{Mode, OwnCookie, TokenRequirement};
 use crate::http::{Incoming, Meter, Request};
 use crate::time::Seconds;
 use crate::tokens::{Audience, Kind, Pass};
 
-/// Plain data: the request, the policy, the route that applies, and the time.
+/// Plain data: the request, the policy, the site and the route that apply, and the time.
 pub struct Facts<'a> {
     pub policy: &'a Policy,
+    pub site: &'a Site,
     pub request: Request<'a>,
     pub route: RouteSettings<'a>,
     pub is_navigation: bool,
@@ -21,12 +22,13 @@ pub struct Facts<'a> {
 impl<'a> Facts<'a> {
     pub fn new(policy: &'a Policy, incoming: Incoming<'a>, now: Seconds) -> Self {
         let request = Request::parse(incoming, &policy.proxies);
-        let mut route = policy.routes.settings(&request.host, request.method, &request.path);
+        let site = policy.sites.for_host(&request.host);
+        let mut route = site.routes.settings(&request.host, request.method, &request.path);
         if trap::is_followed(policy, &request, true) {
             route.mode = route.mode.max(Mode::Protect);
         }
         let is_navigation = request.is_navigation();
-        Self { policy, route, is_navigation, meter: Meter::claimed_by(&request, is_navigation), request, now }
+        Self { policy, site, route, is_navigation, meter: Meter::claimed_by(&request, is_navigation), request, now }
     }
 
     /// Whether refusals are carried out, and not only logged.

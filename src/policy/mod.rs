@@ -12,8 +12,8 @@ mod publishers;
 mod routes;
 mod rules;
 mod score;
+mod sites;
 mod sources;
-mod supervisor;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -21,6 +21,7 @@ pub mod trap;
 mod warnings;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use crawlers::{Crawler, Signer};
 pub use decision::{Action, Decision, OwnedDecision, Reason, Verdict};
@@ -30,41 +31,37 @@ pub use presets::Preset;
 pub use routes::Gate;
 pub use rules::{Effect, Rule};
 pub use score::{Assessment, Extra, Findings, Score};
+pub use sites::{Site, Sites};
 pub use sources::{Ranges, Source, SourceKind};
-pub use supervisor::Supervisor;
 
 use crate::config::limits::{Allowance, BanSettings, PassSettings, RateLimit, SurgeSettings, Trap};
 use crate::config::values::{networks, url_prefix};
 use crate::config::{
-    AdminSettings, Brand, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, CreditSettings, Document,
-    Environment, FleetSettings, FormSettings, Geo, Links, Logging, NewUrlSettings, OverloadSettings, Probe,
-    ReputationProviderKind, ReputationSettings, RuleAction, Scoring, TokenRequirement, Treatment,
+    AdminSettings, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, CreditSettings, Document, Environment,
+    FleetSettings, FormSettings, Geo, Links, Logging, NewUrlSettings, OverloadSettings, Probe, ReputationSettings,
+    RuleAction, Scoring, TokenRequirement, Transport, Treatment,
 };
 use crate::detect::agent::declared::Category;
-use crate::http::AttributeSource;
 use crate::http::address::Proxies;
+use crate::http::{AttributeSource, Geography};
 use crate::networks::Networks;
 use crate::time::{DAY, Seconds};
 use crate::tokens::{Keys, Level};
 use crawlers::Crawlers;
-use prefilter::Prefilter;
-use routes::{RouteDefaults, Routes};
+use routes::RouteDefaults;
 use sources::Sources;
 
 pub struct Policy {
     pub keys: Keys,
-    pub routes: Routes,
+    pub sites: Sites,
     pub open_paths: bool,
     /// Whether programs that are not welcome by name may still take a few files.
     pub open_files: bool,
     /// In lower case.
     pub vouch_header: Option<String>,
-    pub presets: Vec<&'static str>,
     pub proxies: Proxies,
     pub allow: Networks,
     pub deny: Networks,
-    pub rules: Vec<Rule>,
-    pub prefilter: Prefilter,
     pub welcome: Vec<Category>,
     pub bots: BTreeMap<Category, Treatment>,
     pub crawlers: Crawlers,
@@ -91,15 +88,14 @@ pub struct Policy {
     has_form_settings: bool,
     pub captcha: Option<Captcha>,
     pub cookie: Cookie,
-    pub brand: Brand,
     /// Starts and ends with a slash.
     pub url_prefix: String,
     pub log: Logging,
     pub admin: Option<AdminSettings>,
     pub alerts: Vec<Channel>,
     pub fleet: Option<FleetSettings>,
-    /// Present under `stile run`, which the host tells.
-    pub supervisor: Option<Supervisor>,
+    /// The native host sets this, with the databases that it has opened. It can answer every `Query`, and saves the bans.
+    pub native: Option<Arc<dyn Geography>>,
     lints: Vec<String>,
 }
 
@@ -116,24 +112,17 @@ impl Policy {
         let mut sources = Sources::default();
         let reputation = document.reputation.compile(environment)?;
         let keys = document.keys(environment)?;
-        let presets = Preset::load_all(&document.presets)?;
-        let ignore_no_transform =
-            document.probe.ignore_no_transform || presets.iter().any(|preset| preset.ignore_no_transform);
-        let mut rules = compile_rules(&document, &reputation, &mut sources, environment)?;
-        rules.extend(rules::compile_presets(&presets)?);
+        let rules = common_rules(&document, &mut sources, environment)?;
         Ok(Self {
             keys,
             proxies: document.proxies()?,
-            routes: Routes::compile(&document.routes, &presets, &defaults)?,
+            sites: Sites::compile(&document, rules, defaults)?,
             open_paths: document.open_paths.unwrap_or(true),
             // Whoever welcomes no kind of program means that.
             open_files: document.open_files.unwrap_or(!document.welcome().is_empty()),
             vouch_header: document.vouch_header()?,
-            presets: presets.iter().map(|preset| preset.name).collect(),
             allow: networks("allow", &document.allow)?,
             deny: networks("deny", &document.deny)?,
-            prefilter: Prefilter::of(&rules),
-            rules,
             welcome: document.welcome(),
             crawlers: Crawlers::compile(&document.crawlers, &document.crawler_lists, &mut sources)?,
             sources: sources.0,
@@ -153,16 +142,15 @@ impl Policy {
             pass: document.pass.check()?,
             new_urls: document.new_urls.compile(&document.allowance, &document.pass)?,
             overload: document.overload.check()?,
-            probe: Probe { ignore_no_transform, ..document.probe },
+            probe: document.probe,
             links: document.links.check()?,
             cookie: document.cookie.check()?,
-            brand: document.brand.compile()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
             admin: document.admin.as_ref().map(|admin| admin.compile(environment)).transpose()?,
             fleet: document.fleet.as_ref().map(|fleet| fleet.compile(environment)).transpose()?,
             alerts: document.alerts.compile(environment)?,
-            supervisor: None,
+            native: None,
             lints: document.lints,
             forms,
             has_form_settings,
@@ -185,7 +173,38 @@ impl Policy {
     }
 
     pub fn keeps_decisions(&self) -> bool {
-        self.admin.is_some() || self.fleet.is_some() || self.supervisor.is_some()
+        self.admin.is_some() || self.fleet.is_some() || self.native.is_some()
+    }
+
+    pub fn uses_redis_directly(&self) -> bool {
+        self.fleet.as_ref().is_some_and(|fleet| matches!(fleet.transport, Transport::Redis { .. }))
+    }
+
+    /// Refuses what only the native host can do, where a proxy's module would silently go without it.
+    pub fn check_for_module(&self) -> Result<(), ConfigError> {
+        let is_only_a_file = |source: &AttributeSource| {
+            source.database.is_some()
+                && source.proxy_header.is_none()
+                && source.variable.is_none()
+                && source.cdn_header.is_none()
+        };
+        let problems = [
+            (
+                "fleet.upstream",
+                self.uses_redis_directly(),
+                "only `stile run` can speak to Redis itself; name Webdis here",
+            ),
+            (
+                "geo.country.database",
+                is_only_a_file(&self.geo.country),
+                "only `stile run` reads it; add another source",
+            ),
+            ("geo.asn.database", is_only_a_file(&self.geo.asn), "only `stile run` reads it; add another source"),
+        ];
+        problems
+            .into_iter()
+            .find(|(_, applies, _)| *applies)
+            .map_or(Ok(()), |(at, _, why)| Err(ConfigError::new(at, why)))
     }
 
     /// The captcha requirement that a challenge names.
@@ -193,37 +212,26 @@ impl Policy {
         self.captcha
             .iter()
             .map(|captcha| &captcha.requirement)
-            .chain(self.routes.requirements())
+            .chain(self.sites.iter().flat_map(|site| site.routes.requirements()))
             .find(|requirement| requirement.id == id)
     }
 }
 
-/// The operator's rules, followed by one for each list.
-fn compile_rules(
+/// The rules for all sites: the operator's, followed by one for each list.
+fn common_rules(
     document: &Document,
-    reputation: &ReputationSettings,
     sources: &mut Sources,
     environment: Environment<'_>,
 ) -> Result<Vec<Rule>, ConfigError> {
-    let mut rules = rules::compile(&document.rules)?;
-    let has_provider = reputation.providers.iter().any(|provider| provider.kind == ReputationProviderKind::Proxycheck);
-    type Asks = fn(&Origin) -> bool;
-    let facts: [(_, _, _, Asks); 3] = [
-        ("geo.country", &document.geo.country, has_provider, Origin::asks_country),
-        ("geo.asn", &document.geo.asn, has_provider, |origin| !origin.asns.is_empty()),
-        ("ja4", &document.ja4, false, |origin| !origin.ja4.is_empty()),
-    ];
-    for (key, source, is_known_otherwise, asks) in facts {
+    for (key, source) in
+        [("geo.country", &document.geo.country), ("geo.asn", &document.geo.asn), ("ja4", &document.ja4)]
+    {
         origin::check_source(source, key, !document.trusted_proxies.is_empty())?;
-        let unanswerable =
-            rules.iter().position(|rule| asks(&rule.origin)).filter(|_| source.is_absent() && !is_known_otherwise);
-        if let Some(index) = unanswerable {
-            return Err(ConfigError::new(
-                format!("rules[{index}]"),
-                format!("could never match: set `{key}` to say where that is read"),
-            ));
-        }
     }
+    if document.ja4.database.is_some() {
+        return Err(ConfigError::new("ja4.database", "no database holds a fingerprint"));
+    }
+    let mut rules = rules::compile(&document.rules, document)?;
     let mut listed = lists::compile(&document.lists, sources)?;
     if let Some(crowdsec) = &document.crowdsec {
         let [bans, captchas] = lists::compile_crowdsec(crowdsec, sources, environment)?;

@@ -47,19 +47,29 @@ pub fn compile(path: &str, pattern: &str, case: Case) -> Result<Regex, ConfigErr
 /// Refuses, before any is kept, patterns that together would take too much memory.
 #[cold]
 pub fn check_cost(document: &Document) -> Result<(), ConfigError> {
-    let of_routes = document.routes.iter().enumerate().flat_map(|(index, route)| {
-        route.path_regex.iter().chain(&route.query_regex).map(move |pattern| (format!("routes[{index}]"), pattern))
-    });
-    let of_rules = document.rules.iter().enumerate().flat_map(|(index, rule)| {
-        let patterns = [&rule.path_regex, &rule.query_regex, &rule.user_agent].into_iter().flatten();
-        patterns.chain(rule.headers.values()).map(move |pattern| (format!("rules[{index}]"), pattern))
-    });
+    let listed =
+        document.sites.iter().enumerate().map(|(index, site)| (format!("sites[{index}]."), &site.routes, &site.rules));
+    let mut of_sites = Vec::new();
+    for (site, routes, rules) in [(String::new(), &document.routes, &document.rules)].into_iter().chain(listed) {
+        // A site that has routes of its own compiles the inherited ones again.
+        let inherited = document.routes.iter().filter(|_| !site.is_empty() && !routes.is_empty());
+        for (index, route) in routes.iter().chain(inherited).enumerate() {
+            let patterns = route.path_regex.iter().chain(&route.query_regex);
+            of_sites.extend(patterns.map(|pattern| (format!("{site}routes[{index}]"), pattern)));
+        }
+        for (index, rule) in rules.iter().enumerate() {
+            let patterns = [&rule.path_regex, &rule.query_regex, &rule.user_agent].into_iter().flatten();
+            of_sites.extend(
+                patterns.chain(rule.headers.values()).map(|pattern| (format!("{site}rules[{index}]"), pattern)),
+            );
+        }
+    }
     let of_crawlers = document
         .crawlers
         .iter()
         .filter_map(|(name, spec)| Some((format!("crawlers.{name}"), spec.user_agent.as_ref()?)));
     let (mut bytes, mut large) = (0, 0);
-    for (at, pattern) in of_routes.chain(of_rules).chain(of_crawlers) {
+    for (at, pattern) in of_sites.into_iter().chain(of_crawlers) {
         bytes += pattern.len();
         if pattern.len() > MAX_PATTERN_BYTES || bytes > MAX_BYTES_OF_ALL {
             return Err(ConfigError::new(at, "a regex is too large: one may have 128 kB, and all together 1 MB"));

@@ -79,6 +79,7 @@ impl Prefilter {
 }
 
 /// The same for routes: all their regexes on the path, as one.
+#[derive(Clone)]
 pub struct PathFilter(Option<Regex>);
 
 impl PathFilter {
@@ -166,9 +167,10 @@ mod tests {
             let peer = Address::parse(format!("192.0.2.{host}").as_bytes()).unwrap();
             let incoming = Incoming::new(peer, b"a", path.as_bytes(), headers);
             let request = Request::parse(incoming, &policy.proxies);
-            let through_filters = policy.prefilter.candidates(&policy.rules, &request).filter(|rule| rule.matches(&request)).count();
-            prop_assert_eq!(policy.prefilter.filters.len(), 3);
-            prop_assert_eq!(through_filters, policy.rules.iter().filter(|rule| rule.matches(&request)).count());
+            let site = &policy.sites.default;
+            let through_filters = site.candidate_rules(&request).filter(|rule| rule.matches(&request)).count();
+            prop_assert_eq!(site.rules[1].prefilter.filters.len(), 3);
+            prop_assert_eq!(through_filters, site.rules().filter(|rule| rule.matches(&request)).count());
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The publishers of crawlers whose address ranges are public.
+//! The publishers of crawlers that say how to verify them: by their ranges, or by the names of their addresses.
 
 use crate::config::Treatment;
 
@@ -9,6 +9,7 @@ pub struct Publisher {
     /// Those of them that never come from anywhere else, if not all.
     pub only_here: Option<&'static str>,
     pub urls: &'static [&'static str],
+    pub domains: &'static [&'static str],
     pub treatment: Option<Treatment>,
 }
 
@@ -19,10 +20,14 @@ macro_rules! google {
 }
 
 const fn publisher(name: &'static str, agents: &'static str, urls: &'static [&'static str]) -> Publisher {
-    Publisher { name, agents, only_here: None, urls, treatment: None }
+    Publisher { name, agents, only_here: None, urls, domains: &[], treatment: None }
 }
 
-pub const PUBLISHERS: [Publisher; 10] = [
+const fn by_name(name: &'static str, agents: &'static str, domains: &'static [&'static str]) -> Publisher {
+    Publisher { domains, ..publisher(name, agents, &[]) }
+}
+
+pub const PUBLISHERS: [Publisher; 16] = [
     Publisher {
         only_here: Some("googlebot|googleother|storebot-google"),
         ..publisher("google", r"googlebot|googleother|-google|google-|gzip\(gfe\)$", &[google!("common-crawlers")])
@@ -77,4 +82,15 @@ pub const PUBLISHERS: [Publisher; 10] = [
         ..publisher("perplexity", "perplexitybot|perplexity-user", &["https://www.perplexity.com/perplexitybot.json"])
     },
     publisher("commoncrawl", "ccbot", &["https://index.commoncrawl.org/ccbot.json"]),
+    // Yandex's browser and its apps carry the company's name too, so only the crawlers' own are listed.
+    by_name(
+        "yandex",
+        "yandex(bot|images|video|mobilebot|renderresourcesbot)",
+        &["yandex.ru", "yandex.net", "yandex.com"],
+    ),
+    by_name("baidu", "baiduspider", &["crawl.baidu.com", "crawl.baidu.jp"]),
+    by_name("petal", "petalbot", &["petalsearch.com", "aspiegel.com"]),
+    by_name("seznam", "seznambot", &["seznam.cz"]),
+    by_name("naver", "yeti/", &["naver.com"]),
+    by_name("mojeek", "mojeekbot", &["mojeek.com"]),
 ];

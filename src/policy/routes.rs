@@ -36,6 +36,7 @@ pub enum Gate {
 }
 
 /// What a route inherits.
+#[derive(Clone, Copy)]
 pub struct RouteDefaults<'a> {
     pub mode: Mode,
     pub threshold: Threshold,
@@ -43,6 +44,7 @@ pub struct RouteDefaults<'a> {
     pub captcha: Option<&'a Captcha>,
 }
 
+#[derive(Clone)]
 struct Route {
     target: Target,
     mode: Mode,
@@ -52,6 +54,7 @@ struct Route {
     requirement: Option<TokenRequirement>,
 }
 
+#[derive(Clone)]
 pub struct Routes {
     routes: Vec<Route>,
     presets: Vec<(&'static str, Route)>,
@@ -170,19 +173,26 @@ impl Route {
 }
 
 impl Routes {
-    pub fn compile(specs: &[RouteSpec], presets: &[Preset], defaults: &RouteDefaults<'_>) -> Result<Self, ConfigError> {
+    /// `inherited` follow `specs`, and have been warned of elsewhere.
+    pub fn compile(
+        specs: &[RouteSpec],
+        inherited: &[RouteSpec],
+        presets: &[Preset],
+        defaults: &RouteDefaults<'_>,
+    ) -> Result<Self, ConfigError> {
         at_most("routes", specs.len(), MAX_ROUTES)?;
         let mut numbered: Vec<(usize, Route)> = Vec::new();
         let mut warnings = Vec::new();
-        for (index, spec) in specs.iter().enumerate() {
+        for (index, spec) in specs.iter().chain(inherited).enumerate() {
             let route = Route::compile(&format!("routes[{index}]"), spec, defaults)?;
-            warnings.extend(route.warning(&numbered).map(|warning| format!("routes[{index}]: {warning}")));
+            warnings.extend(route.warning(&numbered).map(|warning| (index, warning)));
             // Nobody writes a route meaning it never to match, so it moves ahead of a wider one.
             let place = numbered.iter().position(|(_, wide)| wide.is_wider_than(&route));
             numbered.insert(place.unwrap_or(numbered.len()), (index, route));
         }
-        let openings = numbered.iter().filter_map(|(index, route)| Some((index, route.opening(&numbered)?)));
-        warnings.extend(openings.map(|(index, warning)| format!("routes[{index}]: {warning}")));
+        let openings = numbered.iter().filter_map(|(index, route)| Some((*index, route.opening(&numbered)?.into())));
+        let warnings = warnings.into_iter().chain(openings).filter(|(index, _)| *index < specs.len());
+        let warnings = warnings.map(|(index, warning)| format!("routes[{index}]: {warning}")).collect();
         let routes: Vec<_> = numbered.into_iter().map(|(_, route)| route).collect();
         let specs = presets.iter().flat_map(|preset| preset.routes.iter().map(|spec| (preset.name, spec)));
         let presets = specs.map(|(name, spec)| Ok((name, Route::compile("presets", spec, defaults)?)));
@@ -220,11 +230,11 @@ impl Routes {
         self.has_forms
     }
 
-    /// For a replay, since a log has no bodies. Each route keeps its mode. Returns whether there were any.
-    pub fn forget_forms(&mut self) -> bool {
+    /// Each route keeps its mode.
+    pub(super) fn forget_forms(&mut self) {
         let presets = self.presets.iter_mut().map(|(_, route)| route);
         self.routes.iter_mut().chain(presets).for_each(|route| route.form = None);
-        std::mem::take(&mut self.has_forms)
+        self.has_forms = false;
     }
 
     pub fn requirements(&self) -> impl Iterator<Item = &TokenRequirement> {

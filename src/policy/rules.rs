@@ -6,12 +6,12 @@ use regex::bytes::Regex;
 
 use super::origin::{Origin, countries};
 use super::pattern::{self, Case};
-use super::prefilter::Condition;
+use super::prefilter::{Condition, Prefilter};
 use super::presets::Preset;
 use super::sources::Ranges;
 use super::target::{Target, TargetSpec};
 use crate::config::values::{check_header_name, check_signal_name, networks};
-use crate::config::{ConfigError, RuleAction, RuleSpec, at_most, within};
+use crate::config::{ConfigError, Document, RuleAction, RuleSpec, at_most, within};
 use crate::http::Request;
 use crate::networks::Networks;
 
@@ -37,9 +37,42 @@ pub struct Rule {
     addresses: Option<Networks>,
 }
 
-pub fn compile(specs: &[RuleSpec]) -> Result<Vec<Rule>, ConfigError> {
+/// Rules in their order, with a quick way to rule most of them out.
+#[derive(Default)]
+pub struct RuleSet {
+    pub rules: Vec<Rule>,
+    pub(super) prefilter: Prefilter,
+}
+
+impl RuleSet {
+    pub fn new(rules: Vec<Rule>) -> Self {
+        Self { prefilter: Prefilter::of(&rules), rules }
+    }
+
+    pub fn candidates<'a>(&'a self, request: &Request<'_>) -> impl Iterator<Item = &'a Rule> + use<'a> {
+        self.prefilter.candidates(&self.rules, request)
+    }
+}
+
+/// `document` says where a client's origin is read.
+pub fn compile(specs: &[RuleSpec], document: &Document) -> Result<Vec<Rule>, ConfigError> {
     at_most("rules", specs.len(), MAX_RULES)?;
-    specs.iter().enumerate().map(|(index, spec)| Rule::compile(index, spec)).collect()
+    let rules =
+        specs.iter().enumerate().map(|(index, spec)| Rule::compile(index, spec)).collect::<Result<Vec<_>, _>>()?;
+    let has_provider = document.reputation.knows_origins();
+    type Asks = fn(&Origin) -> bool;
+    let facts: [(_, _, Asks); 3] = [
+        ("geo.country", has_provider || !document.geo.country.is_absent(), Origin::asks_country),
+        ("geo.asn", has_provider || !document.geo.asn.is_absent(), |origin| !origin.asns.is_empty()),
+        ("ja4", !document.ja4.is_absent(), |origin| !origin.ja4.is_empty()),
+    ];
+    for (key, is_known, asks) in facts {
+        if let Some(index) = rules.iter().position(|rule| !is_known && asks(&rule.origin)) {
+            let problem = format!("could never match: set `{key}` to say where that is read");
+            return Err(ConfigError::new(format!("rules[{index}]"), problem));
+        }
+    }
+    Ok(rules)
 }
 
 pub fn compile_presets(presets: &[Preset]) -> Result<Vec<Rule>, ConfigError> {

@@ -11,7 +11,7 @@ use crate::http::path::{self, Reading};
 const KNOWN_METHODS: &str =
     "GET HEAD POST PUT PATCH DELETE OPTIONS TRACE CONNECT QUERY PROPFIND PROPPATCH MKCOL COPY MOVE LOCK UNLOCK REPORT";
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Target {
     host: Option<String>,
     methods: Vec<String>,

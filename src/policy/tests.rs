@@ -127,8 +127,11 @@ fn every_way_of_writing_and_saving_a_policy_means_the_same() {
             wide("", u16::to_le_bytes),
         ];
         for policy in saved.map(|bytes| load(&bytes).unwrap()) {
-            assert_eq!((policy.rate_limit.ban_seconds, policy.brand.name.as_deref()), (5400, Some("Café // 1")));
-            assert_eq!(policy.routes.site, crate::config::Mode::Off);
+            assert_eq!(
+                (policy.rate_limit.ban_seconds, policy.sites.default.brand.name.as_deref()),
+                (5400, Some("Café // 1"))
+            );
+            assert_eq!(policy.sites.default.routes.site, crate::config::Mode::Off);
         }
     }
 }

@@ -1,23 +1,33 @@
 //! Settings that load, but that the operator may regret.
 
-use super::{Effect, Policy, Rule};
+use super::{Effect, Policy, Rule, Site};
 use crate::config::{Mode, RuleAction, Treatment};
 use crate::detect::agent::declared::Category;
 
 impl Policy {
     pub fn warnings(&self) -> Vec<String> {
-        let rules = self
-            .rules
-            .iter()
-            .enumerate()
-            .filter_map(|(index, rule)| Some(format!("rules[{index}]: {}", rule.target.warning()?)));
+        let of_rules = |rules: &mut dyn Iterator<Item = &Rule>| {
+            Vec::from_iter(
+                rules
+                    .enumerate()
+                    .filter_map(|(index, rule)| Some(format!("rules[{index}]: {}", rule.target.warning()?))),
+            )
+        };
+        let default = &self.sites.default;
+        let of_listed = self.sites.iter().skip(1).flat_map(|site| {
+            let routes = site.routes.warnings.iter().filter(|_| site.has_own_routes).cloned();
+            routes
+                .chain(of_rules(&mut site.own_rules().iter()))
+                .map(|warning| format!("sites[{}].{warning}", site.index - 1))
+        });
         let settings = self.risks().into_iter().filter(|(applies, _)| *applies).map(|(_, warning)| warning.into());
         self.lints
             .iter()
             .cloned()
             .chain(self.search_warning())
-            .chain(self.routes.warnings.clone())
-            .chain(rules)
+            .chain(default.routes.warnings.clone())
+            .chain(of_rules(&mut default.rules()))
+            .chain(of_listed)
             .chain(settings)
             .collect()
     }
@@ -26,7 +36,7 @@ impl Policy {
     fn risks(&self) -> Vec<(bool, &'static str)> {
         vec![
             (
-                self.has_form_settings && !self.routes.has_forms(),
+                self.has_form_settings && !self.sites.iter().any(|site| site.routes.has_forms()),
                 r#"forms: no route has a "form", so no form is protected."#,
             ),
             (
@@ -61,12 +71,12 @@ impl Policy {
                 r#"crawlers: `pages` applies only with "action": "limit"."#,
             ),
             (
-                self.rules.iter().any(Rule::trusts_a_search_engines_name),
+                self.operators_rules().any(Rule::trusts_a_search_engines_name),
                 "rules: a rule lets in whoever says Googlebot or bingbot. `crawlers` lets in only the real one.",
             ),
             (
-                self.fleet.as_ref().is_some_and(|fleet| fleet.authorization.is_none()),
-                "fleet: has no `password`, so whoever can reach Webdis can ban and allow addresses.",
+                self.fleet.as_ref().is_some_and(|fleet| !fleet.has_password()),
+                "fleet: has no `password`, so whoever can reach Webdis or Redis can ban and allow addresses.",
             ),
             (
                 self.captcha.as_ref().is_some_and(|captcha| captcha.has_test_key),
@@ -76,16 +86,20 @@ impl Policy {
         ]
     }
 
+    fn operators_rules(&self) -> impl Iterator<Item = &Rule> {
+        self.sites.default.rules().chain(self.sites.iter().flat_map(Site::own_rules))
+    }
+
     fn search_warning(&self) -> Option<String> {
         let treatment = self.bots.get(&Category::Search);
         let is_welcome =
             treatment.map_or(self.welcome.contains(&Category::Search), |treatment| *treatment != Treatment::Block);
         let is_known = |agent: &&str| self.crawlers.named_in(agent).iter().any(|crawler| !crawler.ranges.is_absent());
         let unknown: Vec<_> = ["Googlebot", "bingbot"].into_iter().filter(|agent| !is_known(agent)).collect();
-        let refuses_by_origin = self.rules.iter().any(|rule| {
+        let refuses_by_origin = self.operators_rules().any(|rule| {
             !rule.origin.is_empty() && matches!(rule.effect, Effect::Decide(RuleAction::Block | RuleAction::Challenge))
         });
-        let obstacle = match self.routes.strictest_mode() {
+        let obstacle = match self.sites.iter().map(|site| site.routes.strictest_mode()).max()? {
             Mode::Gate => "a gate shuts them out",
             Mode::Protect if refuses_by_origin => "a list or a rule on origin may shut them out",
             Mode::Protect if self.surge.pages > 0 => "a surge would shut them out while it lasts",

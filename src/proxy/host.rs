@@ -69,6 +69,7 @@ impl Host {
             // worker then crashes when the call comes back.
             can_wait: self == Self::Envoy,
             can_remove_repeats: self == Self::Envoy,
+            is_operator: false,
             ask_proxy: match self {
                 Self::Envoy => |source, headers| headers.all(source.proxy_header.as_ref()?).next_back().map(Into::into),
                 // Nothing here sets a header before the filter runs, so one could only be the client's.

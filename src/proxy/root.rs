@@ -15,8 +15,7 @@ use super::stream::Stream;
 use crate::config::ConfigError;
 use crate::engine::Engine;
 use crate::integrations::{BackgroundCall, CallPurpose};
-use crate::policy::{Policy, Supervisor};
-use crate::telemetry::Notice;
+use crate::policy::Policy;
 use crate::time::{Clock, Millis, Seconds, TICK_MS};
 
 const TICK: Duration = Duration::from_millis(TICK_MS as u64);
@@ -29,8 +28,6 @@ pub struct Root {
     filter: Option<Rc<Filter>>,
     calls: Vec<(Pending, CallPurpose)>,
     metrics: HostMetrics,
-    /// What `stile run` has saved, from the start of the VM until the policy is loaded.
-    saved_bans: Option<Vec<u8>>,
 }
 
 pub struct Filter {
@@ -45,9 +42,8 @@ pub struct Filter {
 
 impl Filter {
     fn load(configuration: &[u8]) -> Result<Self, ConfigError> {
-        let mut policy = Policy::from_json(configuration, &abi::environment_variable)?;
-        let token = abi::environment_variable(Supervisor::VARIABLE).filter(|token| token.len() >= 32);
-        policy.supervisor = token.map(|token| Supervisor::new(&token, configuration));
+        let policy = Policy::from_json(configuration, &abi::environment_variable)?;
+        policy.check_for_module()?;
         let host = Host::detect();
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
@@ -80,16 +76,8 @@ impl Filter {
         self.write_log();
     }
 
-    /// Hands `stile run` the changed bans, through the log. This comes before the reply that tells of them.
-    pub fn save_bans(&self) {
-        for entry in self.engine.take_ban_changes().iter().filter_map(|ban| serde_json::to_string(ban).ok()) {
-            self.host.log(&Notice::Warning(format!("{}{entry}", Supervisor::BAN_PREFIX)));
-        }
-    }
-
     /// Never within a request, where nginx would add the client's address and query to each line.
     fn write_log(&self) {
-        self.save_bans();
         self.engine.telemetry().log.take().iter().for_each(|notice| self.host.log(notice));
     }
 }
@@ -117,18 +105,12 @@ impl Context for Root {
 }
 
 impl RootContext for Root {
-    fn on_vm_start(&mut self, size: usize) -> bool {
-        self.saved_bans = if size > 0 { self.get_vm_configuration() } else { None };
-        true
-    }
-
     fn on_configure(&mut self, size: usize) -> bool {
         let configuration = if size > 0 { self.get_plugin_configuration() } else { None };
         match Filter::load(&configuration.unwrap_or_default()) {
             Ok(filter) => {
                 // Calls in flight are forgotten, since their answers would mean something else to the new policy.
                 self.calls.clear();
-                self.saved_bans.take().inspect(|saved| filter.engine.restore_bans(saved, filter.now()));
                 // nginx traps if the period is set twice.
                 if self.filter.replace(Rc::new(filter)).is_none() {
                     self.set_tick_period(TICK);
@@ -146,8 +128,8 @@ impl RootContext for Root {
         if let Some(filter) = &self.filter {
             filter.read_clock();
             filter.engine.on_tick(&**filter);
-            for BackgroundCall { call, purpose } in filter.engine.take_calls() {
-                match Pending::start(filter.host, call) {
+            for BackgroundCall { query, purpose } in filter.engine.take_calls() {
+                match query.into_http().and_then(|call| Pending::start(filter.host, call)) {
                     Some(pending) => self.calls.push((pending, purpose)),
                     None => filter.report(purpose, &Received::default()),
                 }

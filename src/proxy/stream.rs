@@ -43,8 +43,8 @@ impl Stream {
             }
             Step::Hold => Action::Pause,
             Step::Release => Action::Continue,
-            Step::Consult(call) => {
-                self.call = Pending::start(host, *call).map(Box::new);
+            Step::Consult(query) => {
+                self.call = query.into_http().and_then(|call| Pending::start(host, call)).map(Box::new);
                 if self.call.is_some() { Action::Pause } else { self.answer(&Received::default()) }
             }
             Step::Reply(reply) => self.reply(&reply),
@@ -65,7 +65,6 @@ impl Stream {
     }
 
     fn reply(&mut self, reply: &Reply) -> Action {
-        self.filter.save_bans();
         let mut headers: Vec<_> = reply.headers.iter().map(|(name, value)| (*name, value.as_ref())).collect();
         if !self.filter.host.repeats_reply_headers() {
             self.late_cookies =

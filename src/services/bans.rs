@@ -56,7 +56,7 @@ impl Listing {
 impl Bans {
     pub(super) fn new(policy: &Policy, tables: &Tables, telemetry: &Rc<Telemetry>) -> Self {
         let bans = Self {
-            list: BanList::new(tables, policy.supervisor.is_some()),
+            list: BanList::new(tables, policy.native.is_some()),
             shards: RefCell::default(),
             addresses: tables.table(),
             senders: tables.table(),

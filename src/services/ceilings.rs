@@ -8,7 +8,7 @@ use crate::detect::agent::browser::{Browser, Family};
 use crate::http::address::Address;
 use crate::http::{Delivery, Meter};
 use crate::policy::{Facts, Policy};
-use crate::store::{CeilingRecord, Row, Table, Tables, UseRecord};
+use crate::store::{CeilingRecord, Row, Scope, Table, Tables, UseRecord};
 use crate::time::{MINUTE, Seconds, TEN_MINUTES};
 
 const SITE_WINDOW: Seconds = 5 * MINUTE;
@@ -40,8 +40,14 @@ impl Ceilings {
     }
 
     /// The ceiling over the new URLs of browser passes. It is not paced, since the click is too much to ask for a short wait.
-    pub fn of_browsers(&self, address: Address, is_established: bool, claimed: Meter, policy: &Policy) -> [Quota; 2] {
-        let (key, pass) = (self.browsers(address, is_established).key, &policy.pass);
+    pub fn of_browsers(
+        &self,
+        whose: (Address, Scope),
+        is_established: bool,
+        claimed: Meter,
+        policy: &Policy,
+    ) -> [Quota; 2] {
+        let (key, pass) = (self.browsers(whose, is_established).key, &policy.pass);
         let percent = pass.browser_ceiling_percent;
         let pages = ceiling(Counter::Ceiling(key, |record| &mut record.browser_pages), pass.browser_pages, percent);
         let data = ceiling(Counter::Ceiling(key, |record| &mut record.browser_data), pass.browser_data, percent);
@@ -54,7 +60,7 @@ impl Ceilings {
 
     /// Takes this many pages and this much data off the ceiling over browser passes.
     pub fn give_back(&self, facts: &Facts<'_>, is_established: bool, [pages, data]: [u32; 2]) {
-        self.browsers(facts.request.address, is_established).update(facts.now, |record| {
+        self.browsers((facts.request.address, facts.site.scope), is_established).update(facts.now, |record| {
             record.browser_pages.refund(pages, facts.now, TEN_MINUTES);
             record.browser_data.refund(data, facts.now, TEN_MINUTES);
         });
@@ -76,7 +82,7 @@ impl Ceilings {
     }
 
     fn site_quota(&self, facts: &Facts<'_>, credit: &Credit) -> Option<Quota> {
-        let counter = Counter::Shared(self.site.row(&[b"limited pages"]).key);
+        let counter = Counter::Shared(self.site.row_in(facts.site.scope, &[b"limited pages"]).key);
         let earned =
             || u32::from(has_waited(&self.address(facts).read(), facts.now)) + u32::from(is_text_browser(facts));
         (facts.policy.pass.limited_site_pages > 0).then(|| {
@@ -86,17 +92,17 @@ impl Ceilings {
     }
 
     /// Established passes have a ceiling apart, which a crawler's fresh ones cannot fill.
-    fn browsers(&self, address: Address, is_established: bool) -> Row<'_, CeilingRecord> {
+    fn browsers(&self, (address, scope): (Address, Scope), is_established: bool) -> Row<'_, CeilingRecord> {
         let subscriber = address.subscriber();
         if is_established {
-            self.addresses.row(&[&subscriber, b"established"])
+            self.addresses.row_in(scope, &[&subscriber, b"established"])
         } else {
-            self.addresses.row(&[&subscriber])
+            self.addresses.row_in(scope, &[&subscriber])
         }
     }
 
     fn address(&self, facts: &Facts<'_>) -> Row<'_, CeilingRecord> {
-        self.addresses.row(&[&facts.subscriber()])
+        self.addresses.row_in(facts.site.scope, &[&facts.subscriber()])
     }
 }
 
@@ -108,7 +114,8 @@ fn ceiling(counter: Counter, budget: u32, percent: u32) -> Quota {
 fn site_share(facts: &Facts<'_>, earned: u32, credit: &Credit) -> u32 {
     // A busy site has more people without JavaScript. The proofs are those of about eight windows,
     // so it gains two pages for each proof in one.
-    let limit = facts.policy.pass.limited_site_pages.saturating_add(credit.pages_repaid(facts.now) / 4);
+    let limit =
+        facts.policy.pass.limited_site_pages.saturating_add(credit.pages_repaid(facts.site.scope, facts.now) / 4);
     (u64::from(limit) * u64::from(OPEN_SIXTHS + earned)).div_ceil(6) as u32
 }
 

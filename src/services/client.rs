@@ -5,7 +5,7 @@ use std::cell::{Cell, OnceCell};
 use super::{Claim, Identity, Services};
 use crate::detect::agent::declared::Category;
 use crate::detect::signature::Fault;
-use crate::http::AttributeSource;
+use crate::http::{AttributeSource, Geography};
 use crate::integrations::Reputation;
 use crate::policy::{Country, Facts, Origin, country};
 use crate::store::{AddressRecord, History};
@@ -39,7 +39,7 @@ impl<'a> Client<'a> {
 
     pub fn identity(&self) -> &Identity<'a> {
         let Services { identities, integrations, .. } = self.services;
-        self.identity.get_or_init(|| identities.identify(self.facts, &integrations.lists.cache))
+        self.identity.get_or_init(|| identities.identify(self.facts, integrations))
     }
 
     pub fn reputation(&self) -> &Reputation {
@@ -81,7 +81,14 @@ impl<'a> Client<'a> {
 
     pub fn asn(&self) -> Option<u32> {
         let parse = |text: Vec<u8>| str::from_utf8(&text).ok()?.trim().trim_start_matches("AS").parse().ok();
-        self.attribute(&self.facts.policy.geo.asn).and_then(parse).or_else(|| self.reputation().asn)
+        self.attribute(&self.facts.policy.geo.asn)
+            .and_then(parse)
+            .or_else(|| self.geography()?.asn(self.facts.request.address.ip()))
+            .or_else(|| self.reputation().asn)
+    }
+
+    fn geography(&self) -> Option<&dyn Geography> {
+        self.facts.policy.native.as_deref()
     }
 
     fn attribute(&self, source: &AttributeSource) -> Option<Vec<u8>> {
@@ -112,7 +119,8 @@ impl ClientDetails for Client<'_> {
 
     fn country(&self) -> Option<Country> {
         let reported = self.attribute(&self.facts.policy.geo.country).and_then(|code| country(&code));
-        reported.or_else(|| self.reputation().country)
+        let listed = || country(self.geography()?.country(self.facts.request.address.ip())?.as_bytes());
+        reported.or_else(listed).or_else(|| self.reputation().country)
     }
 
     fn product(&self) -> Option<&str> {

@@ -45,7 +45,7 @@ impl Forms {
 
     /// `None` if the site protects no form. `cache_lifetime` is how long a shared cache may keep the page.
     pub fn marks(&self, host: &str, issued: Seconds, cache_lifetime: Seconds) -> Option<FormMarks<'_>> {
-        let honeypot = self.honeypots.first().filter(|_| self.policy.routes.has_forms())?;
+        let honeypot = self.honeypots.first().filter(|_| self.policy.sites.for_host(host).routes.has_forms())?;
         let site = self.policy.cookie.domain_for(host).unwrap_or(host);
         let stamp = Stamp { id: self.entropy.id(), issued, cache_lifetime }.seal(&self.policy.keys, site);
         Some(FormMarks { stamp, honeypot })

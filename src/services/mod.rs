@@ -37,7 +37,7 @@ pub use histories::Histories;
 pub use holds::{Cause, Holds};
 pub use identities::{Claim, ClientClass, Identities, Identity};
 pub use new_urls::NewUrls;
-pub use overload::Overload;
+pub use overload::Overloads;
 pub use passes::Passes;
 pub use quotas::{Counter, Quota, Quotas, Receipt, Reservation, UrlMark, Wait};
 pub use shared_budgets::SharedBudgets;
@@ -66,7 +66,7 @@ pub struct Services {
     pub holds: Rc<Holds>,
     pub identities: Identities,
     pub new_urls: NewUrls,
-    pub overload: Rc<Overload>,
+    pub overload: Rc<Overloads>,
     pub passes: Passes,
     pub quotas: Quotas,
     pub shared_budgets: SharedBudgets,
@@ -104,7 +104,7 @@ impl Services {
             holds: Rc::new(Holds::new(tables, &telemetry)),
             identities: Identities::new(tables)?,
             new_urls: NewUrls::new(tables),
-            overload: Rc::new(Overload::new(policy.overload, tables, &entropy, &telemetry)),
+            overload: Rc::new(Overloads::new(policy, tables, &entropy, &telemetry)),
             passes: Passes::new(tables, common_salt, &entropy),
             quotas: Quotas::new(policy, tables),
             shared_budgets: SharedBudgets::new(tables),

@@ -20,7 +20,7 @@ impl SharedBudgets {
             return None;
         };
         let (crawler, allowance) = (identity.budget_entry.unwrap_or(crawler), facts.policy.allowance);
-        let counter = Counter::Shared(self.0.row(&[b"crawler", crawler.name.as_bytes()]).key);
+        let counter = Counter::Shared(self.0.row_in(facts.site.scope, &[b"crawler", crawler.name.as_bytes()]).key);
         let limit = crawler.pages.unwrap_or(allowance.crawler_pages);
         Some(
             Quota::new(counter, limit, allowance.window_seconds)
@@ -57,7 +57,8 @@ impl SharedBudgets {
     }
 
     fn claimed(&self, facts: &Facts<'_>, name: &str) -> Quota {
-        let (key, allowance) = (self.0.row(&[b"claimed", name.as_bytes()]).key, facts.policy.allowance);
+        let (key, allowance) =
+            (self.0.row_in(facts.site.scope, &[b"claimed", name.as_bytes()]).key, facts.policy.allowance);
         Quota::new(Counter::Shared(key), allowance.claimed_pages, allowance.window_seconds).paced()
     }
 }

@@ -97,7 +97,7 @@ impl Ban {
 
 pub struct BanList {
     tables: Tables,
-    /// The entries that were stored and not yet taken, if a supervisor saves them.
+    /// The entries that were stored and not yet taken, if the host saves them.
     changes: Option<RefCell<Vec<Ban>>>,
 }
 

@@ -8,8 +8,8 @@ use super::sharing::{Field, Limits, Shared, SharedId};
 use super::table::{Record, Tables};
 use super::{
     AddressRecord, BudgetRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord,
-    PaceRecord, PassRecord, ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord, TraceRecord,
-    UrlRecord, UseRecord, WaitRecord,
+    NameRecord, PaceRecord, PassRecord, ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord,
+    TraceRecord, UrlRecord, UseRecord, WaitRecord,
 };
 use crate::time::Seconds;
 
@@ -65,6 +65,7 @@ tables! {
     GroupRecord "group1", 1024 buckets, shared as "group";
     History "history3", 2048 buckets, shared as "history";
     JobRecord "job1", 256 buckets, shared as "calls";
+    NameRecord "name1", 512 buckets, local because "a look-up is cheap, and only the native host makes any";
     PaceRecord "pace1", 256 buckets, local because "it counts what this proxy alone has spent";
     PassRecord "pass3", 8192 buckets, shared as "pass";
     ReputationRecord "reputation1", 4096 buckets, shared as "reputation";

@@ -51,6 +51,20 @@ pub struct Key<R> {
     record: PhantomData<R>,
 }
 
+/// Keeps one site's records apart from another's. It is even, and changes a name by exclusive or.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Scope(pub u64);
+
+impl Scope {
+    /// It leaves every name as it is.
+    pub const DEFAULT: Self = Self(0);
+
+    /// The same for a key of the store.
+    pub fn key(self, name: &str) -> String {
+        if self == Self::DEFAULT { name.into() } else { format!("{name}.{:x}", self.0) }
+    }
+}
+
 impl Tables {
     pub fn new(store: Rc<dyn Store>, salt: Salt) -> Self {
         Self { store, salt, listener: None }
@@ -88,10 +102,16 @@ impl Tables {
 impl<R: Registered> Table<R> {
     /// The record that these parts name. One short part is its own name, which keeps Redis keys readable.
     pub fn row(&self, parts: &[&[u8]]) -> Row<'_, R> {
-        self.row_named(match parts {
+        self.row_in(Scope::DEFAULT, parts)
+    }
+
+    pub fn row_in(&self, scope: Scope, parts: &[&[u8]]) -> Row<'_, R> {
+        let name = match parts {
             [short] if short.len() <= 16 => short.iter().fold(0, |name, byte| name << 8 | u128::from(*byte)),
             _ => Salt([0; 16]).hash(parts),
-        })
+        };
+        // The scope is public. In the lower half, no address can be chosen to cancel it, since an IPv6 subscriber has zeros there.
+        self.row_named(name ^ u128::from(scope.0))
     }
 
     pub fn row_at(&self, key: Key<R>) -> Row<'_, R> {

@@ -85,9 +85,9 @@ impl Site {
     /// Gives every waiting background call this answer, and returns their calls.
     pub fn answer_calls(&self, status: &str, body: &str) -> Vec<integrations::Call> {
         let answer = Answer { headers: Headers(&[(b":status", status.as_bytes())]), body: body.as_bytes() };
-        let finish = |BackgroundCall { call, purpose }| {
+        let finish = |BackgroundCall { query, purpose }| {
             self.engine.on_call_answer(purpose, answer, self.now());
-            call
+            query.into_http().unwrap()
         };
         self.engine.take_calls().into_iter().map(finish).collect()
     }

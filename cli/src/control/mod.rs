@@ -14,7 +14,8 @@ use clap::Args;
 pub use decisions::Decisions;
 pub use status::Status;
 
-use crate::state::{self, Instance};
+use crate::serve::control::Instance;
+use crate::state;
 
 const TOKEN_VARIABLE: &str = "STILE_ADMIN_TOKEN";
 
@@ -34,7 +35,7 @@ impl Target {
     fn find(&self) -> Result<(Api, Option<(PathBuf, Instance)>), String> {
         let Some(url) = &self.url else {
             let (path, instance) = state::find_running(self.state_dir.as_deref())?;
-            return Ok((Api::of_run(&instance.url, &instance.url_prefix, &instance.token), Some((path, instance))));
+            return Ok((Api::Local(path.clone()), Some((path, instance))));
         };
         let token = std::env::var(TOKEN_VARIABLE).ok().filter(|token| !token.is_empty());
         let token = token.ok_or(format!("--url needs the policy's admin.token in the variable {TOKEN_VARIABLE}"))?;

@@ -4,9 +4,10 @@ use clap::Args;
 use serde_json::{Value, json};
 
 use super::Target;
+use crate::clock;
 use crate::output::{Format, field, grouped, print_json, print_lines};
 use crate::proxy::Upstream;
-use crate::{clock, state::Instance};
+use crate::serve::control::Instance;
 
 #[derive(Args)]
 pub struct Status {
@@ -26,6 +27,7 @@ impl Status {
             "surge_seconds",
             "debtors",
             "upstream",
+            "sites",
             "held",
             "warnings",
             "today",
@@ -44,17 +46,20 @@ impl Status {
 }
 
 fn describe(instance: &Instance, state: &str) -> Value {
-    let reached = Upstream::parse(&instance.upstream).map_err(String::from).and_then(|upstream| upstream.reach());
+    let site = |(host, url): &(_, String)| json!({"host": host, "upstream": url, "upstream_error": Upstream::reach(url).err()});
+    let sites = Vec::from_iter(instance.upstreams.iter().map(site));
+    let usual = |key| sites.iter().find(|site| field(site, "host").is_empty()).and_then(|site| site.get(key));
     json!({
         "pid": instance.pid,
         "started": clock::iso_8601(instance.started),
         "url": instance.url,
-        "upstream": instance.upstream,
-        "upstream_error": reached.err(),
+        "upstream": usual("upstream"),
+        "upstream_error": usual("upstream_error"),
+        "sites": sites,
         "policy": instance.policy,
         "policy_error": instance.policy_error,
         "state": state,
-        "state_error": instance.state_error,
+        "state_error": instance.state_error.as_ref().or(instance.state_damage.as_ref()),
     })
 }
 
@@ -71,14 +76,14 @@ fn in_words(status: &Value) -> Vec<String> {
     };
     let mut rows = vec![("Stile", format!("{}, in mode {}", text("version"), text("mode")))];
     if !text("run").is_empty() {
-        let health = Some(text("run/upstream_error")).filter(|cause| !cause.is_empty());
-        let health = health.map_or("is up".into(), |cause| format!("is down: {cause}"));
+        let running = format!("at {} since {}, as process {}", text("run/url"), text("run/started"), text("run/pid"));
+        rows.push(("Running", running));
+        rows.extend(status.pointer("/run/sites").and_then(Value::as_array).into_iter().flatten().map(|site| {
+            let health = Some(field(site, "upstream_error")).filter(|cause| !cause.is_empty());
+            let health = health.map_or("is up".into(), |cause| format!("is down: {cause}"));
+            ("Upstream", format!("{}{} {health}", host_of(site), field(site, "upstream")))
+        }));
         rows.extend([
-            (
-                "Running",
-                format!("at {} since {}, as process {}", text("run/url"), text("run/started"), text("run/pid")),
-            ),
-            ("Upstream", format!("{} {health}", text("run/upstream"))),
             ("Policy", Some(text("run/policy")).filter(|path| !path.is_empty()).unwrap_or("the defaults".into())),
             ("Not applied", text("run/policy_error")),
             ("State", text("run/state")),
@@ -109,22 +114,30 @@ fn load(status: &Value) -> Vec<(&'static str, String)> {
     let list = |pointer| status.pointer(pointer).and_then(Value::as_array).into_iter().flatten();
     let times = |of: &Value| format!("{} ms, usually {} ms", field(of, "answer_ms"), field(of, "usual_ms"));
     let since = |of: &Value| clock::iso_8601(field(of, "since").parse().unwrap_or(0));
-    let Some(upstream) = status.get("upstream") else { return Vec::new() };
-    let state = match field(upstream, "state").as_str() {
-        "overloaded" => format!("overloaded since {}; answers take {}", since(upstream), times(upstream)),
-        "coping" => format!("coping; answers take {}", times(upstream)),
-        "down" => "every answer is a failure".into(),
-        "quiet" => "no answers in the last minute".into(),
-        _ => String::new(),
-    };
     let kind = |kind: &Value| format!("{}% for {}: {}", field(kind, "percent"), field(kind, "kind"), times(kind));
     let hold = |hold: &Value| {
         let cause = if field(hold, "cause") == "overload" { "by the overload" } else { "for new URLs" };
         format!("{}, {cause}, since {}: {} requests", field(hold, "who"), since(hold), field(hold, "requests"))
     };
+    let mut rows = Vec::new();
+    for upstream in status.get("upstream").into_iter().chain(list("/sites")) {
+        let state = match field(upstream, "state").as_str() {
+            "overloaded" => format!("overloaded since {}; answers take {}", since(upstream), times(upstream)),
+            "coping" => format!("coping; answers take {}", times(upstream)),
+            "down" => "every answer is a failure".into(),
+            "quiet" if list("/sites").next().is_none() => "no answers in the last minute".into(),
+            _ => continue,
+        };
+        let kinds = upstream.get("kinds").and_then(Value::as_array).into_iter().flatten();
+        rows.push(("Load", host_of(upstream) + &state));
+        rows.extend(kinds.take(3).map(|entry| ("Time spent", kind(entry))));
+    }
     let label = if field(status, "mode") == "observe" { "Would wait" } else { "Waiting" };
-    let mut rows = vec![("Load", state)];
-    rows.extend(list("/upstream/kinds").take(3).map(|entry| ("Time spent", kind(entry))));
     rows.extend(list("/held").map(|entry| (label, hold(entry))));
     rows
+}
+
+/// The start of a row that is about one of several sites.
+fn host_of(site: &Value) -> String {
+    Some(field(site, "host")).filter(|host| !host.is_empty()).map(|host| host + ": ").unwrap_or_default()
 }

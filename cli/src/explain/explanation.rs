@@ -54,8 +54,9 @@ pub fn explain(file: &PolicyFile, question: &Question, now: u32) -> Result<Expla
     let incoming = Incoming::new(*peer, authority.as_bytes(), target.as_bytes(), Headers(&pairs)).holding(body);
     let request = Request::parse(incoming, &policy.proxies);
     let has_pass = request.headers.cookie_pairs().any(|pair| policy.cookie.recognise(pair).is_some());
-    let route = policy.routes.settings(&request.host, request.method, &request.path);
-    let preset_rules: Vec<_> = policy.rules.iter().filter_map(|rule| Some((rule.name.clone(), rule.preset?))).collect();
+    let site = policy.sites.for_host(&request.host);
+    let route = site.routes.settings(&request.host, request.method, &request.path);
+    let preset_rules: Vec<_> = site.rules().filter_map(|rule| Some((rule.name.clone(), rule.preset?))).collect();
     let mut explanation = Explanation {
         address: request.address.to_string(),
         mode: name_of(route.mode),

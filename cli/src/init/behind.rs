@@ -1,13 +1,14 @@
 //! Stile as a service behind a distribution's own web server.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::Path;
 
 use askama::Template;
 use clap::ValueEnum;
 
+use super::inner_site::InnerSite;
 use super::{Deployment, Plan, this_program, word};
-use crate::proxy::{Site, SiteFlags, pieces, render};
+use crate::proxy::{pieces, render};
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum WebServer {
@@ -16,6 +17,7 @@ pub enum WebServer {
     Haproxy,
     #[value(alias = "apache2", alias = "httpd")]
     Apache,
+    Traefik,
 }
 
 #[derive(Template)]
@@ -33,18 +35,28 @@ struct Unit {
     variables_file: String,
 }
 
-/// The address that the web server connects from.
-pub fn peer(site: &Site) -> IpAddr {
-    let ip = site.local_address().ip();
-    if ip.is_loopback() && ip.is_ipv4() { [127, 0, 0, 1].into() } else { ip }
+#[derive(Template)]
+#[template(path = "stile.socket", escape = "none", whitespace = "preserve")]
+struct SocketUnit {
+    address: SocketAddr,
 }
 
-pub fn plan(server: WebServer, deployment: &Deployment<'_>, flags: &SiteFlags) -> Result<Plan, String> {
-    let Deployment { folder, site, policy_path, policy } = *deployment;
-    if !site.listen.ip().is_loopback() {
+/// The address that the web server connects from.
+pub fn peer(listen: SocketAddr) -> IpAddr {
+    if listen.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() }
+}
+
+/// `served` is a folder that the web server is to serve itself, with PHP-FPM's socket.
+pub fn plan(
+    server: WebServer,
+    deployment: &Deployment<'_>,
+    served: Option<(&Path, Option<&Path>)>,
+) -> Result<Plan, String> {
+    let Deployment { folder, flags, listen, ref upstream, policy_path, policy } = *deployment;
+    if !listen.ip().is_loopback() {
         return Err("--behind is for a web server on this machine, so --listen must be a loopback address".into());
     } else if !policy.trusts_loopback() {
-        let (path, peer) = (policy_path.display(), peer(site));
+        let (path, peer) = (policy_path.display(), peer(listen));
         return Err(format!(
             r#"{path} needs "trusted_proxies": ["{peer}"], or every visitor has the web server's address"#
         ));
@@ -52,42 +64,44 @@ pub fn plan(server: WebServer, deployment: &Deployment<'_>, flags: &SiteFlags) -
     let program = this_program()?;
     let mut words =
         vec![pieces::existing(&program)?, "run".into(), "--policy".into(), policy_path.display().to_string()];
-    words.extend(site.run_flags(flags));
+    words.extend(flags.for_run(upstream.as_ref(), listen)?);
     let command = words.iter().map(word).collect::<Result<Vec<_>, _>>()?.join(" ");
-    // The service has its own PATH and cache, so it would not find this Envoy by itself.
-    let envoy =
-        pieces::find_envoy().and_then(|path| pieces::existing(&path).ok()).filter(|path| !is_private(path.as_ref()));
-    words.extend(envoy.into_iter().flat_map(|path| ["--envoy".into(), path]));
     let unit = Unit {
         command: Vec::from_iter(words.iter().map(|word| systemd_word(word))).join(" "),
         variables_file: folder.join("stile.env").display().to_string().replace('%', "%%"),
     };
-    let (snippet_path, unit_path) = (folder.join(server.file_name()), folder.join("stile.service"));
+    let [snippet_path, unit_path, socket_path] =
+        [server.file_name(), "stile.service", "stile.socket"].map(|name| folder.join(name));
     let usage = server.usage(&snippet_path);
-    let snippet = render(&Snippet { server, address: site.listen, usage: &usage })?;
-
+    let sites = upstream.as_ref().map_or("the policy's sites".into(), ToString::to_string);
     let mut instructions = vec![
-        format!("1. Start Stile on {}, in front of {}. As a service:", site.listen, site.upstream),
+        format!("1. Start Stile on {listen}, in front of {sites}. As a service:"),
         "     sudo useradd --system --user-group stile".into(),
         format!("     sudo chown stile {}", word(policy_path)?),
-        format!("     sudo systemctl enable --now {}", word(&unit_path)?),
+        format!("     sudo systemctl enable --now {} {}", word(&socket_path)?, word(&unit_path)?),
         "   Or in this terminal:".into(),
         format!("     {command}"),
         format!("2. {usage}"),
-        format!("3. Reload the web server: sudo systemctl reload {}", server.service()),
     ];
-    if let Some(path) = [&program, folder, policy_path, site.wasm.as_ref()].into_iter().find(|path| is_private(path)) {
+    let mut files = vec![
+        ("configuration", snippet_path, render(&Snippet { server, address: listen, usage: &usage })?),
+        ("unit", unit_path, render(&unit)?),
+        ("socket", socket_path, render(&SocketUnit { address: listen })?),
+    ];
+    if let Some((served, upstream)) = served.zip(upstream.as_ref()) {
+        let InnerSite { path, usage, text } = InnerSite::new(server, folder, upstream, served)?;
+        instructions.push(format!("   {usage}"));
+        files.push(("site", path, text));
+    }
+    instructions.push(format!("3. Reload the web server: sudo systemctl {}", server.reload()));
+    if let Some(path) = [&program, folder, policy_path].into_iter().find(|path| is_private(path)) {
         let advice = "Install Stile under /usr/local, and run this command again with /etc/stile as the folder";
         instructions.push(format!(
             "Note: the service may not read {}, as it sees no home or temporary folder. {advice}.",
             path.display()
         ));
     }
-    Ok(Plan {
-        files: vec![("configuration", snippet_path, snippet), ("unit", unit_path, render(&unit)?)],
-        command,
-        instructions,
-    })
+    Ok(Plan { files, command, instructions })
 }
 
 impl WebServer {
@@ -97,15 +111,17 @@ impl WebServer {
             Self::Caddy => "stile.caddy",
             Self::Haproxy => "stile-haproxy.cfg",
             Self::Apache => "stile-apache.conf",
+            Self::Traefik => "stile-traefik.yml",
         }
     }
 
-    fn service(self) -> &'static str {
+    fn reload(self) -> &'static str {
         match self {
-            Self::Nginx => "nginx",
-            Self::Caddy => "caddy",
-            Self::Haproxy => "haproxy",
-            Self::Apache => "apache2",
+            Self::Nginx => "reload nginx",
+            Self::Caddy => "reload caddy",
+            Self::Haproxy => "reload haproxy",
+            Self::Apache => "reload apache2",
+            Self::Traefik => "restart traefik",
         }
     }
 
@@ -119,6 +135,9 @@ impl WebServer {
             }
             Self::Apache => format!(
                 "Run `a2enmod headers proxy_http`. In the site's VirtualHost, replace `ProxyPass` with: Include {path}"
+            ),
+            Self::Traefik => format!(
+                "Have the file provider read {path}. Give the site's router the service stile@file, and the middleware stile@file"
             ),
         }
     }

@@ -1,26 +1,28 @@
 //! `stile init`
 
 mod behind;
+mod inner_site;
 mod module;
 
 use std::fs;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use behind::WebServer;
 use clap::Args;
-use clap::builder::PossibleValuesParser;
 use module::Proxy;
 use serde_json::{Value, json};
 use stile_filter::tools::Preset;
 
 use crate::output::{Format, print_json, print_lines};
 use crate::policy_file::PolicyFile;
-use crate::proxy::{Listen, Site, SiteFlags, pieces};
+use crate::proxy::{Listen, SiteFlags, Upstream, pieces};
 use crate::{files, random};
 
+const USUAL_UPSTREAM: &str = "http://127.0.0.1:3000";
+
 #[derive(Args)]
-#[command(mut_arg("upstream", |upstream| upstream.required(false).default_value("http://127.0.0.1:3000")))]
+#[command(mut_arg("upstream", |upstream| upstream.help("The site to protect [default: http://127.0.0.1:3000, unless the policy has `sites`]")))]
 pub struct Init {
     /// Where to write
     #[arg(default_value = ".")]
@@ -28,6 +30,12 @@ pub struct Init {
     /// Run Stile as a service behind this web server, which needs no module
     #[arg(long, value_name = "NAME", conflicts_with = "proxy")]
     behind: Option<WebServer>,
+    /// Also write a block in which the web server serves this folder itself, at the address of --upstream
+    #[arg(long, value_name = "DIR", requires = "behind")]
+    root: Option<PathBuf>,
+    /// With --root: PHP-FPM's socket, such as /run/php/php-fpm.sock
+    #[arg(long, value_name = "SOCKET", requires = "root")]
+    php_fpm: Option<PathBuf>,
     /// Load Stile into this proxy as a module
     #[arg(long, default_value = "envoy")]
     proxy: Proxy,
@@ -37,8 +45,9 @@ pub struct Init {
     /// On a live site, start with observe
     #[arg(long, default_value = "protect", value_parser = ["observe", "protect", "gate"])]
     mode: String,
-    /// Routes and rules for an application; repeat it for several
-    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = PossibleValuesParser::new(Preset::names().chain(Preset::ALIASES.map(|(alias, _)| alias))))]
+    /// Routes and rules for an application, as NAME or NAME:/PATH/; repeat it for several
+    /// [names: wordpress, mediawiki, cgit, forgejo, git-http, fediverse, gitea, mastodon]
+    #[arg(long, value_name = "NAME", value_delimiter = ',', value_parser = preset)]
     preset: Vec<String>,
     /// Deploy this policy, and write none
     #[arg(long, short, value_name = "FILE", conflicts_with_all = ["mode", "preset"])]
@@ -53,7 +62,10 @@ pub struct Init {
 /// What is to be deployed. Paths are absolute.
 struct Deployment<'a> {
     folder: &'a Path,
-    site: &'a Site,
+    flags: &'a SiteFlags,
+    listen: SocketAddr,
+    /// `None` if every site in the policy has its own.
+    upstream: Option<Upstream>,
     policy_path: &'a Path,
     policy: &'a PolicyFile,
 }
@@ -70,8 +82,8 @@ struct Plan {
 impl Init {
     pub fn run(self, format: Format) -> Result<(), String> {
         let usual = if self.behind.is_some() { Ipv4Addr::LOCALHOST } else { Ipv4Addr::UNSPECIFIED };
-        let site = self.site.resolve(self.listen.or_on(usual))?;
-        if site.listen.port() == 0 {
+        let listen = self.listen.or_on(usual);
+        if listen.port() == 0 {
             return Err("--listen: the port must be from 1 to 65535".into());
         }
         let unusable = |error| format!("{}: {error}", self.folder.display());
@@ -79,47 +91,64 @@ impl Init {
         let (policy_path, policy, new_policy) = match &self.policy {
             Some(path) => (pieces::existing(path)?.into(), files::policy(Some(path))?, None),
             None => {
-                let text = self.new_policy(&site)?;
+                let text = self.new_policy(listen)?;
                 let policy = PolicyFile::read(text.as_bytes()).map_err(|error| error.to_string())?;
                 (folder.join("policy.json"), policy, Some(text))
             }
         };
-        let deployment = Deployment { folder: &folder, site: &site, policy_path: &policy_path, policy: &policy };
+        let is_needless = self.behind.is_some()
+            && self.root.is_none()
+            && policy.sites().len() > 1
+            && policy.sites().iter().skip(1).all(|(_, own)| own.is_some());
+        let upstream = self.site.upstream()?.or_else(|| Upstream::parse(USUAL_UPSTREAM).ok().filter(|_| !is_needless));
+        if upstream.as_ref().is_some_and(|upstream| upstream.is_at(listen)) {
+            return Err(format!("the upstream is {listen}, where Stile itself would listen; choose another --listen"));
+        }
+        let (flags, policy_path, policy) = (&self.site, &policy_path, &policy);
+        let deployment = Deployment { folder: &folder, flags, listen, upstream, policy_path, policy };
         let Plan { files, command, instructions } = match self.behind {
-            Some(server) => behind::plan(server, &deployment, &self.site),
+            Some(server) => {
+                behind::plan(server, &deployment, self.root.as_deref().map(|root| (root, self.php_fpm.as_deref())))
+            }
             None => module::plan(self.proxy, &deployment),
         }?;
         let written: Vec<_> =
-            new_policy.iter().map(|_| &policy_path).chain(files.iter().map(|(_, path, _)| path)).collect();
+            new_policy.iter().map(|_| policy_path).chain(files.iter().map(|(_, path, _)| path)).collect();
         if let Some(taken) = written.iter().find(|path| !self.force && path.symlink_metadata().is_ok()) {
             return Err(format!("{} exists, so nothing was written; --force replaces it", taken.display()));
         }
         fs::create_dir_all(&folder).map_err(unusable)?;
         files.iter().try_for_each(|(_, path, text)| files::replace_with_mode(path, text.as_bytes(), 0o644))?;
         // The policy comes last, so that a failure leaves an old secret in place.
-        new_policy.iter().try_for_each(|text| files::replace_with_mode(&policy_path, text.as_bytes(), 0o600))?;
+        new_policy.iter().try_for_each(|text| files::replace_with_mode(policy_path, text.as_bytes(), 0o600))?;
 
         if format == Format::Json {
-            let paths = files.iter().map(|(key, path, _)| (*key, path)).chain([("policy", &policy_path)]);
+            let paths = files.iter().map(|(key, path, _)| (*key, path)).chain([("policy", policy_path)]);
             let fields = paths.map(|(key, path)| (key, path.display().to_string())).chain([("command", command)]);
             return print_json(&Value::from_iter(fields));
         }
         let note = |path: &&PathBuf| {
-            format!("Wrote {}{}", path.display(), if **path == policy_path { ", which holds the secret" } else { "" })
+            format!("Wrote {}{}", path.display(), if *path == policy_path { ", which holds the secret" } else { "" })
         };
         print_lines(&Vec::from_iter(written.iter().map(note).chain([String::new()]).chain(instructions)))
     }
 
-    fn new_policy(&self, site: &Site) -> Result<String, String> {
+    fn new_policy(&self, listen: SocketAddr) -> Result<String, String> {
         let keys = [
             ("secret", Some(json!(random::secret()?))),
             ("mode", Some(json!(self.mode))),
             ("crawler_lists", Some(json!({"official": true}))),
             ("presets", (!self.preset.is_empty()).then(|| json!(self.preset))),
-            ("trusted_proxies", self.behind.map(|_| json!([behind::peer(site)]))),
+            ("trusted_proxies", self.behind.map(|_| json!([behind::peer(listen)]))),
         ];
         Ok(format!("{:#}\n", Value::from_iter(keys.into_iter().filter_map(|(key, value)| Some((key, value?))))))
     }
+}
+
+fn preset(entry: &str) -> Result<String, String> {
+    Preset::load_all(&[entry.into()])
+        .map(|_| entry.into())
+        .map_err(|error| error.to_string().replace("presets[0]: ", ""))
 }
 
 fn this_program() -> Result<PathBuf, String> {

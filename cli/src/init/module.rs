@@ -13,7 +13,8 @@ pub enum Proxy {
 }
 
 pub fn plan(proxy: Proxy, deployment: &Deployment<'_>) -> Result<Plan, String> {
-    let Deployment { folder, site, policy_path, policy } = deployment;
+    let Deployment { folder, flags, listen, upstream, policy_path, policy } = deployment;
+    let site = &flags.resolve(upstream.clone().ok_or("--upstream is required")?, *listen)?;
     check::for_variable(policy)?;
     let path = folder.join(match proxy {
         Proxy::Envoy => "envoy.yaml",
@@ -21,7 +22,7 @@ pub fn plan(proxy: Proxy, deployment: &Deployment<'_>) -> Result<Plan, String> {
     });
     let start = match proxy {
         Proxy::Envoy => {
-            let program = word(pieces::find_envoy().unwrap_or_else(|| "envoy".into()))?;
+            let program = word(pieces::envoy())?;
             // With hot restart, a second Envoy on the machine would not start.
             format!("{program} -c {} --disable-hot-restart", word(&path)?)
         }

@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::{Site, quote, render, scalar, variables};
+use super::{Site, render, scalar, variables};
 
 #[derive(Template)]
 #[template(path = "envoy.yaml", escape = "none", whitespace = "preserve")]
@@ -10,10 +10,6 @@ struct EnvoyTemplate<'a> {
     heading: &'a str,
     site: &'a Site,
     cluster_type: &'a str,
-    /// Whether whoever connects is a web server that sets X-Forwarded-For and X-Forwarded-Proto.
-    is_behind_proxy: bool,
-    /// The file that holds the filter's configuration, in place of `variables` and `policy`.
-    filter_file: Option<String>,
     variables: Vec<String>,
     policy: &'a str,
 }
@@ -24,23 +20,10 @@ pub fn standalone(site: &Site, named: &[String], heading: &str) -> Result<String
     render(&EnvoyTemplate { heading, variables, policy: "env: STILE_POLICY", ..EnvoyTemplate::of(site) })
 }
 
-/// For `run`. Envoy takes up each new `filter_file` without closing a connection.
-pub fn supervised(site: &Site, filter_file: &str, is_behind_proxy: bool) -> Result<String, String> {
-    render(&EnvoyTemplate { is_behind_proxy, filter_file: Some(quote(filter_file)), ..EnvoyTemplate::of(site) })
-}
-
 impl<'a> EnvoyTemplate<'a> {
     fn of(site: &'a Site) -> Self {
         let cluster_type = if site.upstream.ip().is_some() { "STATIC" } else { "STRICT_DNS" };
-        Self {
-            heading: "",
-            site,
-            cluster_type,
-            is_behind_proxy: false,
-            filter_file: None,
-            variables: Vec::new(),
-            policy: "",
-        }
+        Self { heading: "", site, cluster_type, variables: Vec::new(), policy: "" }
     }
 }
 

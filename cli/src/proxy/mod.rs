@@ -1,4 +1,4 @@
-//! What `init` and `run` share: a proxy's configuration, made from a template.
+//! A site as the flags describe it, and a proxy's configuration for it, made from a template.
 
 pub mod envoy;
 pub mod nginx;
@@ -6,7 +6,7 @@ pub mod pieces;
 mod upstream;
 
 use std::fmt::Display;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
@@ -28,18 +28,18 @@ const DOCUMENTED_VARIABLES: [&str; 7] = [
 
 #[derive(Args)]
 pub struct SiteFlags {
-    /// The site to protect, such as http://127.0.0.1:3000
+    /// The site to protect, such as http://127.0.0.1:3000 or unix:PATH. It serves the hosts that the policy's `sites` do not
     #[arg(long, value_name = "URL")]
-    upstream: String,
+    upstream: Option<String>,
     /// Whose Host header the upstream gets [default: upstream for https or a domain name, else visitor]
     #[arg(long, value_name = "WHOSE")]
     host_header: Option<HostHeader>,
     /// Certificates to hold an https upstream to [default: the system's]
     #[arg(long, value_name = "FILE")]
-    upstream_ca: Option<PathBuf>,
+    pub upstream_ca: Option<PathBuf>,
     /// The filter [default: stile.wasm beside this program, or in ../share/stile/]
     #[arg(long, value_name = "FILE")]
-    wasm: Option<PathBuf>,
+    pub wasm: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -63,17 +63,37 @@ pub struct Site {
 }
 
 impl SiteFlags {
-    pub fn resolve(&self, listen: SocketAddr) -> Result<Site, String> {
-        // Not left to clap, whose message would repeat a password in the URL.
-        let upstream = Upstream::parse(&self.upstream).map_err(|problem| format!("--upstream: {problem}"))?;
-        if upstream.is_at(listen) {
-            return Err(format!("the upstream is {listen}, where Stile itself would listen; choose another --listen"));
+    /// Not left to clap, whose message would repeat a password in the URL.
+    pub fn upstream(&self) -> Result<Option<Upstream>, String> {
+        self.upstream.as_deref().map(Upstream::parse).transpose().map_err(|problem| format!("--upstream: {problem}"))
+    }
+
+    pub fn rewrites_host(&self, upstream: &Upstream) -> bool {
+        self.host_header.map_or(upstream.is_remote(), |whose| whose == HostHeader::Upstream)
+    }
+
+    /// The same flags, for `stile run`. `upstream` is passed in since it may be a default.
+    pub fn for_run(&self, upstream: Option<&Upstream>, listen: SocketAddr) -> Result<Vec<String>, String> {
+        let whose = |whose| if whose == HostHeader::Upstream { "upstream" } else { "visitor" };
+        let pairs = [
+            upstream.map(|upstream| ("--upstream", upstream.to_string())),
+            Some(("--listen", listen.to_string())),
+            self.host_header.map(|given| ("--host-header", whose(given).into())),
+            self.upstream_ca.as_deref().map(pieces::existing).transpose()?.map(|path| ("--upstream-ca", path)),
+        ];
+        Ok(pairs.into_iter().flatten().flat_map(|(flag, value)| [flag.into(), value]).collect())
+    }
+
+    /// For a proxy that loads the module.
+    pub fn resolve(&self, upstream: Upstream, listen: SocketAddr) -> Result<Site, String> {
+        if upstream.socket.is_some() {
+            return Err("--upstream: a unix socket needs --behind".into());
         }
         let system_authorities = pieces::authorities()?;
         let own = self.upstream_ca.as_deref().map(pieces::existing).transpose()?;
         Ok(Site {
             listen,
-            rewrites_host: self.host_header.map_or(upstream.is_remote(), |whose| whose == HostHeader::Upstream),
+            rewrites_host: self.rewrites_host(&upstream),
             upstream,
             wasm: pieces::wasm(self.wasm.as_deref())?,
             upstream_authorities: own.unwrap_or_else(|| system_authorities.clone()),
@@ -83,25 +103,6 @@ impl SiteFlags {
 }
 
 impl Site {
-    /// Where a program on this machine reaches the listener.
-    pub fn local_address(&self) -> SocketAddr {
-        let loopback = if self.listen.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() };
-        SocketAddr::new(if self.listen.ip().is_unspecified() { loopback } else { self.listen.ip() }, self.listen.port())
-    }
-
-    /// The flags that give `stile run` this site. `flags` are those that it was made from.
-    pub fn run_flags(&self, flags: &SiteFlags) -> Vec<String> {
-        let whose = if self.rewrites_host { "upstream" } else { "visitor" };
-        let pairs = [
-            Some(("--upstream", self.upstream.to_string())),
-            Some(("--listen", self.listen.to_string())),
-            flags.host_header.map(|_| ("--host-header", whose.into())),
-            flags.upstream_ca.as_ref().map(|_| ("--upstream-ca", self.upstream_authorities.clone())),
-            flags.wasm.as_ref().map(|_| ("--wasm", self.wasm.clone())),
-        ];
-        pairs.into_iter().flatten().flat_map(|(flag, value)| [flag.into(), value]).collect()
-    }
-
     /// Whether the listener takes IPv4 as well as IPv6.
     fn is_dual_stack(&self) -> bool {
         self.listen.is_ipv6() && self.listen.ip().is_unspecified()
@@ -112,7 +113,7 @@ impl Site {
     fn shipped() -> Self {
         Self {
             listen: ([0, 0, 0, 0], 8080).into(),
-            upstream: Upstream { is_tls: false, host: "127.0.0.1".into(), port: 3000 },
+            upstream: Upstream { is_tls: false, host: "127.0.0.1".into(), port: 3000, socket: None },
             rewrites_host: false,
             wasm: "dist/stile.wasm".into(),
             system_authorities: SHIPPED_AUTHORITIES.into(),

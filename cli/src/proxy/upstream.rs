@@ -2,6 +2,8 @@
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr, TcpStream, ToSocketAddrs};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use ureq::http::Uri;
@@ -14,11 +16,18 @@ pub struct Upstream {
     /// A name or an address, with no brackets. It holds nothing that a configuration would have to escape.
     pub host: String,
     pub port: u16,
+    /// A unix socket, which takes the place of the host and port.
+    pub socket: Option<PathBuf>,
 }
 
 impl Upstream {
     pub fn parse(url: &str) -> Result<Self, &'static str> {
-        const EXPECTED: &str = "expected a URL such as http://127.0.0.1:3000 or https://shop.example";
+        const EXPECTED: &str = "expected a URL such as http://127.0.0.1:3000 or https://shop.example, or unix:/PATH";
+        if let Some(path) = url.strip_prefix("unix:").filter(|path| path.parse::<u16>().is_err()) {
+            let socket = std::path::absolute(path).ok().filter(|path| path.as_os_str().len() < 108);
+            let socket = socket.ok_or("expected a path of at most 107 bytes after unix:")?.components().collect();
+            return Ok(Self { is_tls: false, host: "localhost".into(), port: 80, socket: Some(socket) });
+        }
         let url = if url.contains("://") { url.into() } else { format!("http://{url}") };
         let uri: Uri = url.parse().map_err(|_| EXPECTED)?;
         let is_tls = match uri.scheme_str() {
@@ -38,7 +47,8 @@ impl Upstream {
             None if is_tls => 443,
             None => 80,
         };
-        let upstream = Self { is_tls, host: authority.host().trim_matches(['[', ']']).to_ascii_lowercase(), port };
+        let host = authority.host().trim_matches(['[', ']']).to_ascii_lowercase();
+        let upstream = Self { is_tls, host, port, socket: None };
         let is_name = upstream.host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
         let is_name = is_name && upstream.host.contains(|character: char| character.is_ascii_alphabetic());
         if is_name || upstream.ip().is_some() { Ok(upstream) } else { Err(EXPECTED) }
@@ -55,14 +65,19 @@ impl Upstream {
 
     pub fn is_at(&self, listen: SocketAddr) -> bool {
         let ip = if self.host == "localhost" { Some([127, 0, 0, 1].into()) } else { self.ip() };
-        self.port == listen.port()
+        self.socket.is_none()
+            && self.port == listen.port()
             && ip.is_some_and(|ip| ip == listen.ip() || ip.is_loopback() && listen.ip().is_unspecified())
     }
 
     /// Opens a connection and closes it. The error is the cause.
-    pub fn reach(&self) -> Result<(), String> {
+    pub fn reach(url: &str) -> Result<(), String> {
+        let Self { host, port, socket, .. } = Self::parse(url)?;
+        if let Some(path) = socket {
+            return UnixStream::connect(path).map(drop).map_err(|error| error.kind().to_string());
+        }
         let mut outcome = Err("its name has no address".into());
-        for address in (self.host.as_str(), self.port).to_socket_addrs().map_err(|error| error.to_string())? {
+        for address in (host, port).to_socket_addrs().map_err(|error| error.to_string())? {
             outcome = outcome.or_else(|_| {
                 TcpStream::connect_timeout(&address, CONNECT_TIMEOUT)
                     .map(drop)
@@ -86,7 +101,10 @@ impl Upstream {
 
 impl fmt::Display for Upstream {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}://{}", if self.is_tls { "https" } else { "http" }, self.authority())
+        match &self.socket {
+            Some(path) => write!(f, "unix:{}", path.display()),
+            None => write!(f, "{}://{}", if self.is_tls { "https" } else { "http" }, self.authority()),
+        }
     }
 }
 
@@ -96,7 +114,10 @@ fn takes_a_site_and_nothing_else() {
     assert_eq!(read("app:3000"), Ok(("http://app:3000".into(), false)));
     assert_eq!(read("http://[::1]:80/"), Ok(("http://[::1]".into(), false)));
     assert_eq!(read("HTTPS://Shop.example"), Ok(("https://shop.example".into(), true)));
-    for url in ["", "3000", "ftp://a", "http://a/b", "http://u:p@a", "http://a:99999", "http://a;b", "http://a b"] {
+    assert_eq!(read("unix:///run/app.sock"), Ok(("unix:/run/app.sock".into(), false)));
+    for url in
+        ["", "unix:", "3000", "ftp://a", "http://a/b", "http://u:p@a", "http://a:99999", "http://a;b", "http://a b"]
+    {
         assert!(read(url).is_err(), "{url}");
     }
 }

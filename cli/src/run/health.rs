@@ -1,27 +1,36 @@
-//! Says when the upstream goes down, and when it is back.
+//! Says when an upstream goes down, and when it is back.
 
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::Duration;
 
-use super::log::Line;
+use super::Log;
 use crate::proxy::Upstream;
+use crate::serve::control::Instance;
+use crate::state::lock;
 
 const INTERVAL: Duration = Duration::from_secs(3);
 
-pub fn watch(upstream: Upstream, log: impl Fn(Line) + Send + 'static) {
+pub fn watch(instance: Arc<Mutex<Instance>>, log: Log) {
+    let mut down = BTreeSet::new();
     thread::spawn(move || {
-        let mut was_up = true;
         loop {
-            let outcome = upstream.reach();
-            if outcome.is_ok() != was_up {
-                was_up = outcome.is_ok();
-                log(match outcome {
-                    Ok(()) => Line::Notice("upstream-up", format!("the upstream {upstream} is up again")),
-                    Err(cause) => Line::Notice(
-                        "upstream-down",
-                        format!("the upstream {upstream} is down ({cause}), so visitors get 503"),
-                    ),
-                });
+            let upstreams = BTreeSet::from_iter(lock(&instance).upstreams.iter().map(|(_, url)| url.clone()));
+            down.retain(|url| upstreams.contains(url));
+            for url in upstreams {
+                match Upstream::reach(&url) {
+                    Ok(()) if down.remove(&url) => {
+                        log.notice("upstream-up", &format!("the upstream {url} is up again"))
+                    }
+                    Err(cause) if down.insert(url.clone()) => {
+                        log.notice(
+                            "upstream-down",
+                            &format!("the upstream {url} is down ({cause}), so visitors get 503"),
+                        );
+                    }
+                    _ => {}
+                }
             }
             thread::sleep(INTERVAL);
         }

@@ -1,102 +1,72 @@
-//! The lines that a run prints. Stile leaves the time to its proxy's log, which here is us.
+//! The lines that a run prints. The filter's go to standard output, and messages for the operator to standard error.
 
 use std::io::{self, IsTerminal};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::time::Duration;
+use std::os::fd::AsFd;
+use std::sync::{Arc, OnceLock};
 
 use serde_json::{Value, json};
 
+use super::outlet::Outlet;
 use crate::clock;
-use crate::output::{Format, field, print_lines, say};
+use crate::output::{Format, field, harmless};
 
-/// When this many lines wait for a slow reader, more are counted and dropped, so that no request waits for it.
-const MAX_WAITING_LINES: usize = 16_384;
-
-pub enum Line {
-    /// Stile's own, without Envoy's prefix.
-    Filter(String),
-    Envoy(String),
-    /// An event's name, and what to tell the operator.
-    Notice(&'static str, String),
-}
-
+#[derive(Clone)]
 pub struct Log {
     format: Format,
-    is_for_reading: bool,
-    sender: SyncSender<Line>,
-    waiting: Receiver<Line>,
-    dropped: Arc<AtomicU64>,
-}
-
-impl Line {
-    pub fn of_envoy(line: String) -> Self {
-        match line.strip_prefix("wasm log").and_then(|rest| rest.split_once(": ")) {
-            Some((_, own)) => Self::Filter(own.into()),
-            None => Self::Envoy(line),
-        }
-    }
+    lines: Outlet,
+    messages: Outlet,
 }
 
 impl Log {
-    pub fn new(format: Format) -> Self {
-        let (sender, waiting) = mpsc::sync_channel(MAX_WAITING_LINES);
+    pub fn new(format: Format) -> Result<Self, String> {
+        let failure = |error| format!("cannot start the log: {error}");
+        let messages = Outlet::new(io::stderr().as_fd(), harmless, drop).map_err(failure)?;
         let is_for_reading = format == Format::Text && io::stdout().is_terminal();
-        Self { format, is_for_reading, sender, waiting, dropped: Arc::default() }
+        let show = move |line: &str| harmless(shown(line, format, is_for_reading, clock::now()).trim_end_matches(' '));
+        let whole = Arc::new(OnceLock::<Self>::new());
+        let log = whole.clone();
+        let on_loss = move |count| {
+            let message = format!("{count} lines were dropped, since the output did not take them");
+            log.get().inspect(|log| log.notice("output-dropped", &message));
+        };
+        let lines = Outlet::new(io::stdout().as_fd(), show, on_loss).map_err(failure)?;
+        Ok(whole.get_or_init(|| Self { format, lines, messages }).clone())
     }
 
-    /// Takes lines on another thread, and never waits.
-    pub fn queue(&self) -> impl Fn(Line) + Send + 'static {
-        let (sender, dropped) = (self.sender.clone(), self.dropped.clone());
-        move |line| {
-            dropped.fetch_add(sender.try_send(line).is_err().into(), Ordering::Relaxed);
-        }
+    /// A line of the filter's.
+    pub fn line(&self, line: &str) {
+        self.lines.write(line.into());
     }
 
-    /// Shows the lines that come within `span`.
-    pub fn show_for(&self, span: Duration) -> Result<(), String> {
-        let end = clock::instant() + span;
-        let next = || self.waiting.recv_timeout(end.saturating_duration_since(clock::instant())).ok();
-        std::iter::from_fn(next).take(MAX_WAITING_LINES).try_for_each(|line| self.show(line))?;
-        match self.dropped.swap(0, Ordering::Relaxed) {
-            0 => Ok(()),
-            count => {
-                self.notice("output-dropped", &format!("{count} lines were dropped, since the output was not read"))
-            }
-        }
+    pub fn say(&self, message: &str) {
+        self.messages.write(format!("stile: {message}"));
     }
 
-    pub fn notice(&self, event: &str, message: &str) -> Result<(), String> {
-        say(&format!("stile: {message}"));
-        self.event(&json!({"event": event, "message": message}))
+    pub fn notice(&self, event: &str, message: &str) {
+        self.say(message);
+        self.event(&json!({"event": event, "message": message}));
     }
 
     /// Prints nothing without `--json`.
-    pub fn event(&self, object: &Value) -> Result<(), String> {
-        match self.format {
-            Format::Json => print_lines(&[stamped(&object.to_string(), clock::now())]),
-            Format::Text => Ok(()),
+    pub fn event(&self, object: &Value) {
+        if self.format == Format::Json {
+            self.lines.write(object.to_string());
         }
     }
 
-    /// Stile's lines go to standard output, and Envoy's own to standard error.
-    fn show(&self, line: Line) -> Result<(), String> {
-        let now = clock::now();
-        match line {
-            Line::Filter(own) if self.is_for_reading => {
-                print_lines(&[format!("{} {}", clock::time_of_day(now), readable(&own))])
-            }
-            Line::Filter(own) if self.format == Format::Json && !own.starts_with('{') => {
-                self.event(&json!({"event": "log", "message": own}))
-            }
-            Line::Filter(own) => print_lines(&[stamped(&own, now)]),
-            Line::Notice(event, message) => self.notice(event, &message),
-            Line::Envoy(line) => {
-                say(&if line.starts_with("stile: ") { line } else { stamped(&format!("envoy: {line}"), now) });
-                Ok(())
-            }
-        }
+    pub fn flush(&self) {
+        self.lines.flush();
+        self.messages.flush();
+    }
+}
+
+fn shown(line: &str, format: Format, is_for_reading: bool, now: u32) -> String {
+    if is_for_reading {
+        format!("{} {}", clock::time_of_day(now), readable(line))
+    } else if format == Format::Json && !line.starts_with('{') {
+        stamped(&json!({"event": "log", "message": line}).to_string(), now)
+    } else {
+        stamped(line, now)
     }
 }
 

@@ -27,10 +27,12 @@ pub struct SavedBans {
     file: Option<File>,
     appended: usize,
     needs_sync: bool,
+    /// Where a damaged file must go before it may be replaced.
+    aside: Option<PathBuf>,
 }
 
 impl SavedBans {
-    /// The text is a warning for the operator, if the file was damaged.
+    /// Only reads: the first `flush` writes. The text is a warning for the operator, if the file was damaged.
     pub fn open(folder: &Path, now: u32) -> Result<(Self, Option<String>), String> {
         let path = folder.join("bans.jsonl");
         let mut bytes = Vec::new();
@@ -38,18 +40,15 @@ impl SavedBans {
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(format!("{}: {error}", path.display())),
             read => read.is_ok(),
         };
-        let mut saved = Self { path, entries: BTreeMap::new(), file: None, appended: 0, needs_sync: false };
-        let warning = match saved.load(&bytes).filter(|_| exists) {
-            Some(damage) => {
-                let (path, copy, kept) = (saved.path.display(), set_aside(&saved.path, now)?, saved.entries.len());
-                Some(format!(
-                    "{path} is damaged: {damage}. It was set aside as {}, and {kept} entries were recovered",
-                    copy.display()
-                ))
-            }
-            None => None,
-        };
-        saved.rewrite(now)?;
+        let mut saved =
+            Self { path, entries: BTreeMap::new(), file: None, appended: 0, needs_sync: false, aside: None };
+        let damage = saved.load(&bytes).filter(|_| exists);
+        saved.entries.retain(|_, ban| now < ban.kept_until);
+        let warning = damage.map(|damage| {
+            let copy = saved.aside.insert(unused_name(&saved.path, now)).display();
+            let (path, kept) = (saved.path.display(), saved.entries.len());
+            format!("{path} is damaged: {damage}. It was set aside as {copy}, and {kept} entries were recovered")
+        });
         Ok((saved, warning))
     }
 
@@ -102,6 +101,11 @@ impl SavedBans {
     }
 
     fn rewrite(&mut self, now: u32) -> Result<(), String> {
+        if let Some(aside) = &self.aside {
+            let failure = |error| format!("{} is damaged, and cannot be moved: {error}", self.path.display());
+            fs::rename(&self.path, aside).map_err(failure)?;
+            self.aside = None;
+        }
         self.entries.retain(|_, ban| now < ban.kept_until);
         let excess = self.entries.len().saturating_sub(MAX_ENTRIES);
         let automatic = self.entries.values().filter(|ban| excess > 0 && !ban.is_by_operator);
@@ -117,13 +121,9 @@ impl SavedBans {
     }
 }
 
-/// Moves the file to a name that no other has.
-fn set_aside(path: &Path, now: u32) -> Result<PathBuf, String> {
+fn unused_name(path: &Path, now: u32) -> PathBuf {
     let mut names = (now..).map(|number| path.with_file_name(format!("bans.damaged-{number}.jsonl")));
-    let copy = names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default();
-    fs::rename(path, &copy)
-        .map(|()| copy)
-        .map_err(|error| format!("{} is damaged, and cannot be moved: {error}", path.display()))
+    names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -138,6 +138,7 @@ mod tests {
     fn the_latest_entry_for_each_address_is_kept_until_it_ends() {
         let folder = tempfile::tempdir().unwrap();
         let (mut saved, _) = SavedBans::open(folder.path(), 0).unwrap();
+        saved.flush(0).unwrap();
         for json in [entry(1, 5, "null"), entry(1, 9, "900"), entry(1, 7, "null"), entry(2, 5, "50")] {
             saved.add(&json);
         }
@@ -149,6 +150,7 @@ mod tests {
     fn stale_lines_do_not_pile_up() {
         let folder = tempfile::tempdir().unwrap();
         let (mut saved, _) = SavedBans::open(folder.path(), 0).unwrap();
+        saved.flush(0).unwrap();
         (0..5000).for_each(|since| saved.add(&entry(1, since, "null")));
         saved.flush(0).unwrap();
         saved.add(&entry(2, 0, "null"));
@@ -167,7 +169,8 @@ mod tests {
         ];
         for (number, (text, damage, kept)) in (100..).zip(cases) {
             fs::write(folder.path().join("bans.jsonl"), &text).unwrap();
-            let (saved, warning) = SavedBans::open(folder.path(), 100).unwrap();
+            let (mut saved, warning) = SavedBans::open(folder.path(), 100).unwrap();
+            saved.flush(100).unwrap();
             let name = format!("bans.damaged-{number}.jsonl");
             assert!(warning.as_ref().is_some_and(|text| text.contains(damage) && text.contains(&name)), "{warning:?}");
             assert_eq!((fs::read_to_string(folder.path().join(name)).unwrap(), saved.entries.len()), (text, kept));

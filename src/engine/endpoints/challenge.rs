@@ -14,7 +14,7 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
     let status = Status {
         status: "challenge",
         challenge: Some(services.challenges.offer(client, kind, earlier.as_ref())),
-        dialog: Some(services.pages.dialog(headers)),
+        dialog: Some(services.pages.dialog(client.facts)),
         ..Status::default()
     };
     Reply::json(200, &status)

@@ -45,14 +45,14 @@ pub fn judge<'s>(
         return (answer, None);
     }
     let kind = if answer.trust < settings.captcha_below { Kind::Provider } else { facts.interactive_kind() };
-    answer.dialog = Some(services.pages.dialog(facts.request.headers));
+    answer.dialog = Some(services.pages.dialog(facts));
     (answer, Some(services.challenges.offer(client, kind, None)))
 }
 
 /// The threshold of the link's route, if that route enforces a human pass.
 fn route_threshold(facts: &Facts<'_>, path: &str) -> Option<Threshold> {
     let path = Path::parse(Some(path.as_bytes()).filter(|path| !path.is_empty())?);
-    let route = facts.policy.routes.settings(&facts.request.host, "GET", &path);
+    let route = facts.site.routes.settings(&facts.request.host, "GET", &path);
     route.human.filter(|_| route.mode.enforces())
 }
 

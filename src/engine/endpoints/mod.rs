@@ -13,9 +13,9 @@ mod verify;
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::Outcome;
-use crate::admin::Admin;
+use crate::admin::{Admin, Served};
 use crate::http::{Reply, path};
-use crate::integrations::Answer;
+use crate::integrations::{Answer, Query};
 use crate::pages::script::{CAPTCHA, CHALLENGE, CHALLENGE_QUERY, FORMS, MODULE, OVERLAYS, SOURCE};
 use crate::policy::trap::FOLDER as TRAP_FOLDER;
 use crate::services::{Client, Services};
@@ -62,7 +62,11 @@ fn route(name: &[u8], client: &Client<'_>, services: &Services, admin: &Admin, a
         b"probe" => return verify::serve(client, Caller::SitePage, answer, services),
         b"behavior" => behavior::serve(client, services),
         b"metrics" => admin.serve_metrics(facts).unwrap_or_else(not_found),
-        _ if name.starts_with(b"admin") => admin.serve(facts, name).unwrap_or_else(not_found),
+        _ if name.starts_with(b"admin") => match admin.serve(facts, name, answer) {
+            Some(Served::AfterCheck(check)) => return Outcome::Consult(Box::new(Query::Password(check))),
+            Some(Served::Now(reply)) => reply,
+            None => not_found(),
+        },
         _ if name.starts_with(TRAP_FOLDER.as_bytes()) => trap::serve(client, services).unwrap_or_else(not_found),
         _ => not_found(),
     })

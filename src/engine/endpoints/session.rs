@@ -40,8 +40,8 @@ pub fn serve(client: &Client<'_>, services: &Services) -> Reply {
 
 /// Says whether the path in the query is that of a protected form.
 pub fn describe_form(client: &Client<'_>, services: &Services) -> Reply {
-    let Facts { policy, request, .. } = client.facts;
-    let form = policy.routes.form_at(&request.host, request.path.query);
+    let Facts { site, request, .. } = client.facts;
+    let form = site.routes.form_at(&request.host, request.path.query);
     let described = form.map(|form| json!({"inject": form.inject, "seconds": form.min_seconds}));
     Reply::json(200, &json!({"form": described, "settings": marks(client, services)}))
 }
@@ -57,7 +57,7 @@ fn marks<'s>(client: &Client<'_>, services: &'s Services) -> Option<FormMarks<'s
                 || services.bans.listing(facts).is_some_and(Listing::is_ban) && !holds_human_pass(facts, services)
         }
     };
-    (!is_denied || !facts.policy.routes.strictest_mode().enforces()).then_some(marks)
+    (!is_denied || !facts.site.routes.strictest_mode().enforces()).then_some(marks)
 }
 
 fn holds_human_pass(facts: &Facts<'_>, services: &Services) -> bool {

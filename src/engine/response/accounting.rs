@@ -6,7 +6,7 @@ use crate::engine::stages::new_urls;
 use crate::http::{Delivery, Meter};
 use crate::policy::{Action, Policy};
 use crate::services::Services;
-use crate::services::credit::{Credit, GroupId, Groups, PAGE};
+use crate::services::credit::{Credit, Groups, PAGE};
 use crate::store::{AddressRecord, Balance, Key};
 use crate::time::Seconds;
 use crate::tokens::{Kind, Level, Pass};
@@ -102,7 +102,7 @@ fn correct_loan(loan: Loan, answer: Delivery, credit: &Credit, now: Seconds) -> 
         credit.refund(&groups, amount, now);
     } else if amount == 0 && !follows_a_page && answer.meter != Meter::Asset && answer.is_success {
         let change = Balance { lent: PAGE, ..Balance::default() };
-        credit.add([GroupId::FALSE_ASSETS].into_iter(), change, now);
+        credit.add([groups.false_assets()].into_iter(), change, now);
         if credit.debtor(groups.iter(), now).is_some() {
             return false;
         }

@@ -30,7 +30,7 @@ impl FormMarker {
 
     pub fn rewrite(&mut self, chunk: &[u8], is_last: bool, policy: &Policy, forms: &Forms) -> Option<Vec<u8>> {
         self.injector.rewrite(chunk, is_last, &mut |path, has_submit_button| {
-            policy.routes.form_at(&self.host, path).filter(|form| form.inject)?;
+            policy.sites.for_host(&self.host).routes.form_at(&self.host, path).filter(|form| form.inject)?;
             let marks = forms.marks(&self.host, self.issued, self.cache_lifetime)?;
             Some(markup(&marks, has_submit_button, self.may_style))
         })

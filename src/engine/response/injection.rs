@@ -34,13 +34,13 @@ pub struct Candidate {
 
 impl Candidate {
     pub fn of(facts: &Facts<'_>) -> Option<Self> {
-        let Facts { policy, request, route, .. } = facts;
-        let (wants_script, has_forms) = (policy.probe.inject && route.mode != Mode::Off, policy.routes.has_forms());
+        let Facts { policy, site, request, route, .. } = facts;
+        let (wants_script, has_forms) = (policy.probe.inject && route.mode != Mode::Off, site.routes.has_forms());
         ((wants_script || has_forms) && will_be_shown(facts) && !request.headers.has("range")).then(|| Self {
             host: request.host.clone(),
             wants_script,
             trap_url: (wants_script && policy.trap.link).then(|| trap::url(policy, request, facts.enforces())),
-            ignores_no_transform: policy.probe.ignore_no_transform,
+            ignores_no_transform: site.ignores_no_transform,
             is_head: request.method == "HEAD",
             is_known_document: request.headers.text("sec-fetch-mode") == "navigate",
             path: has_forms.then(|| request.path.raw.into()),

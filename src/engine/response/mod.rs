@@ -50,6 +50,8 @@ pub struct Effects {
 /// What the engine remembers of a request until its response.
 pub struct FollowUp {
     effects: Effects,
+    /// The index of its site.
+    site: usize,
     /// Cookies that are sent with any response.
     pub cookies: Vec<String>,
     is_gated: bool,
@@ -107,6 +109,7 @@ impl FollowUp {
         let request = &facts.request;
         Self {
             effects,
+            site: facts.site.index,
             cookies: Vec::new(),
             is_gated: facts.route.mode == Mode::Gate,
             is_for_humans: facts.requires_human() && facts.enforces(),
@@ -125,7 +128,7 @@ impl FollowUp {
 
     pub fn cancel(mut self, now: Seconds, services: &Services) {
         self.effects.cancel(now, services);
-        self.effects.timing.into_iter().for_each(|timing| services.overload.cancel(timing));
+        self.effects.timing.into_iter().for_each(|timing| services.overload.of(self.site).cancel(timing));
     }
 
     /// The upstream has all of the request so far. A slow upload must not look like a slow upstream.
@@ -145,12 +148,12 @@ pub fn handle(
     policy: &Policy,
     services: &Services,
 ) -> ResponseEdits {
-    let FollowUp { mut effects, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
+    let FollowUp { mut effects, site, mut cookies, is_gated, is_for_humans, injection, is_robots, visitor } = follow_up;
     let (answer, now) = (Delivery::of(headers), clock.seconds());
     match effects.timing.take() {
-        Some(timing) => services.overload.finish(timing, answer, headers.text(":status"), clock.millis()),
+        Some(timing) => services.overload.of(site).finish(timing, answer, headers.text(":status"), clock.millis()),
         None if answer.is_success && answer.is_page_or_data() && effects.payer.is_some() => {
-            services.overload.note_disguise(now)
+            services.overload.of(site).note_disguise(now)
         }
         None => {}
     }

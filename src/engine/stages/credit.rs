@@ -6,7 +6,7 @@ use super::{Deferred, Flow, Judgement};
 use crate::engine::response::Effects;
 use crate::http::{Delivery, Meter};
 use crate::policy::{Action, Assessment, Reason};
-use crate::services::credit::{Credit, Demand, GroupId, Groups, PAGE};
+use crate::services::credit::{Credit, Demand, Groups, PAGE};
 use crate::services::{Client, ClientClass};
 use crate::store::{AddressRecord, Balance};
 use crate::tokens::Kind;
@@ -43,7 +43,7 @@ pub fn check<'a>(
     let Some(groups) = credit.groups(client, follows_a_page) else { return Continue(None) };
     let (amount, debtor) = match facts.meter {
         Meter::Asset if follows_a_page => (0, None),
-        Meter::Asset => (0, credit.debtor([GroupId::FALSE_ASSETS].into_iter(), now)),
+        Meter::Asset => (0, credit.debtor([groups.false_assets()].into_iter(), now)),
         Meter::Data if follows_a_page => (1, None),
         Meter::Data if address.data.count(now) > 0 => (1, credit.debtor(groups.iter(), now)),
         Meter::Data | Meter::Page => (PAGE, credit.debtor(groups.iter(), now)),

@@ -94,7 +94,7 @@ impl<'a> Judgement<'a> {
             .timing
             .take_if(|_| facts.enforces())
             .into_iter()
-            .for_each(|timing| services.overload.cancel(timing));
+            .for_each(|timing| services.overload.of(facts.site.index).cancel(timing));
     }
 }
 

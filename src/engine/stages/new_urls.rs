@@ -45,13 +45,15 @@ pub fn refusal(claim: &Claim, wait: &Wait, now: Seconds, policy: &Policy, servic
             Reason::PassCeiling,
         );
     };
-    let name = |address: &str, network: &str| match (holder, claim.is_established) {
-        (Holder::Pass, _) => format!("One pass at {address}"),
-        (Holder::Address, false) => format!("The address {address}"),
-        (Holder::Address, true) => format!("Established passes at {address}"),
-        (Holder::Network, false) => format!("The network {network}"),
-        (Holder::Network, true) => format!("Established passes in the network {network}"),
-        (Holder::Site, _) => "Everyone without an established pass".into(),
+    let name = |address: &str, network: &str| {
+        policy.sites.get(claim.site).qualify(match (holder, claim.is_established) {
+            (Holder::Pass, _) => format!("One pass at {address}"),
+            (Holder::Address, false) => format!("The address {address}"),
+            (Holder::Address, true) => format!("Established passes at {address}"),
+            (Holder::Network, false) => format!("The network {network}"),
+            (Holder::Network, true) => format!("Established passes in the network {network}"),
+            (Holder::Site, _) => "Everyone without an established pass".into(),
+        })
     };
     let network = network_of(claim.address);
     services.holds.note(

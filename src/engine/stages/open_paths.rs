@@ -129,11 +129,11 @@ fn has_open_path(facts: &Facts<'_>) -> bool {
     let is_conventional = |path| {
         policy.open_paths && (is_fixed_file(path) || is_listing(path) || manifests::expectation(facts).is_some())
     };
-    plain_path(facts).is_some_and(|path| policy.brand.logo.as_deref() == Some(path) || is_conventional(path))
+    plain_path(facts).is_some_and(|path| facts.site.brand.logo.as_deref() == Some(path) || is_conventional(path))
         && (request.is_read() || request.method == "PROPFIND")
         && !facts.requires_human()
         && facts.route.gate != Some(Gate::Query)
-        && !policy.routes.gates_by_name(request)
+        && !facts.site.routes.gates_by_name(request)
 }
 
 fn is_fixed_file(path: &str) -> bool {

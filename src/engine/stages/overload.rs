@@ -9,7 +9,7 @@ use crate::services::overload::{Cost, Rank};
 use crate::services::{Cause, Services};
 
 pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Services) {
-    let (overload, is_let_in) = (&services.overload, judgement.decision.action == Action::Forward);
+    let (overload, is_let_in) = (services.overload.of(facts.site.index), judgement.decision.action == Action::Forward);
     let Some(mut timing) = (is_let_in || !facts.enforces()).then(|| overload.timing(facts)).flatten() else { return };
     let mut is_refused = false;
     if is_let_in && overload.is_shedding() {
@@ -24,7 +24,7 @@ pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Servic
         };
         if let Err(wait) = overload.admit(&mut timing, rank, is_heavy, facts, url) {
             judgement.refuse(Action::Throttle(wait), Reason::Overload, facts, services);
-            services.holds.note(rank.in_words(), Cause::Overload, facts.now, String::new);
+            services.holds.note(&facts.site.qualify(rank.in_words().into()), Cause::Overload, facts.now, String::new);
             is_refused = true;
         }
     }
@@ -45,7 +45,7 @@ fn rank(facts: &Facts<'_>, judgement: &Judgement<'_>, cost: &Cost, url: UrlId, s
         }
         (Some(Payer::Pass { .. }), _) | (_, Reason::Cleared) if is_light_write => Rank::Favoured,
         _ if services.new_urls.is_known(url, facts) => Rank::KnownUrl,
-        _ if services.overload.has_waited(facts, url) => Rank::HasWaited,
+        _ if services.overload.of(facts.site.index).has_waited(facts, url) => Rank::HasWaited,
         _ => Rank::Last,
     }
 }

@@ -40,9 +40,9 @@ pub fn blocks(client: &Client<'_>) -> bool {
 /// Points add up until the first rule that has an action. A rule about user agents at large must
 /// not hide robots.txt, so on an exempt request only rules that name a path count.
 fn evaluate<'a>(client: &Client<'a>, is_exempt: bool) -> (Vec<Extra<'a>>, Option<(&'a Rule, RuleAction)>) {
-    let Facts { policy, request, .. } = client.facts;
+    let Facts { site, request, .. } = client.facts;
     let mut extras = Vec::new();
-    for rule in policy.prefilter.candidates(&policy.rules, request) {
+    for rule in site.candidate_rules(request) {
         if is_exempt && !rule.target.names_a_path() || !matches(client, rule) {
             continue;
         }

@@ -34,5 +34,6 @@ mod refunds;
 mod report;
 mod retries;
 mod routing;
+mod sites;
 mod surge;
 mod vouching;

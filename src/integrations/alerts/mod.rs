@@ -91,5 +91,5 @@ pub fn test_call(channel: &crate::config::Channel, policy: &Policy) -> super::Ca
 }
 
 fn title(policy: &Policy) -> String {
-    policy.brand.name.as_ref().map_or_else(|| "Stile".into(), |name| format!("Stile at {name}"))
+    policy.sites.default.brand.name.as_ref().map_or_else(|| "Stile".into(), |name| format!("Stile at {name}"))
 }

@@ -53,20 +53,41 @@ impl Preset {
         Ok(Self { name, ..Self::deserialize(&document).map_err(faulty)? })
     }
 
-    /// The presets that a policy names, and those that they include, each once.
+    /// The presets that a policy names, and those that they include, each once. `NAME:/PATH/` is for an
+    /// application that is served under that path.
     pub fn load_all(names: &[String]) -> Result<Vec<Self>, ConfigError> {
-        let mut presets: Vec<Self> = Vec::new();
-        for (index, name) in names.iter().enumerate() {
-            let at = format!("presets[{index}]");
-            let mut waiting = vec![name.clone()];
+        let (mut presets, mut loaded) = (Vec::new(), Vec::new());
+        for (index, entry) in names.iter().enumerate() {
+            let (at, (name, path)) = (format!("presets[{index}]"), entry.split_once(':').unwrap_or((entry, "/")));
+            let is_plain =
+                |segment: &str| segment.chars().all(|letter| letter.is_ascii_alphanumeric() || "-._~".contains(letter));
+            if !path.starts_with('/') || path.contains("//") || path.contains("/.") || !path.split('/').all(is_plain) {
+                return Err(ConfigError::new(at, "expected a plain path after the colon, as in gitea:/code/"));
+            }
+            let (mut waiting, folder) = (vec![name.to_owned()], path.trim_end_matches('/'));
             while let Some(name) = waiting.pop() {
                 let preset = Self::load(&at, &name)?;
-                if presets.iter().all(|loaded| loaded.name != preset.name) {
+                if !loaded.contains(&(preset.name, folder)) {
+                    loaded.push((preset.name, folder));
                     waiting.extend(preset.includes.iter().cloned());
-                    presets.push(preset);
+                    presets.push(if folder.is_empty() { preset } else { preset.under(folder) });
                 }
             }
         }
         Ok(presets)
+    }
+
+    /// Keeps every route and rule within the folder, and moves the start of each pattern there.
+    fn under(mut self, folder: &str) -> Self {
+        let routes = self.routes.iter_mut().map(|route| (&mut route.path_prefix, &mut route.path_regex));
+        for (prefix, regex) in
+            routes.chain(self.rules.iter_mut().map(|rule| (&mut rule.path_prefix, &mut rule.path_regex)))
+        {
+            *prefix = Some(format!("{folder}{}", prefix.as_deref().unwrap_or("/")));
+            // After a bracket, ^ negates a class.
+            let moved = |part: &str| part.replace('^', &format!("^{}", regex::escape(folder)));
+            *regex = regex.as_ref().map(|regex| Vec::from_iter(regex.split("[^").map(moved)).join("[^"));
+        }
+        self
     }
 }

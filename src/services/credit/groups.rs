@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use crate::detect::agent::browser::{Browser, Family, System};
 use crate::policy::Facts;
 use crate::services::Client;
-use crate::store::Salt;
+use crate::store::{Salt, Scope};
 
 /// A client chooses the texts in a label, so each is cut to this many characters.
 const MAX_TEXT: usize = 40;
@@ -39,7 +39,7 @@ pub struct GroupId {
 
 /// The id of a request's group of each kind in `GroupKind::USUAL`, or 0 where it has none.
 #[derive(Clone, Copy)]
-pub struct Groups([u64; GroupKind::USUAL.len()]);
+pub struct Groups([u64; GroupKind::USUAL.len()], Scope);
 
 /// A part of the site: the first segment of a path, and whether it has a query.
 #[derive(Clone, Copy)]
@@ -94,28 +94,44 @@ impl Groups {
         };
         let [languages, encodings] =
             ["accept-language", "accept-encoding"].map(|name| headers.get(name).unwrap_or_default());
-        Self([
-            network(GroupKind::Network),
-            in_section(GroupKind::BrowserInSection, &browser.to_le_bytes()),
-            network(GroupKind::WideNetwork),
-            client.asn().map_or(0, |asn| id(GroupKind::Asn, [&asn.to_le_bytes(), b"", b""])),
-            client.fingerprint().map_or(0, |ja4| id(GroupKind::Fingerprint, [&ja4, b"", b""])),
-            browser,
-            id(GroupKind::HeaderShape, [languages, encodings, &STEADY_HEADERS.map(|name| headers.has(name).into())]),
-            in_section(GroupKind::Section, b""),
-            GroupId::SITE.id,
-        ])
+        Self(
+            [
+                network(GroupKind::Network),
+                in_section(GroupKind::BrowserInSection, &browser.to_le_bytes()),
+                network(GroupKind::WideNetwork),
+                client.asn().map_or(0, |asn| id(GroupKind::Asn, [&asn.to_le_bytes(), b"", b""])),
+                client.fingerprint().map_or(0, |ja4| id(GroupKind::Fingerprint, [&ja4, b"", b""])),
+                browser,
+                id(
+                    GroupKind::HeaderShape,
+                    [languages, encodings, &STEADY_HEADERS.map(|name| headers.has(name).into())],
+                ),
+                in_section(GroupKind::Section, b""),
+                GroupId::SITE.id,
+            ],
+            facts.site.scope,
+        )
     }
 
     pub fn iter(&self) -> impl Iterator<Item = GroupId> {
-        GroupKind::USUAL.into_iter().zip(self.0).filter(|(_, id)| *id != 0).map(|(kind, id)| GroupId { kind, id })
+        let held = GroupKind::USUAL.into_iter().zip(self.0).filter(|(_, id)| *id != 0);
+        held.map(|(kind, id)| GroupId { kind, id }.within(self.1))
+    }
+
+    /// The group that the request is in as well, if it has asked for an asset and been given more.
+    pub fn false_assets(&self) -> GroupId {
+        GroupId { kind: GroupKind::FalseAssets, id: 4 }.within(self.1)
     }
 }
 
 impl GroupId {
     // All other ids are odd.
     pub const SITE: Self = Self { kind: GroupKind::Site, id: 2 };
-    pub const FALSE_ASSETS: Self = Self { kind: GroupKind::FalseAssets, id: 4 };
+
+    /// The same group, on this site alone.
+    pub fn within(self, site: Scope) -> Self {
+        Self { id: self.id ^ site.0, ..self }
+    }
 }
 
 impl<'a> Section<'a> {

@@ -20,7 +20,7 @@ pub use groups::{GroupId, Groups};
 use super::Client;
 use crate::config::{Event, LoggedAddresses};
 use crate::policy::Policy;
-use crate::store::{Balance, Salt, Tables};
+use crate::store::{Balance, Salt, Scope, Tables};
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use crate::tokens::Kind;
@@ -105,13 +105,13 @@ impl Credit {
     }
 
     /// How many pages the whole site has repaid of late.
-    pub fn pages_repaid(&self, now: Seconds) -> u32 {
-        self.ledger.balance(GroupId::SITE.id, now).repaid / PAGE
+    pub fn pages_repaid(&self, site: Scope, now: Seconds) -> u32 {
+        self.ledger.balance(GroupId::SITE.within(site).id, now).repaid / PAGE
     }
 
     /// How many pages the whole site may owe for what it has repaid.
-    pub fn pages_earned(&self, now: Seconds) -> u32 {
-        (u64::from(self.pages_repaid(now)) * DEBT_PERCENT / 100) as u32
+    pub fn pages_earned(&self, site: Scope, now: Seconds) -> u32 {
+        (u64::from(self.pages_repaid(site, now)) * DEBT_PERCENT / 100) as u32
     }
 
     /// Tells the operator of a group that this client is in, unless it is listed already.
@@ -121,7 +121,7 @@ impl Credit {
             return;
         }
         tried.push(group.id);
-        let label = groups::label(client, group.kind);
+        let label = client.facts.site.qualify(groups::label(client, group.kind));
         let is_hidden = group.kind.is_network() && client.facts.policy.log.addresses == LoggedAddresses::Hashed;
         let logged_label = if is_hidden { "One network".into() } else { label.clone() };
         let debtor =

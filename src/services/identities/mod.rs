@@ -8,6 +8,7 @@ use crate::detect::agent::declared::{Basis, Category, Declared};
 use crate::detect::signature::{self, Fault, Message};
 use crate::http::wanted::{self, Wanted};
 use crate::integrations::lists::ListCache;
+use crate::integrations::{Integrations, ReverseDns};
 use crate::policy::{Crawler, Facts};
 use crate::store::{Table, Tables, UseRecord};
 use crate::time::MINUTE;
@@ -98,13 +99,14 @@ impl Identities {
         Ok(Self { agents: AgentCache::new(tables.salt())?, bad_signatures: tables.table() })
     }
 
-    pub fn identify<'a>(&self, facts: &Facts<'a>, lists: &ListCache) -> Identity<'a> {
+    pub fn identify<'a>(&self, facts: &Facts<'a>, integrations: &Integrations) -> Identity<'a> {
+        let (lists, names) = (&integrations.lists.cache, &integrations.reverse_dns);
         let (policy, user_agent) = (facts.policy, &facts.request.user_agent);
         let Agent { declared, browser, names_a_crawler } = self.agents.parse(user_agent, policy);
         let named = if names_a_crawler { policy.crawlers.named_in(user_agent) } else { Vec::new() };
         let (claim, signature_fault) = match self.check_signature(facts, lists) {
             Some(Ok(crawler)) => (Claim::Genuine(crawler), None),
-            signed => (check_address(facts, &named, lists), signed.and_then(Result::err)),
+            signed => (check_address(facts, &named, lists, names), signed.and_then(Result::err)),
         };
         let genuine = if let Claim::Genuine(crawler) = claim { Some(crawler) } else { None };
         // Google's proxies, Translate among them, add this to the person's own user agent.
@@ -114,8 +116,8 @@ impl Identities {
         // An entry applies only to a declared program, since a company's name is also in the user agent of
         // its app, where people browse. A verified crawler gains nothing by naming another.
         let applies = |crawler: &&Crawler| {
-            let is_rule =
-                crawler.ranges.is_absent() && crawler.signer.is_none() || crawler.treatment == Some(Treatment::Block);
+            let is_rule = crawler.ranges.is_absent() && crawler.signer.is_none() && crawler.domains.is_empty()
+                || crawler.treatment == Some(Treatment::Block);
             stated.is_some() && genuine.is_none_or(|own| is_rule || own.name == crawler.name)
         };
         let entries = || named.iter().copied().filter(applies).chain(genuine);
@@ -179,12 +181,22 @@ impl Identities {
     }
 }
 
-fn check_address<'a>(facts: &Facts<'_>, named: &[&'a Crawler], lists: &ListCache) -> Claim<'a> {
+fn check_address<'a>(facts: &Facts<'_>, named: &[&'a Crawler], lists: &ListCache, names: &ReverseDns) -> Claim<'a> {
     if let Some(crawler) = named.iter().find(|crawler| lists.contains(&crawler.ranges, facts.request.address)) {
         return Claim::Genuine(crawler);
     }
-    let disowns = |crawler: &&Crawler| {
-        lists.is_complete(&crawler.ranges, facts.now) && crawler.disowns(&facts.request.user_agent)
-    };
-    if named.iter().any(disowns) { Claim::False } else { Claim::Unknown }
+    let mut claim = Claim::Unknown;
+    for crawler in named {
+        let is_elsewhere = match names.confirms(crawler, facts) {
+            Some(true) => return Claim::Genuine(crawler),
+            Some(false) if crawler.ranges.is_absent() => true,
+            // Its name may yet confirm it.
+            None if facts.policy.native.is_some() && !crawler.domains.is_empty() => false,
+            _ => lists.is_complete(&crawler.ranges, facts.now),
+        };
+        if is_elsewhere && crawler.disowns(&facts.request.user_agent) {
+            claim = Claim::False;
+        }
+    }
+    claim
 }

@@ -32,6 +32,8 @@ pub struct Claim {
     /// `None` if the URL does not say what is asked for, as with a write. Such a request is always new.
     url: Option<UrlId>,
     pub address: Address,
+    /// The index of the site whose budgets these are.
+    pub site: usize,
     pass: Option<Pass>,
     pub is_established: bool,
     claimed: Meter,
@@ -79,6 +81,7 @@ impl NewUrls {
         Claim {
             url: facts.request.is_named_by_its_url().then(|| self.known.id(facts)),
             address: facts.request.address,
+            site: facts.site.index,
             pass,
             is_established: pass.is_some_and(|pass| facts.is_established(&pass)),
             claimed,
@@ -180,7 +183,12 @@ impl NewUrls {
         }
         // The ceiling comes last, so that nobody is asked for a click that would not help.
         if claim.pass.is_some_and(|pass| pass.level == Level::Browser) {
-            quotas.extend(ceilings.of_browsers(claim.address, claim.is_established, claim.claimed, policy));
+            quotas.extend(ceilings.of_browsers(
+                (claim.address, policy.sites.get(claim.site).scope),
+                claim.is_established,
+                claim.claimed,
+                policy,
+            ));
         }
         Reservation(quotas, claim.claimed)
     }
@@ -188,11 +196,12 @@ impl NewUrls {
     fn key(&self, holder: Holder, claim: &Claim, policy: &Policy) -> Key<BudgetRecord> {
         let tier: &[u8] =
             if claim.is_established && policy.new_urls.established.is_some() { b"established" } else { b"young" };
+        let row = |parts: &[&[u8]]| self.budgets.row_in(policy.sites.get(claim.site).scope, parts);
         match holder {
-            Holder::Pass => self.budgets.row(&[b"pass", &claim.pass.map(|pass| pass.id).unwrap_or_default()]).key,
-            Holder::Address => self.budgets.row(&[b"address", tier, &claim.address.subscriber()]).key,
-            Holder::Network => self.budgets.row(&[b"network", tier, &claim.address.network()]).key,
-            Holder::Site => self.budgets.row(&[b"site"]).key,
+            Holder::Pass => row(&[b"pass", &claim.pass.map(|pass| pass.id).unwrap_or_default()]).key,
+            Holder::Address => row(&[b"address", tier, &claim.address.subscriber()]).key,
+            Holder::Network => row(&[b"network", tier, &claim.address.network()]).key,
+            Holder::Site => row(&[b"site"]).key,
         }
     }
 }

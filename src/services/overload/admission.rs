@@ -2,7 +2,7 @@
 
 use crate::policy::Facts;
 use crate::services::new_urls::UrlId;
-use crate::store::{self, Row, Table, Tables, WaitRecord, Window};
+use crate::store::{self, Row, Scope, Table, Tables, WaitRecord, Window};
 use crate::time::{MINUTE, Seconds};
 
 const KEY: &str = "stile/flight1";
@@ -25,6 +25,7 @@ pub enum Rank {
 
 pub struct Admission {
     tables: Tables,
+    key: String,
     waits: Table<WaitRecord>,
 }
 
@@ -60,8 +61,8 @@ impl Rank {
 }
 
 impl Admission {
-    pub fn new(tables: &Tables) -> Self {
-        Self { tables: tables.clone(), waits: tables.table() }
+    pub fn new(tables: &Tables, scope: Scope) -> Self {
+        Self { tables: tables.clone(), key: scope.key(KEY), waits: tables.table() }
     }
 
     /// `None` if `room` requests are with the upstream already.
@@ -94,7 +95,7 @@ impl Admission {
 
     /// `change` gets the count of the requests of this time's generation, and that of the other.
     fn update<T>(&self, time: Seconds, mut change: impl FnMut(&mut Window, &Window) -> T) -> T {
-        store::modify_pod(self.tables.store(), KEY, |[even, odd]: &mut [Window; 2]| {
+        store::modify_pod(self.tables.store(), &self.key, |[even, odd]: &mut [Window; 2]| {
             if (time / GENERATION).is_multiple_of(2) { change(even, odd) } else { change(odd, even) }
         })
     }

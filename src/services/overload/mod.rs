@@ -6,6 +6,7 @@ mod admission;
 mod kind;
 mod kinds;
 mod monitor;
+mod sites;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -14,12 +15,13 @@ use bytemuck::Zeroable;
 use serde_json::{Value, json};
 
 pub use admission::Rank;
+pub use sites::Overloads;
 
 use super::new_urls::UrlId;
 use crate::config::{self, OverloadSettings};
 use crate::entropy::Entropy;
 use crate::http::{Delivery, Meter};
-use crate::policy::Facts;
+use crate::policy::{Facts, Site};
 use crate::store::{self, Tables};
 use crate::telemetry::Telemetry;
 use crate::time::{MINUTE, Millis, Seconds};
@@ -35,6 +37,9 @@ const ASSET_SAMPLE: u32 = 16;
 
 pub struct Overload {
     settings: OverloadSettings,
+    host: Option<String>,
+    /// Where the store has the monitor.
+    key: String,
     tables: Tables,
     admission: Admission,
     entropy: Rc<Entropy>,
@@ -63,16 +68,19 @@ pub struct Cost {
 }
 
 impl Overload {
-    pub(super) fn new(
+    fn new(
         settings: OverloadSettings,
+        site: &Site,
         tables: &Tables,
         entropy: &Rc<Entropy>,
         telemetry: &Rc<Telemetry>,
     ) -> Self {
         Self {
             settings,
+            host: site.host.clone(),
+            key: Self::key(site),
             tables: tables.clone(),
-            admission: Admission::new(tables),
+            admission: Admission::new(tables, site.scope),
             entropy: entropy.clone(),
             telemetry: telemetry.clone(),
             monitor: RefCell::new(Box::new(Monitor::zeroed())),
@@ -80,6 +88,14 @@ impl Overload {
             assets: Cell::new(0),
             disguised_until: Cell::new(0),
         }
+    }
+
+    fn key(site: &Site) -> String {
+        site.scope.key(KEY)
+    }
+
+    fn has_news(&self) -> bool {
+        !self.events.borrow().is_empty() || self.monitor.borrow().is_active()
     }
 
     pub fn is_shedding(&self) -> bool {
@@ -158,10 +174,10 @@ impl Overload {
         self.disguised_until.set(now.saturating_add(MINUTE));
     }
 
-    pub fn tick(&self, time: Millis) {
+    fn tick(&self, time: Millis) {
         let (mut events, mut copy, now) =
             (self.events.borrow_mut(), self.monitor.borrow_mut(), (time / 1000) as Seconds);
-        let since = store::modify_pod(self.tables.store(), KEY, |monitor: &mut Monitor| {
+        let since = store::modify_pod(self.tables.store(), &self.key, |monitor: &mut Monitor| {
             let since = monitor.since;
             events.iter().for_each(|event| monitor.see(event, now));
             if !events.is_empty() || monitor.is_active() {
@@ -173,10 +189,14 @@ impl Overload {
         events.clear();
         if since == 0 && copy.is_overloaded() {
             let (answer_ms, usual_ms) = (copy.answer_ms as u32, copy.usual_ms as u32);
-            let details = json!({"answer_ms": answer_ms, "usual_ms": usual_ms, "kinds": copy.kinds.describe(3)});
+            let details = json!({"host": self.host, "answer_ms": answer_ms, "usual_ms": usual_ms, "kinds": copy.kinds.describe(3)});
             self.telemetry.announce(config::Event::OverloadBegins, now, details);
         } else if since != 0 && !copy.is_overloaded() {
-            self.telemetry.announce(config::Event::OverloadEnds, now, json!({"seconds": now.saturating_sub(since)}));
+            self.telemetry.announce(
+                config::Event::OverloadEnds,
+                now,
+                json!({"host": self.host, "seconds": now.saturating_sub(since)}),
+            );
         }
     }
 
@@ -202,6 +222,10 @@ impl Overload {
             "usual_ms": times.map(|[_, usual]| usual),
             "kinds": monitor.kinds.describe(8),
         })
+    }
+
+    fn describe_unused() -> Value {
+        json!({"state": "quiet", "since": null, "answer_ms": null, "usual_ms": null, "kinds": []})
     }
 
     fn report(&self, event: Event) {

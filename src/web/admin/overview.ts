@@ -7,7 +7,7 @@ import { redraw } from "./redraw";
 import { tops } from "./tops";
 import { totals } from "./totals";
 import type { View } from "./types";
-import { heldCard, upstreamCard } from "./upstream";
+import { heldCard, upstreamCards } from "./upstream";
 import { warningsPanel } from "./warnings";
 import { box } from "./widgets";
 
@@ -20,7 +20,7 @@ export function overviewView(showAddress: (address: string) => void): View {
   return {
     node: box("stack", warnings.node, headline, traffic.node, box("pair", challenges.node, spread.node), lists, fleet),
     update(overview) {
-      const coping = box("pair", upstreamCard(overview), heldCard(overview));
+      const coping = box("pair", ...upstreamCards(overview), heldCard(overview));
       redraw(headline, ...totals(overview), coping, ...(overview.debtors.length ? [debtorsCard(overview)] : []));
       for (const part of [traffic, challenges, spread]) part.draw(overview);
       warnings.draw(overview.warnings);

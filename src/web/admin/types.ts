@@ -83,6 +83,8 @@ export interface Overview {
   surge_seconds: number;
   debtors: Debtor[];
   upstream: Upstream;
+  /** The policy's `sites`. `upstream` is for all other hosts. */
+  sites: (Upstream & { host: string; mode: string })[];
   held: Hold[];
   challenge_at: number;
   block_at: number;

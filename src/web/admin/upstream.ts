@@ -17,7 +17,19 @@ const CAUSES: Record<Hold["cause"], string> = {
 
 const times = (answer: number, usual: number) => `${number(answer)} ms, usually ${number(usual)} ms`;
 
-export function upstreamCard({ upstream: { state, since, answer_ms, usual_ms, kinds }, now }: Overview): HTMLElement {
+/** Of many sites, only this many are shown, those in trouble first. */
+const MAX_SITES = 9;
+const URGENCY: Upstream["state"][] = ["overloaded", "down", "coping", "quiet"];
+
+export function upstreamCards({ upstream, sites, now }: Overview): HTMLElement[] {
+  if (!sites.length) return [upstreamCard("The upstream", upstream, now)];
+  return [...sites, ...(upstream.state === "quiet" ? [] : [{ ...upstream, host: "All other hosts" }])]
+    .sort((one, other) => URGENCY.indexOf(one.state) - URGENCY.indexOf(other.state))
+    .slice(0, MAX_SITES)
+    .map((site) => upstreamCard(site.host, site, now));
+}
+
+function upstreamCard(title: string, { state, since, answer_ms, usual_ms, kinds }: Upstream, now: number): HTMLElement {
   const [tone, label] = STATES[state];
   const lead =
     state === "down"
@@ -32,7 +44,7 @@ export function upstreamCard({ upstream: { state, since, answer_ms, usual_ms, ki
     share: kind.percent / 100,
   }));
   const status = badge(tone, since ? `${label} for ${duration(Math.max(now - since, 1))}` : label);
-  return card("The upstream", status, small(lead), ...(state === "quiet" || state === "down" ? [] : [bars(items)]));
+  return card(title, status, small(lead), ...(state === "quiet" || state === "down" ? [] : [bars(items)]));
 }
 
 export function heldCard({ held, mode }: Overview): HTMLElement {

@@ -1,8 +1,5 @@
 {% for line in heading.lines() %}# {{ line }}
 {% endfor -%}
-{% if filter_file.is_some() -%}
-node: { id: stile, cluster: stile }
-{% endif -%}
 static_resources:
   listeners:
     - address:
@@ -23,46 +20,37 @@ static_resources:
                 # The default is 60; a visitor with many cookies should not be refused here.
                 max_request_headers_kb: 96
                 request_headers_timeout: 10s
-                # Text browsers speak HTTP/1.0.
-                http_protocol_options: { accept_http_10: true }
+                common_http_protocol_options: { max_headers_count: 256 }
+                # A quiet WebSocket or event stream is the application's to close.
+                stream_idle_timeout: 0s
+                http_protocol_options:
+                  # Text browsers speak HTTP/1.0, and some monitors send no Host with it.
+                  accept_http_10: true
+                  default_host_for_http_10: localhost
+                  # Such as QUERY and BAN.
+                  allow_custom_methods: true
+                  # An offer to change to TLS or HTTP/2 is dropped, and the request is served.
+                  ignore_http_11_upgrade: [{ safe_regex: { regex: "(?i)(h2|http|tls).*" } }]
+                # This passes on 103 Early Hints too.
+                proxy_100_continue: true
+                generate_request_id: false
+                preserve_external_request_id: true
                 upgrade_configs:
                   - upgrade_type: websocket
-                {%- if is_behind_proxy %}
-                # Envoy overwrites X-Forwarded-Proto. This saves it, and the first filter puts it back.
-                # xff_num_trusted_hops would keep it too, but would hide the peer from `trusted_proxies`.
-                early_header_mutation_extensions:
-                  - name: save-scheme
-                    typed_config:
-                      "@type": type.googleapis.com/envoy.extensions.http.early_header_mutation.header_mutation.v3.HeaderMutation
-                      mutations:
-                        - remove: x-saved-proto
-                        - append: { header: { key: x-saved-proto, value: "%REQ(x-forwarded-proto)%" } }
-                {%- endif %}
                 route_config:
                   request_headers_to_add:
                     - header: { key: x-forwarded-for, value: "%DOWNSTREAM_REMOTE_ADDRESS_WITHOUT_PORT%" }
-                      {%- if is_behind_proxy %}
-                      append_action: ADD_IF_ABSENT
-                  request_headers_to_remove: [x-envoy-external-address]
-                      {%- endif %}
                   virtual_hosts:
                     - name: site
                       domains: ["*"]
+                      # A read is sent again if the upstream closes its connection without an answer.
+                      retry_policy:
+                        retry_on: reset
+                        retriable_request_headers: [{ name: ":method", string_match: { safe_regex: { regex: "GET|HEAD" } } }]
                       routes:
                         - match: { prefix: / }
-                          route: { cluster: upstream, {% if site.rewrites_host %}host_rewrite_literal: {{ self::scalar(site.upstream.authority()) }}, append_x_forwarded_host: true, {% endif %}timeout: 0s, idle_timeout: 300s }
+                          route: { cluster: upstream, {% if site.rewrites_host %}host_rewrite_literal: {{ self::scalar(site.upstream.authority()) }}, append_x_forwarded_host: true, {% endif %}timeout: 0s }
                 http_filters:
-                  {%- if is_behind_proxy %}
-                  - name: restore-scheme
-                    typed_config:
-                      "@type": type.googleapis.com/envoy.extensions.filters.http.header_mutation.v3.HeaderMutation
-                      mutations:
-                        request_mutations:
-                          - append:
-                              header: { key: x-forwarded-proto, value: "%REQ(x-saved-proto)%" }
-                              append_action: OVERWRITE_IF_EXISTS_OR_ADD
-                          - remove: x-saved-proto
-                  {%- endif %}
                   # Stile asks the upstream for plain pages, to add its script. This comes before
                   # it in the list, and so compresses them on the way back.
                   - name: envoy.filters.http.compressor
@@ -70,16 +58,11 @@ static_resources:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.compressor.v3.Compressor
                       response_direction_config:
                         common_config: { content_type: [text/html, text/javascript] }
+                        uncompressible_response_codes: [206]
                       compressor_library:
                         name: gzip
                         typed_config:
                           "@type": type.googleapis.com/envoy.extensions.compression.gzip.compressor.v3.Gzip
-                  {%- if let Some(file) = filter_file %}
-                  - name: stile
-                    config_discovery:
-                      config_source: { path_config_source: { path: {{ file }} } }
-                      type_urls: [type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm]
-                  {%- else %}
                   - name: envoy.filters.http.wasm
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.wasm.v3.Wasm
@@ -105,7 +88,6 @@ static_resources:
                           # The policy: see docs/configuration.md.
                           value:
                             {{ policy }}
-                  {%- endif %}
                   - name: envoy.filters.http.router
                     typed_config:
                       "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
@@ -128,6 +110,15 @@ static_resources:
       {%- endif %}
       dns_lookup_family: V4_PREFERRED
       connect_timeout: 5s
+      # With the defaults, 1,024 open WebSockets would make every other request wait.
+      circuit_breakers:
+        thresholds: [{ max_connections: 100000, max_pending_requests: 100000, max_requests: 100000, max_retries: 1000 }]
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          # Envoy closes an idle connection before an application would, so that no write meets one as it closes.
+          common_http_protocol_options: { idle_timeout: 1s, max_headers_count: 1000 }
+          explicit_http_config: { http_protocol_options: { allow_custom_methods: true } }
       load_assignment:
         cluster_name: upstream
         endpoints:

@@ -31,11 +31,13 @@ pub fn blindfold(document: &mut Map<String, Value>) -> Vec<String> {
     document.insert("new_urls".into(), json!({"burst": 0}));
     document.insert("overload".into(), json!({"shed": false}));
     silence_header_signals(document);
-    drop_rules(document).into_iter().collect()
+    let common = drop_rules(document);
+    let sites = document.get_mut("sites").and_then(Value::as_array_mut).into_iter().flatten();
+    common.into_iter().chain(sites.filter_map(|site| drop_rules(site.as_object_mut()?))).collect()
 }
 
 pub fn names_hosts(document: &Value) -> bool {
-    let lists = ["routes", "rules"].into_iter().filter_map(|key| document.get(key)?.as_array());
+    let lists = ["routes", "rules", "sites"].into_iter().filter_map(|key| document.get(key)?.as_array());
     lists.flatten().any(|entry| is_given(entry, "host"))
 }
 

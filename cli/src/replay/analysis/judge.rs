@@ -38,7 +38,7 @@ impl Judge {
         let (whole, mut document) = (compile(&file.document)?, file.document.clone());
         let mut notes = document.as_object_mut().map(blind::blindfold).unwrap_or_default();
         let mut blind = compile(&document)?;
-        if blind.routes.forget_forms() {
+        if blind.sites.forget_forms() {
             notes.push("A log has no bodies, so submissions of forms were judged like any other request.".into());
         }
         notes.extend(policy_file::outside_note(&file.document, &whole));
@@ -51,7 +51,7 @@ impl Judge {
             challenge_at: whole.scoring.challenge_at,
             unknown_clients: 0,
             names_hosts: blind::names_hosts(&file.document),
-            presets: whole.presets,
+            presets: whole.sites.iter().flat_map(|site| site.presets.clone()).collect(),
             notes,
         })
     }

@@ -123,7 +123,7 @@ fn judge_sum(facts: &Facts<'_>, challenge: &Challenge, level: Level, services: &
 
 fn judge_token(facts: &Facts<'_>, attempt: &Attempt<'_>, services: &Services) -> Interaction {
     match services.integrations.captcha.verify(facts, attempt.challenge, attempt.answer) {
-        Verification::Call(call) => Interaction::Pending(Box::new(Outcome::Consult(call))),
+        Verification::Call(call) => Interaction::Pending(Box::new(Outcome::Consult(Box::new((*call).into())))),
         Verification::Pending => {
             let reply = Reply::json(202, &Status { status: "wait", ..Status::default() });
             Interaction::Pending(Box::new(Outcome::Reply(reply)))

@@ -35,6 +35,8 @@ struct Scenario {
     crawl_waits: bool,
     /// Requests a second that a cache in the upstream answers in 20 ms, whatever the queue.
     cached: u32,
+    /// The host that those requests are for, if it is not the crawled one.
+    cached_host: Option<&'static str>,
     until: Millis,
     /// How long an article and a history page take at this time, or `None` if the upstream is down.
     work: fn(Millis) -> Option<[Millis; 2]>,
@@ -47,6 +49,7 @@ const CRAWL: Scenario = Scenario {
     disguise: |call| call,
     crawl_waits: false,
     cached: 0,
+    cached_host: None,
     until: CRAWL_ENDS + 70 * SECOND,
     work: |_| Some([10, 200]),
 };
@@ -90,7 +93,15 @@ impl Scenario {
                 }
             }
             if dice.roll((SECOND / STEP) as u32) < self.cached {
-                upstream.ask_cache((Who::Cached, time), fresh().to("/news/"), 20);
+                let elsewhere = |host| Call::page("/").at(host).from(&scattered(time as u32 + 1_000_000));
+                let call = self.cached_host.map_or_else(
+                    || fresh().to("/news/"),
+                    |host| {
+                        site.with_human_pass(elsewhere(host))
+                            .to(&format!("/w/index.php?title=Page_{time}&action=history"))
+                    },
+                );
+                upstream.ask_cache((Who::Cached, time), call, 20);
             }
             let work = (self.work)(time);
             upstream.is_down = work.is_none();
@@ -261,4 +272,14 @@ fn an_upstream_that_slows_down_under_a_crawl_is_not_given_back_to_it() {
     let outcome =
         Scenario { workers: 8, work: |ms| Some(if ms < 60 * SECOND { [10, 200] } else { [150, 400] }), ..CRAWL }.run();
     assert_eq!(outcome.site.events("overload-begins").len(), 1);
+}
+
+#[test]
+fn an_overload_of_one_site_makes_nobody_wait_on_another() {
+    let settings = r#", "sites": [{"host": "blog.example"}, {"host": "*.test"}]"#;
+    let waits = |host| {
+        let outcome = Scenario { settings, cached: 2, cached_host: Some(host), ..CRAWL }.run();
+        [Who::Crawler, Who::Cached].map(|wanted| outcome.waits.iter().any(|(who, _)| *who == wanted))
+    };
+    assert_eq!([waits("blog.example"), waits("unlisted.example")], [[true, false], [true, true]]);
 }

@@ -1,0 +1,69 @@
+//! The store that the workers share.
+
+use std::collections::HashMap;
+use std::hash::BuildHasher;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use rustc_hash::FxBuildHasher;
+use stile_filter::{Revision, Store};
+
+const SHARDS: usize = 64;
+
+/// The keys are a fixed set that no client chooses from, so a quick hash is safe.
+type Shard = HashMap<Box<str>, (Box<[u8]>, Revision), FxBuildHasher>;
+
+#[derive(Clone)]
+pub struct SharedStore(Arc<[Mutex<Shard>; SHARDS]>);
+
+impl Default for SharedStore {
+    fn default() -> Self {
+        Self(Arc::new(std::array::from_fn(|_| Mutex::default())))
+    }
+}
+
+impl SharedStore {
+    fn shard(&self, key: &str) -> Option<MutexGuard<'_, Shard>> {
+        // The map itself goes by the lowest and the highest bits.
+        let shard = self.0.get((FxBuildHasher.hash_one(key) >> 20) as usize % SHARDS)?;
+        Some(shard.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}
+
+impl Store for SharedStore {
+    fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)> {
+        self.shard(key)?.get(key).map(|(value, revision)| (value.to_vec(), *revision))
+    }
+
+    fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
+        let Some(mut shard) = self.shard(key) else { return false };
+        match shard.get_mut(key) {
+            Some((kept, revision)) if Some(*revision) == read => {
+                if kept.len() == value.len() {
+                    kept.copy_from_slice(value);
+                } else {
+                    *kept = value.into();
+                }
+                *revision = revision.wrapping_add(1);
+            }
+            None if read.is_none() => drop(shard.insert(key.into(), (value.into(), 0))),
+            _ => return false,
+        }
+        true
+    }
+}
+
+#[test]
+fn no_update_is_lost_between_threads() {
+    let store = SharedStore::default();
+    let add_one = || {
+        let (value, revision) = store.get("count").unzip();
+        let count = value.map_or(0, |bytes| String::from_utf8(bytes).unwrap().parse::<u32>().unwrap());
+        store.swap("count", (count + 1).to_string().as_bytes(), revision)
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| (0..5000).for_each(|_| while !add_one() {}));
+        }
+    });
+    assert_eq!(store.get("count").unwrap().0, b"20000");
+}
