@@ -70,7 +70,7 @@ test-load: bench soak
 eval: test-cli
 	STILE="$(TEST_CLI)" node tests/eval/run.mjs "$(DATA)"
 
-harvest: envoy browsers fleet wasm
+harvest: envoy browsers fleet all
 	@scripts/setup.sh node tests/zoo
 	node tests/harvest/run.mjs
 
@@ -100,10 +100,11 @@ zoo: envoy browsers wasm
 	node tests/zoo/run.mjs
 	node tests/zoo/clicks.mjs
 
-soak: envoy wrk wasm
+soak: envoy wrk all
 	node tests/bench/soak.mjs
 
-bench: envoy browsers fleet wrk all
+bench: envoy browsers fleet web-servers wrk all
+	node tests/bench/service.mjs
 	node tests/bench/proxy.mjs
 	node tests/bench/host-calls.mjs
 	node tests/bench/inputs.mjs

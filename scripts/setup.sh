@@ -77,10 +77,16 @@ case "${1:-}" in
     [ -n "${WEBDIS:-}" ] || unpacked webdis webdis
     ;;
   web-servers)
-    # Their tests are skipped by name on a machine with no apt-get.
+    # Their tests are skipped by name on a machine with no micromamba or no apt-get.
+    if has micromamba && [ ! -x .tools/conda/bin/traefik ]; then
+      echo "stile: installing conda-forge's Traefik into .tools/"
+      micromamba create --yes --quiet --prefix "$PWD/.tools/conda" --override-channels --channel conda-forge traefik >/dev/null
+    fi
     has apt-get || exit 0
     for program in nginx caddy haproxy; do unpacked "$program" "$program"; done
     unpacked apache2 apache2-bin
+    php=$(apt-cache depends php-fpm | sed -n 's/^ *Depends: php\(.*\)-fpm$/\1/p')
+    unpacked "php-fpm$php" "php$php-fpm"
     ;;
   debian) shift; debian "$@" ;;
   *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | debian PACKAGE..." ;;

@@ -20,6 +20,7 @@ import { freePort, ROOT, scratchFolder } from "./process.mjs";
  * @property {Server & { erase: () => void }} redis `erase` is for a Redis that has stopped.
  * @property {Server} webdis
  * @property {string} password Of Webdis's user `stile`.
+ * @property {string} redisPassword
  * @property {() => Promise<void>} stop
  */
 
@@ -71,7 +72,7 @@ export async function startFleet(moreForRedis = "") {
     await stop();
     throw error;
   }
-  return { redis: { ...redis, erase }, webdis, password, stop };
+  return { redis: { ...redis, erase }, webdis, password, redisPassword, stop };
 }
 
 /**

@@ -23,7 +23,8 @@ import { fileURLToPath } from "node:url";
  * @property {string} [address] A loopback address to listen on.
  * @property {string} [authority] A file of certificates to trust in place of the system's.
  * @property {string} [file] For Envoy: a configuration in the repository to run in place of envoy/envoy.yaml.
- * @property {(config: any) => any} [adjust] Changes the configuration: an object for Envoy, and text for nginx.
+ * @property {(config: any) => any} [adjust] Changes the configuration: an object for Envoy, text for nginx,
+ *   and the arguments for the service.
  * @property {(line: string) => void} onLog
  *
  * @typedef {object} Running
@@ -105,16 +106,17 @@ export async function launch(
   { port, address = "127.0.0.1", env, onLog },
   stopSignal = "SIGTERM",
 ) {
-  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ["ignore", "ignore", "pipe"] });
+  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ["ignore", "pipe", "pipe"] });
   const endWithUs = () => child.kill();
   process.once("exit", endWithUs);
   /** @type {string[]} */
   const complaints = [];
   child.on("error", (error) => complaints.push(error.message));
-  createInterface({ input: child.stderr }).on("line", (line) => {
-    if (complaints.length < 20 && /\[(error|critical|emerg|alert)\]/.test(line)) complaints.push(line);
-    onLog(line);
-  });
+  for (const input of [child.stdout, child.stderr])
+    createInterface({ input }).on("line", (line) => {
+      if (complaints.length < 20 && /\[(error|critical|emerg|alert)\]|^stile: /.test(line)) complaints.push(line);
+      onLog(line);
+    });
   let running = true;
   const exited = new Promise((resolve) => child.on("close", resolve)).then(() => {
     running = false;

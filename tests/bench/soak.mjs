@@ -1,19 +1,28 @@
 /** Millions of addresses and a huge page, on each host with two workers. Fails if anything gives. */
 import assert from "node:assert/strict";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer, request } from "node:http";
+import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { findNginx } from "../../scripts/hosts/nginx.mjs";
 import { ADMIN, api, BEARER } from "../support/admin.mjs";
 import { Client } from "../support/client.mjs";
 import { PAGE as MARKUP, startOrigin } from "../support/origin.mjs";
+import { ask, message, SWITCHED, sized, startWireOrigin, WEBSOCKET } from "../support/wire.mjs";
 import { load, megabytes } from "./proxy/load.mjs";
 import { PAGE, POLICY, start, startUpstream, stopAll } from "./proxy/rig.mjs";
 
 const ADDRESSES = Number(process.env.ADDRESSES ?? 2_000_000);
 const CONNECTIONS = 32;
+const WEBSOCKETS = Number(process.env.WEBSOCKETS ?? 10_000);
 
 /** Memory is flat if the second half adds less than this share. */
 const GROWTH = 0.05;
+
+const SERVICE_MEGABYTES = 64;
+const peakMegabytes = (pid) => Number(readFileSync(`/proc/${pid}/status`, "utf8").match(/VmHWM:\s+(\d+)/)[1]) / 1024;
 
 const policy = {
   ...POLICY,
@@ -54,6 +63,8 @@ async function flood(host) {
   // wrk leaves without the answers that are still on their way.
   assert.ok(counted >= sent && counted <= sent + runs * CONNECTIONS);
   assert.ok(end < half * (1 + GROWTH), "memory is not flat");
+  if (host === "service") assert.ok(peakMegabytes(proxy.pid) < SERVICE_MEGABYTES, `${peakMegabytes(proxy.pid)} MB`);
+  if (host === "service") console.log(`service: it was resident in ${Math.round(peakMegabytes(proxy.pid))} MB at most`);
   const actions = await Promise.all(
     [spent, offender, banned].map(async (client) => (await client.send("/page")).action),
   );
@@ -90,7 +101,51 @@ async function hugePage(host) {
   assert.ok(received > 50 * filler.length + MARKUP.length && peak - before < 15);
 }
 
-for (const host of (process.env.HOSTS ?? "envoy,nginx").split(",")) {
+async function gigabyteEachWay(host) {
+  const origin = await startEcho();
+  const proxy = await start(host, origin, { policy: { ...POLICY, mode: "observe" } });
+  const echo = async (count) => {
+    const sent = request({ port: proxy.port, host: "127.0.0.1", method: "PUT" });
+    Readable.from(Array(count).fill(Buffer.alloc(1 << 20))).pipe(sent);
+    const [response] = await once(sent, "response");
+    assert.equal(await response.reduce((sum, chunk) => sum + chunk.length, 0), count << 20);
+    return peakMegabytes(proxy.pid);
+  };
+  const [before, after] = [await echo(16), await echo(1024)];
+  origin.stop();
+  console.log(`${host}: a gigabyte each way raised the peak from ${before.toFixed(1)} MB to ${after.toFixed(1)} MB`);
+  assert.ok(after - before < 2);
+}
+
+/** The usual origin would keep all that it is sent. */
+async function startEcho() {
+  const server = createServer((asked, response) => asked.pipe(response));
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return { port: server.address().port, stop: () => server.close().closeAllConnections() };
+}
+
+async function manyWebSockets(host) {
+  const origin = await startWireOrigin(({ headers }) => (headers.upgrade ? SWITCHED : sized(["HTTP/1.1 200 OK"], "")));
+  const proxy = await start(host, origin, { policy: { ...POLICY, mode: "observe" } });
+  const open = [];
+  while (open.length < WEBSOCKETS) {
+    const lines = ["GET / HTTP/1.1", "Host: a", `X-Forwarded-For: 198.18.0.${open.length / 100}`, ...WEBSOCKET];
+    open.push(
+      ...(await Promise.all(Array.from({ length: 100 }, () => ask(proxy.port, message(lines), { keepsOpen: true })))),
+    );
+  }
+  assert.ok(open.every(({ status, socket }) => status === 101 && !socket.destroyed));
+  assert.equal((await visitor(proxy, "198.18.0.1").send("/")).status, 200);
+  console.log(
+    `${host}: ${WEBSOCKETS} WebSockets are open in ${Math.round(megabytes(proxy.pid))} MB, and pages are served`,
+  );
+  for (const { socket } of open) socket.destroy();
+  origin.stop();
+}
+
+for (const host of (process.env.HOSTS ?? "envoy,nginx,service").split(",")) {
   if (host === "nginx" && !findNginx()) console.log("skipped: nginx; set NGINX to an nginx built with ngx_wasm_module");
-  else for (const trial of [hugePage, flood]) await trial(host).finally(stopAll);
+  else
+    for (const trial of [...(host === "service" ? [gigabyteEachWay, manyWebSockets] : []), hugePage, flood])
+      await trial(host).finally(stopAll);
 }

@@ -1,17 +1,18 @@
-/** Stile behind each of Debian's web servers, set up with what `stile init --behind` writes. */
+/** Stile behind each stock web server, set up with what `stile init --behind` writes. */
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { request } from "node:https";
 import { join } from "node:path";
 import { it } from "node:test";
+import { connect } from "node:tls";
 import { freePort } from "../../scripts/hosts/process.mjs";
 import { editPolicy, folder, json, save, start, stile } from "../support/cli.mjs";
 import { BROWSER, Client, CURL } from "../support/client.mjs";
 import { makeCertificate } from "../support/stand-in.mjs";
-import { WEB_SERVERS, webServerCommand, whyAbsent } from "../support/web-servers.mjs";
+import { phpFpmCommand, WEB_SERVERS, webServerCommand, whyAbsent } from "../support/web-servers.mjs";
 
 const { key, cert } = makeCertificate("shop.test");
 const pem = join(folder, save("site.pem", Buffer.concat([cert, key])));
@@ -54,12 +55,19 @@ async function startEcho(t) {
 
 async function assertServes(site) {
   const visitor = new TlsClient(site);
-  const forged = { "x-forwarded-for": "198.51.100.1", "x-forwarded-proto": "http", "x-saved-proto": "http" };
+  const forged = {
+    "x-forwarded-for": "198.51.100.1",
+    "x-forwarded-proto": "http",
+    "x-forwarded-host": "198.51.100.1",
+    "x-real-ip": "198.51.100.1",
+    forwarded: "for=198.51.100.1",
+  };
   const told = JSON.parse((await visitor.send("/a%2Fb//c%20d?e=%26", forged)).text);
   assert.deepEqual(
     [told.url, told.host, told["x-forwarded-for"], told["x-forwarded-proto"], told["x-stile-verdict"]],
     ["/a%2Fb//c%20d?e=%26", `shop.test:${site.port}`, visitor.address, "https", "unverified"],
   );
+  assert.deepEqual([told["x-real-ip"], JSON.stringify(told).includes("198.51.100.1")], [visitor.address, false]);
   assert.equal((await new TlsClient(site, CURL).send("/")).action, "block");
   assert.equal((await new TlsClient(site, BROWSER, "127.9.9.9").send("/", forged)).action, "block");
 
@@ -82,6 +90,13 @@ async function assertServes(site) {
   tunnel.destroy();
 }
 
+/** As in HTTP/3, which this nginx lacks, the request names its host in no header. */
+async function hostWithoutHeader({ port }) {
+  const socket = connect({ host: "127.0.0.1", port, ca: cert, servername: "shop.test" });
+  socket.write("GET https://shop.test/robots.txt HTTP/1.0\r\n\r\n");
+  return (await socket.toArray()).join("").match(/"host":"([^"]*)"/)?.[1];
+}
+
 it("behind a web server", async (t) => {
   const flags = ["--upstream", await startEcho(t), "--listen", `${await freePort()}`];
   const written = Object.fromEntries(
@@ -101,6 +116,41 @@ it("behind a web server", async (t) => {
       const server = start(t, ...webServerCommand(name, site));
       await server.until(() => new TlsClient(site).send("/.stile/stile.js").catch(() => false));
       await assertServes(site);
+      if (name === "nginx") assert.equal(await hostWithoutHeader(site), `shop.test:${site.port}`);
+    });
+  }
+});
+
+it("in front of the web server's own files and PHP", { skip: whyAbsent("nginx") }, async (t) => {
+  const [root, socket] = [join(folder, "web root"), join(folder, "php.sock")];
+  mkdirSync(join(root, "docs"), { recursive: true });
+  save("web root/docs/index.html", "The docs");
+  save("web root/.env", "A secret");
+  save(
+    "web root/index.php",
+    '<?php echo "$_SERVER[REMOTE_ADDR] $_SERVER[HTTPS] $_SERVER[HTTP_HOST] $_SERVER[REQUEST_URI]";',
+  );
+  await start(t, ...phpFpmCommand(folder, socket)).until(() => existsSync(socket));
+
+  for (const name of ["nginx", "caddy", "apache"]) {
+    await t.test(name, async (t) => {
+      const flags = ["--upstream", `http://127.0.0.1:${await freePort()}`, "--listen", `${await freePort()}`];
+      const written = json(["init", name, "--behind", name, "--root", root, "--php-fpm", socket, ...flags]);
+      editPolicy(written.policy);
+      start(t, "sh", ["-c", `exec ${written.command}`]);
+      const site = { folder, pem, port: await freePort(), snippet: written.configuration, inner: written.site };
+      const [server, visitor] = [start(t, ...webServerCommand(name, site)), new TlsClient(site)];
+      await server.until(() =>
+        new TlsClient(site).send("/docs/").then(
+          ({ text }) => text.includes("The docs"),
+          () => false,
+        ),
+      );
+      const origin = `https://shop.test:${site.port}`;
+      assert.equal(new URL((await visitor.send("/docs")).headers.location, origin).href, `${origin}/docs/`);
+      const { text } = await visitor.send("/?a=1", { "x-real-ip": "198.51.100.1" });
+      assert.equal(text.replace(/^.*>/, ""), `${visitor.address} on shop.test:${site.port} /?a=1`);
+      assert.doesNotMatch((await visitor.send("/.env")).text, /A secret/);
     });
   }
 });

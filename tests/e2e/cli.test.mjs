@@ -31,8 +31,8 @@ async function startEcho(t, isSecure = true) {
   return { port: server.address().port, cert: isSecure && cert };
 }
 
-// A start takes seconds, so the plain upstream is tried on Envoy and the https one on nginx. `run` covers Envoy's.
-forEachHost("stile init", (test, host) => {
+// A start takes seconds, so the plain upstream is tried on Envoy and the https one on nginx.
+function initCases(test, host) {
   test("its command serves the site, and a restart takes up an edited policy", async (t) => {
     const site = { port: await freePort() };
     const listen = `127.0.0.1:${site.port}`;
@@ -65,7 +65,9 @@ forEachHost("stile init", (test, host) => {
     assert.ok(JSON.parse((await operator.send("/.stile/admin/api/overview")).text).today);
     assert.equal((await new Client(site, CURL, "127.7.1.1").send("/")).status, 200);
   });
-});
+}
+
+for (const host of ["envoy", "nginx"]) forEachHost("stile init", initCases, host);
 
 it("stile init passes on every variable that the docs name", () => {
   const pages = readdirSync(join(ROOT, "docs")).filter((name) => name.endsWith(".md"));
@@ -177,9 +179,7 @@ describe("stile run", () => {
     t.after(taken.stop);
     const usual = ["run", "--upstream", `http://127.0.0.1:${await freePort()}`, "--listen"];
     fails([...usual, `${taken.port}`], /is already in use/);
-    fails([...usual, "0", "--envoy", "./absent"], /cannot start Envoy \(\.\/absent\)/);
-    fails([...usual, "0", "--envoy", "false"], /did not start/);
-    fails([...usual, "0", "--wasm", save("empty.wasm", "")], /not a WebAssembly module/);
+    fails([...usual, "0", "--upstream-ca", save("empty.pem", "")], /holds no certificate/);
     fails([...usual, "0", "--policy", policy("unset.json")], /UNSET is not set/);
   });
 });

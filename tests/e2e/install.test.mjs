@@ -9,7 +9,6 @@ import { after, before, describe, it } from "node:test";
 import { promisify } from "node:util";
 import { gunzipSync } from "node:zlib";
 import { parse, parseAllDocuments } from "yaml";
-import { ENVOY } from "../../scripts/hosts/envoy.mjs";
 import { ROOT, scratchFolder } from "../../scripts/hosts/process.mjs";
 import { Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
@@ -106,12 +105,11 @@ describe("installing", () => {
     assert.ok(read(folder, "edge/envoy.yaml").includes(join(installed, "share/stile/stile.wasm")));
   });
 
-  // A start takes seconds, and both hold the same files.
   it("stile run protects a site, from the unpacked archive", async (t) => {
     const origin = await startOrigin();
     t.after(origin.stop);
     const args = ["run", "--json", "--listen", "0", "--upstream", `http://127.0.0.1:${origin.port}`];
-    const child = spawn(join(unpacked, "bin/stile"), args, { cwd: folder, env: { ...process.env, ENVOY } });
+    const child = spawn(join(unpacked, "bin/stile"), args, { cwd: folder });
     const closed = once(child, "close");
     t.after(() => child.kill() && closed);
     let output = "";

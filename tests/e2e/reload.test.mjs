@@ -58,9 +58,14 @@ async function onNginx() {
   return { stack, reload };
 }
 
+async function onService() {
+  const stack = await startStack("service", FIRST);
+  return { stack, reload: (next) => writeFileSync(stack.policyFile, JSON.stringify(next)) };
+}
+
 forEachHost("reloading", (test, host) => {
-  test(`rotating the secret under load drops no request and no pass${host === "envoy" ? ", and a bad policy leaves the old one serving" : ""}`, async () => {
-    const { stack, reload } = await (host === "envoy" ? onEnvoy() : onNginx());
+  test(`rotating the secret under load drops no request and no pass${host !== "nginx" ? ", and a bad policy leaves the old one serving" : ""}`, async () => {
+    const { stack, reload } = await { envoy: onEnvoy, nginx: onNginx, service: onService }[host]();
     const holders = Array.from({ length: 4 }, () => new Client(stack));
     const statuses = [];
     let isLoaded = true;
@@ -76,9 +81,9 @@ forEachHost("reloading", (test, host) => {
         () => holders.every(({ cookie }, index) => cookie !== first[index]),
         "every pass to move to the new secret",
       );
-      if (host === "envoy") {
+      if (host !== "nginx") {
         reload(BAD);
-        await until(() => stack.lines.some((line) => line.includes("Stile refused")), "the refusal");
+        await until(() => stack.lines.some((line) => /Stile refused|was refused/.test(line)), "the refusal");
       }
       const sent = statuses.length;
       await until(() => statuses.length > sent + 200, "more requests");

@@ -1,7 +1,7 @@
 /** `stile run` as a service, and the commands that talk to it. */
 import assert from "node:assert/strict";
-import { existsSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { Agent, createServer, get } from "node:http";
+import { readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
 import { it } from "node:test";
 import { freePort, ROOT } from "../../scripts/hosts/process.mjs";
@@ -10,12 +10,12 @@ import { fails, folder, json, run, SECRET, STILE, save, start, stile, stileAsync
 import { Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
 import { until } from "../support/stack.mjs";
+import { startLoad } from "../support/steady-load.mjs";
 
 const INPUTS = join(ROOT, "tests/fixtures/inputs");
 /** The load comes from this address. */
 const BASE = { secret: SECRET, allow: ["127.0.0.1"] };
 
-const envoyOf = ({ child: { pid } }) => Number(readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8"));
 const statusFor = async (proxy, address) => (await new Client(proxy, undefined, address).send("/a.css")).status;
 const banned = () =>
   json(["bans", "list"])
@@ -26,40 +26,6 @@ async function upstream(t) {
   const origin = await startOrigin({ "/slow": (_, response) => setTimeout(() => response.end("slow"), 300) });
   t.after(origin.stop);
   return ["--upstream", `http://127.0.0.1:${origin.port}`];
-}
-
-/** Asks without a pause, on kept and on new connections. The result stops it, and counts the outcomes. */
-function startLoad({ port }) {
-  const [outcomes, kept] = [{}, new Agent({ keepAlive: true })];
-  let isRunning = true;
-  const ask = (path, agent) =>
-    new Promise((resolve) => {
-      const failed = ({ code }) => resolve(code);
-      const read = (response) =>
-        response
-          .on("error", failed)
-          .on("end", () => resolve(response.statusCode))
-          .resume();
-      get({ host: "127.0.0.1", port, path, agent }, read).on("error", failed);
-    });
-  const loop = async ([path, agent]) => {
-    while (isRunning) {
-      const outcome = await ask(path, agent);
-      outcomes[outcome] = (outcomes[outcome] ?? 0) + 1;
-    }
-  };
-  const loops = [
-    ["/", kept],
-    ["/slow", kept],
-    ["/", false],
-    ["/slow", false],
-  ].map(loop);
-  return async () => {
-    isRunning = false;
-    await Promise.all(loops);
-    kept.destroy();
-    return outcomes;
-  };
 }
 
 it("applies each saved policy under load, and keeps the old one when the new is bad", async (t) => {
@@ -92,12 +58,11 @@ it("applies each saved policy under load, and keeps the old one when the new is 
   assert.match((await proxy.event("policy-applied", 3)).message, /unchanged/);
 
   assert.deepEqual(Object.keys(await stopLoad()), ["200"]);
-  for (const pid of [proxy.child.pid, envoyOf(proxy)])
-    assert.ok(!readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(SECRET));
+  assert.ok(!readFileSync(`/proc/${proxy.child.pid}/cmdline`, "utf8").includes(SECRET));
   assert.ok(!(proxy.stdout + proxy.stderr).includes(SECRET));
 });
 
-it("keeps bans and allows through Envoy's death, a kill -9, a restart and a damaged file", async (t) => {
+it("keeps bans and allows through a kill -9, a restart and a damaged file", async (t) => {
   const file = save("bans-policy.json", JSON.stringify({ ...BASE, rate_limit: { requests: 20 } }));
   const args = [...(await upstream(t)), "-p", file, "--listen", `${await freePort()}`];
   let proxy = await run(t, args);
@@ -114,18 +79,15 @@ it("keeps bans and allows through Envoy's death, a kill -9, a restart and a dama
   await new Client(proxy, undefined, "127.9.1.3").served("/a.css", 70);
   await proxy.event("ban");
 
-  process.kill(envoyOf(proxy), "SIGKILL");
-  await proxy.event("envoy-restarted");
   await assertKept();
 
-  const [stopLoad, envoy] = [startLoad(proxy), envoyOf(proxy)];
+  const stopLoad = startLoad(proxy);
   t.after(stopLoad);
   await stileAsync(["bans", "add", "127.9.1.5"]);
   expected.push("ban 127.9.1.5");
   proxy.child.kill("SIGKILL");
   await stopLoad();
-  const hasEnded = () => !existsSync(`/proc/${envoy}`) || /\) Z /.test(readFileSync(`/proc/${envoy}/stat`, "utf8"));
-  await until(hasEnded, "Envoy to end with its parent");
+  await proxy.closed;
   fails(["status"], /not running/);
   proxy = await run(t, args);
   await assertKept();

@@ -10,7 +10,7 @@ const isSlow = (scraper) => scraper.isSlow;
 // Each proxy that runs beside the others listens for this process to end.
 process.setMaxListeners(0);
 
-const hosts = ["envoy", "nginx", "fleet"].filter((host) => {
+const hosts = ["envoy", "nginx", "service", "fleet"].filter((host) => {
   if (whySkipped(host)) console.log(`skipped: ${host}; ${whySkipped(host)}`);
   return !whySkipped(host);
 });

@@ -8,7 +8,7 @@ import { ROUTES, textBrowserWait } from "./scrapers.mjs";
 /** The scrapers' addresses come in a header. */
 const POLICY = { trusted_proxies: ["127.0.0.1"], admin: ADMIN };
 
-/** Runs `use` on the site's proxies. `host` is envoy, nginx, or fleet for two proxies that share a Redis. */
+/** Runs `use` on the site's proxies. `host` is envoy, nginx, service, or fleet for two proxies that share a Redis. */
 export async function withSite(host, settings, routes, use) {
   const [policy, secret] = [{ ...POLICY, ...settings }, randomBytes(32).toString("hex")];
   const store = host === "fleet" ? await startStore() : undefined;

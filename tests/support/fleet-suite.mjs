@@ -37,7 +37,7 @@ export function describeFleet(title, cases, prepare = () => ({})) {
     after(() => fleet.stopNodes().finally(() => Promise.all([fleet.store?.stop(), fleet.provider?.stop()])));
     declared = 0;
     cases(fleet);
-    // The cases run on two Envoys instead, and count among those that nginx has missed.
+    // The cases run on the service instead, and count among those that nginx has missed.
     if (WEST_HOST !== "nginx") it(nameSkippedHost("nginx", title, declared), { skip: whySkipped("nginx") });
   });
 }

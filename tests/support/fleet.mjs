@@ -17,8 +17,8 @@ export const PREFIX = "{stile}:v1:";
 export const PERMANENT = 2 ** 32 - 1;
 export const BATCH = 50;
 
-/** The second proxy is an nginx where there is one. */
-export const WEST_HOST = whySkipped("nginx") ? "envoy" : "nginx";
+/** The second proxy is an nginx where there is one, and otherwise the service. */
+export const WEST_HOST = whySkipped("nginx") ? "service" : "nginx";
 
 /** Positions of two counts in a record, as version 1 stores it. */
 export const [PAGES, REQUESTS] = [0, 4];
@@ -114,18 +114,21 @@ export async function startProvider() {
 
 /**
  * Two proxies, `east` and `west`. `relay` is a stand-in that ends TLS in front of Webdis.
- * `settings` are added to the tests' policy, and `policy` takes its place.
+ * `settings` are added to the tests' policy, and `policy` takes its place. With `isDirect`, the service
+ * speaks to Redis itself.
  */
-export async function startNodes({ store, provider, secret, relay, authority, settings, policy, routes }) {
+export async function startNodes({ store, provider, secret, relay, authority, settings, policy, routes, isDirect }) {
   const hopPort = await freePort();
   const hop = readFileSync(new URL("../../fleet/nginx.conf", import.meta.url), "utf8")
     .replace("server 127.0.0.1:7379", `server 127.0.0.1:${store.webdis.port}`)
     .replace("listen 127.0.0.1:7380", `listen 127.0.0.1:${hopPort}`);
   const adjust = { envoy: withWebdisAt(store.webdis.port), nginx: (text) => text.replace(/\}\s*$/, `${hop}}`) };
   const start = (host, node) => {
-    const direct = host === "envoy" ? "webdis" : `127.0.0.1:${hopPort}`;
-    const link = relay ? { upstream: `localhost:${relay.port}`, tls: true } : { upstream: direct };
+    const webdis = { envoy: "webdis", nginx: `127.0.0.1:${hopPort}`, service: `127.0.0.1:${store.webdis.port}` }[host];
+    const link = relay ? { upstream: `localhost:${relay.port}`, tls: true } : { upstream: webdis };
     const fleet = { ...link, node, password: { env: "WEBDIS_PASSWORD" }, batch: policy ? undefined : BATCH };
+    if (isDirect && host === "service")
+      Object.assign(fleet, { upstream: `redis://127.0.0.1:${store.redis.port}`, password: store.redisPassword });
     return startStack(
       host,
       { ...(policy ?? { ...POLICY, reputation: { proxycheck: { url: provider.url } }, ...settings }), fleet },

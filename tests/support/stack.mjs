@@ -6,15 +6,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startEnvoy } from "../../scripts/hosts/envoy.mjs";
 import { findNginx, startNginx } from "../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../scripts/hosts/process.mjs";
+import { startService } from "../../scripts/hosts/service.mjs";
 import { Client, CURL } from "./client.mjs";
 import { startOrigin } from "./origin.mjs";
 import { nameSkippedHost } from "./skips.mjs";
 
-const STARTERS = { envoy: startEnvoy, nginx: startNginx };
+const STARTERS = { envoy: startEnvoy, nginx: startNginx, service: startService };
 
 export const CASE_MS = Number(process.env.CASE_MS ?? 180_000);
 
-/** HOSTS=envoy or HOSTS=nginx narrows a run. */
+/** HOSTS, such as HOSTS=envoy,service, narrows a run. */
 export function whySkipped(host) {
   if (process.env.HOSTS && !process.env.HOSTS.includes(host)) return "not in HOSTS";
   return host === "nginx" && !findNginx() && "set NGINX to an nginx built with ngx_wasm_module";
@@ -47,13 +48,18 @@ export async function startStack(
   const events = () =>
     lines
       .flatMap((line) => line.match(/\{"event":".*?\}(?=$|, client: |, context: | while | <module: )/) ?? [])
-      .map(JSON.parse);
+      .map((line) => {
+        // The service adds the time, which a proxy puts before the line.
+        const { time: _, ...event } = JSON.parse(line);
+        return event;
+      });
   return {
     port,
     origin,
     events,
     lines,
     pid: proxy.pid,
+    policyFile: proxy.policyFile,
     url: `http://127.0.0.1:${port}`,
     event: (matches) => until(() => events().find(matches), "a log line"),
     async stop() {

@@ -4,12 +4,13 @@ import { readFileSync } from "node:fs";
 import { startEnvoy } from "../../../scripts/hosts/envoy.mjs";
 import { startNginx } from "../../../scripts/hosts/nginx.mjs";
 import { freePort } from "../../../scripts/hosts/process.mjs";
+import { startService } from "../../../scripts/hosts/service.mjs";
 import { BROWSER, Client } from "../../support/client.mjs";
 import { LOAD_CORE, PROXY_CORE, pin } from "./load.mjs";
 
 export const SECRET = randomBytes(32).toString("hex");
 const MANY = 1e9;
-const WORKERS = Number(process.env.WORKERS ?? 1);
+export const WORKERS = Number(process.env.WORKERS ?? 1);
 
 /** The defaults, but for limits that would turn the load away. All of it is still counted. */
 export const POLICY = {
@@ -104,7 +105,10 @@ export async function start(
     onLog,
   };
   const began = performance.now();
-  const proxy = await (host === "envoy" ? startEnvoy : startNginx)({ ...options, adjust: adjusters[host] });
+  const proxy = await { envoy: startEnvoy, nginx: startNginx, service: startService }[host]({
+    ...options,
+    adjust: adjusters[host],
+  });
   const startSeconds = (performance.now() - began) / 1000;
   running.push(proxy);
   if (workers === 1) pin(proxy.pid, PROXY_CORE);

@@ -1,0 +1,69 @@
+/** What only `stile run` does by itself: databases of countries and networks, and reverse DNS. */
+import assert from "node:assert/strict";
+import { copyFileSync, existsSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { it } from "node:test";
+import { ROOT } from "../../scripts/hosts/process.mjs";
+import { fails, folder, run, SECRET, save } from "../support/cli.mjs";
+import { BROWSER, Client } from "../support/client.mjs";
+import { startOrigin } from "../support/origin.mjs";
+import { startStack, until } from "../support/stack.mjs";
+
+const database = (kind) => resolve(ROOT, process.env.DATA ?? "../shared/data", `mmdb/GeoLite2-${kind}-Test.mmdb`);
+const skip = !existsSync(database("ASN")) && "set DATA to a folder with MaxMind's test databases in mmdb/";
+
+it("reads countries and networks from .mmdb files, and again when they change", { skip }, async (t) => {
+  const origin = await startOrigin();
+  t.after(origin.stop);
+  const countries = join(folder, "countries.mmdb");
+  copyFileSync(database("Country"), countries);
+  const policy = {
+    secret: SECRET,
+    trusted_proxies: ["127.0.0.0/8"],
+    geo: { country: { database: "countries.mmdb" }, asn: { database: database("ASN") } },
+    rules: [
+      { countries: ["GB", "JP"], action: "block" },
+      { asns: [1221], action: "challenge" },
+    ],
+  };
+  const args = ["-p", save("geo.json", JSON.stringify(policy)), "--upstream", `http://127.0.0.1:${origin.port}`];
+  const proxy = await run(t, args);
+  const action = async (address) =>
+    (await new Client(proxy, { ...BROWSER, "x-forwarded-for": address }).send("/")).action;
+  const addresses = ["81.2.69.160", "2001:218::1", "1.128.0.1", "192.0.2.1"];
+  assert.deepEqual(await Promise.all(addresses.map(action)), ["block", "block", "challenge", undefined]);
+
+  writeFileSync(countries, "half a download");
+  assert.match((await proxy.event("policy-refused")).message, /geo\.country\.database: .*not a whole \.mmdb file/);
+  assert.equal(await action("81.2.69.160"), "block");
+  fails(["run", ...args, "--listen", "0"], /geo\.country\.database/);
+  // This one holds no country.
+  copyFileSync(database("ASN"), countries);
+  await proxy.event("policy-applied");
+  assert.equal(await action("81.2.69.160"), undefined);
+});
+
+// The machine's hosts file names 127.0.0.1 `localhost`, so no name server is asked.
+it("verifies a crawler by the name of its address, and keeps no request waiting for that", async (t) => {
+  const crawlers = { ourbot: { domains: ["localhost"] }, theirbot: { domains: ["crawl.example"] } };
+  const stack = await startStack("service", { mode: "observe", crawlers });
+  t.after(stack.stop);
+  const told = (name) =>
+    new Client(stack, { "user-agent": `${name}/1.0 (+https://crawl.example)` }, "127.0.0.1").told("/");
+  for (const name of Object.keys(crawlers)) {
+    const first = await told(name);
+    assert.deepEqual(
+      [first["x-stile-verdict"] === "good-bot", /false-crawler/.test(first["x-stile-signals"])],
+      [false, false],
+    );
+  }
+  await until(async () => (await told("ourbot"))["x-stile-verdict"] === "good-bot", "the confirmation");
+  await until(async () => /false-crawler/.test((await told("theirbot"))["x-stile-signals"]), "the refutation");
+});
+
+it("a proxy's module refuses what only the service can do", async () => {
+  await assert.rejects(
+    startStack("envoy", { fleet: { upstream: "redis://127.0.0.1" } }),
+    /only `stile run` can speak to Redis/,
+  );
+});
