@@ -25,7 +25,7 @@ cp "$cli" "$stage/bin/stile"
 cp -R dist/stile.wasm dist/stile.d.ts envoy nginx fleet docs README.md CONTRIBUTING.md SECURITY.md LICENSE "$share/"
 cp -R examples/{policies,istio,envoy-gateway,kong,grafana.json} "$share/examples/"
 # The manual links to a few files of the source, such as the presets.
-grep -ohE '\]\(\.\./(src|tests)/[^)#]+' docs/*.md | cut -c6- | sort -u | xargs cp -R --parents -t "$share"
+grep -ohE '\]\(\.\./(cli|src|tests)/[^)#]+' docs/*.md | cut -c6- | sort -u | xargs cp -R --parents -t "$share"
 sed -i 's|dist/stile\.wasm|stile.wasm|' "$share"/envoy/* "$share"/nginx/*
 node scripts/licences.mjs "$share/licences"
 

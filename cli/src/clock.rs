@@ -1,7 +1,8 @@
 //! The time, and how the command line writes it. It is always UTC.
 
-use std::time::{Duration, Instant, UNIX_EPOCH};
+use std::time::{Instant, UNIX_EPOCH};
 
+use rustix::time::{ClockId, clock_gettime};
 pub use stile_filter::tools::iso_8601;
 use stile_filter::{Clock, Millis, Seconds};
 
@@ -15,16 +16,13 @@ impl Clock for System {
     }
 
     fn millis(self) -> Millis {
-        since_1970().as_millis() as Millis
+        UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as Millis
     }
 }
 
+/// The kernel's coarse clock is a few milliseconds behind, and much cheaper to read.
 pub fn now() -> u32 {
-    since_1970().as_secs().try_into().unwrap_or(u32::MAX)
-}
-
-fn since_1970() -> Duration {
-    UNIX_EPOCH.elapsed().unwrap_or_default()
+    clock_gettime(ClockId::RealtimeCoarse).tv_sec.try_into().unwrap_or(u32::MAX)
 }
 
 #[expect(clippy::disallowed_methods, reason = "the ban is for the engine, and this is the command line")]

@@ -30,6 +30,10 @@ use output::{Format, print, print_json, say};
 use serde_json::json;
 use stile_filter::tools;
 
+/// The system's allocator took a seventh of the time that a request spent outside the kernel.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Stile, a bot filter for any web server.
 #[derive(Parser)]
 #[command(name = "stile", version, after_help = "Exit codes: 0 fine, 1 failure, 2 wrong usage.")]

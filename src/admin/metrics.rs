@@ -1,6 +1,6 @@
 //! This proxy's counters, in Prometheus's text format.
 
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 
 use crate::telemetry::Counts;
 
@@ -20,8 +20,8 @@ const HELP: [(&str, &str); 22] = [
     ("held_requests", "Requests that were told to wait, or in observe mode would have been, by the cause."),
     ("held", "Addresses, networks, passes and ranks that have lately been told to wait."),
     ("overloaded", "1 while the upstream is overloaded."),
-    ("upstream_answer_milliseconds", "The mean time of the upstream's latest answers."),
-    ("upstream_usual_milliseconds", "The time that those answers take when the site is quiet."),
+    ("upstream_answer_seconds", "The mean time of the upstream's latest answers."),
+    ("upstream_usual_seconds", "The time that those answers take when the site is quiet."),
     ("scores", "Requests judged, by band of score."),
     ("signals", "Times that each signal added points."),
     ("surge", "1 while a surge is on."),
@@ -30,10 +30,10 @@ const HELP: [(&str, &str); 22] = [
 ];
 
 pub fn render(totals: &Counts, gauges: &[(&'static str, u64)]) -> String {
-    let (mut text, mut last_family) = (String::new(), "");
-    let mut write = |family: &'static str, kind, labels: &[(&str, &str)], value| {
+    let (mut text, mut last_family) = (String::new(), String::new());
+    let mut write = |family: &str, kind, labels: &[(&str, &str)], value: &dyn Display| {
         let name = format!("stile_{family}{}", if kind == "counter" { "_total" } else { "" });
-        if std::mem::replace(&mut last_family, family) != family {
+        if std::mem::replace(&mut last_family, family.into()) != family {
             let help = HELP.iter().find(|(known, _)| *known == family).map_or("", |(_, help)| help);
             let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}");
         }
@@ -44,7 +44,13 @@ pub fn render(totals: &Counts, gauges: &[(&'static str, u64)]) -> String {
             writeln!(text, "{name}{{{}}} {value}", labels.join(","))
         };
     };
-    totals.metrics().for_each(|(metric, total)| write(metric.family, "counter", &metric.labels, total));
-    gauges.iter().for_each(|&(family, value)| write(family, "gauge", &[], value));
+    totals.metrics().for_each(|(metric, total)| write(metric.family, "counter", &metric.labels, &total));
+    for (family, value) in gauges {
+        // Envoy's own gauges hold only whole numbers, and Prometheus wants seconds.
+        match family.strip_suffix("_milliseconds") {
+            Some(stem) => write(&format!("{stem}_seconds"), "gauge", &[], &(*value as f64 / 1000.0)),
+            None => write(family, "gauge", &[], value),
+        }
+    }
     text
 }

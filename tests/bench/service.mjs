@@ -30,6 +30,7 @@ async function startStockNginx(upstream) {
   );
   const child = spawn(join(ROOT, ".tools/debian/usr/sbin/nginx"), ["-c", join(folder, "nginx.conf"), "-e", "stderr"], {
     stdio: "inherit",
+    env: {},
   });
   process.once("exit", () => child.kill() && rmSync(folder, { recursive: true }));
   child.unref();

@@ -28,7 +28,9 @@ onEachHost("behind a proxy", PROXIED, (test, stack) => {
   });
 
   test("the upstream gets the whole chain", async () => {
-    assert.match((await via("192.0.2.3").told("/"))["x-forwarded-for"], /^192\.0\.2\.3, ?127\.0\.0\.1$/);
+    // The service takes a trusted peer on loopback for the site's own web server, which is no hop.
+    const chain = stack.host === "service" ? /^192\.0\.2\.3$/ : /^192\.0\.2\.3, ?127\.0\.0\.1$/;
+    assert.match((await via("192.0.2.3").told("/"))["x-forwarded-for"], chain);
   });
 
   test("a named header is believed from a trusted proxy", async () => {

@@ -13,6 +13,7 @@ import { editPolicy, fails, folder, json, policy, run, SECRET, STILE, save, star
 import { BROWSER, CHROME, Client, CURL } from "../support/client.mjs";
 import { startOrigin } from "../support/origin.mjs";
 import { forEachHost } from "../support/stack.mjs";
+import { makeCertificate } from "../support/stand-in.mjs";
 
 const LOGS = join(ROOT, "tests/fixtures/logs");
 
@@ -118,10 +119,10 @@ it("a preset that stile replay suggests and stile init writes is named by stile 
 });
 
 describe("stile run", () => {
-  it("works from an installed copy, prints decisions, and leaves nothing behind on SIGTERM", async (t) => {
+  it("works from a copy of the program alone, prints decisions, and leaves nothing behind on SIGTERM", async (t) => {
     const { port, cert } = await startEcho(t);
-    const [bin, share, TMPDIR] = ["bin", "share/stile", "tmp"].map((name) => join(folder, "usr", name));
-    for (const path of [bin, share, TMPDIR]) mkdirSync(path, { recursive: true });
+    const [bin, TMPDIR] = ["bin", "tmp"].map((name) => join(folder, "usr", name));
+    for (const path of [bin, TMPDIR]) mkdirSync(path, { recursive: true });
     copyFileSync(STILE, join(bin, "stile"));
     const args = [
       "--upstream",
@@ -132,9 +133,6 @@ describe("stile run", () => {
       policy("own.json", { brand: { name: 'Café "%s" \\' } }),
     ];
     const env = { UNSET: SECRET, TMPDIR };
-    await assert.rejects(run(t, args, env, join(bin, "stile")), /stile\.wasm is neither/);
-
-    copyFileSync(join(ROOT, "dist/stile.wasm"), join(share, "stile.wasm"));
     const proxy = await run(t, args, env, join(bin, "stile"));
     const told = {
       name: "localhost",
@@ -156,6 +154,12 @@ describe("stile run", () => {
     const proxy = await run(t, ["--upstream", `https://127.0.0.1:${port}`, "--upstream-ca", cert]);
     assert.equal((await new Client(proxy).send("/")).status, 503);
     assert.deepEqual(await proxy.stop(), [0, null]);
+  });
+
+  it("refuses a self-signed certificate that it was not given", async (t) => {
+    const args = ["--upstream", `https://localhost:${(await startEcho(t)).port}`];
+    const proxy = await run(t, [...args, "--upstream-ca", makeCertificate("localhost").file]);
+    assert.equal((await new Client(proxy).send("/")).status, 503);
   });
 
   it("names the dashboard, and gives each line a time", async (t) => {

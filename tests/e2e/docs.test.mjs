@@ -47,6 +47,8 @@ function schemaKeys() {
     }
   };
   walk(schema, "");
+  // A site's routes, rules and brand are written as the top level's.
+  for (const key of keys.keys()) if (/^sites\[\]\.\w+[.[]/.test(key)) keys.delete(key);
   return keys;
 }
 

@@ -33,7 +33,9 @@ onEachHost("the shipped configuration", undefined, (test, stack) => {
 
   test("a forged header cannot hide behind a hundred others", async () => {
     const padding = Object.fromEntries(Array.from({ length: 110 }, (_, index) => [`x-pad-${index}`, "1"]));
-    assert.equal((await new Client(stack).send("/", { ...padding, "x-stile-more": "x" })).status, 431);
+    const { status } = await new Client(stack).send("/padded", { ...padding, "x-stile-more": "x" });
+    // nginx shows a filter only the first hundred.
+    assert.deepEqual([status, stack.origin.find("/padded")?.headers["x-stile-more"]], [stack.host === "nginx" ? 431 : 200, undefined]);
   });
 
   test("headers that contradict the browser earn a click challenge", async () => {

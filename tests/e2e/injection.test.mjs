@@ -36,7 +36,7 @@ const routes = {
   "/large": fixed(LARGE),
   "/negotiated": (request, response) => {
     const isBrotli = request.headers["accept-encoding"]?.includes("br");
-    (isBrotli ? fixed(brotliCompressSync(PAGE), { "content-encoding": "br" }) : fixed(PAGE))(request, response);
+    (isBrotli ? fixed(brotliCompressSync(LARGE), { "content-encoding": "br" }) : fixed(LARGE))(request, response);
   },
   "/always-gzip": fixed(gzipSync(LARGE), { "content-encoding": "gzip" }),
   "/split-gzip": dribble(gzipSync(PAGE), 4, { "content-encoding": "gzip" }),
@@ -86,7 +86,7 @@ function cases(test, stack) {
       assertInjected((await get(path, PLAIN)).bytes, original));
   }
 
-  for (const [path, original] of Object.entries({ "/negotiated": PAGE, "/always-gzip": LARGE, "/split-gzip": PAGE })) {
+  for (const [path, original] of Object.entries({ "/negotiated": LARGE, "/always-gzip": LARGE, "/split-gzip": PAGE })) {
     test(`${path} gains the tag, and the visitor still gets it compressed`, async () => {
       const { bytes, headers } = await get(path);
       assert.deepEqual(

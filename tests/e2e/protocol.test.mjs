@@ -74,6 +74,11 @@ describe("service: the edges of the protocol", { concurrency: 2, timeout: CASE_M
       assert.deepEqual([given, origin.requests], [status, []]);
     });
 
+  it("serves a target with bytes that a browser would have encoded", async () => {
+    const [{ start }] = await told(["Host: a.test"], '/<a>"`?b={"c":"`\xe9"}');
+    assert.equal(start, 'GET /%3Ca%3E"%60?b={%22c%22:%22`%E9%22} HTTP/1.1');
+  });
+
   it("takes the host from a whole URL", async () => {
     const [{ start, headers }] = await told(["Host: A.test"], "http://a.test?q");
     assert.deepEqual([start, headers.host], ["GET /?q HTTP/1.1", ["a.test"]]);

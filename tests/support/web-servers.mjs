@@ -6,7 +6,7 @@ import { ROOT } from "../../scripts/hosts/process.mjs";
 const UNPACKED = join(ROOT, ".tools/debian");
 
 const APACHE_MODULES =
-  "mpm_event authz_core socache_shmcb ssl headers proxy proxy_http dir remoteip setenvif proxy_fcgi".split(" ");
+  "mpm_event authz_core socache_shmcb ssl headers proxy proxy_http dir remoteip rewrite setenvif proxy_fcgi".split(" ");
 
 /** Each gives its configuration, and the arguments that run it in the foreground. */
 const SERVERS = {

@@ -37,7 +37,7 @@ impl InnerSite {
             WebServer::Nginx => ("nginx.conf", "Beside that `server` block, add: include"),
             WebServer::Caddy => ("caddy", "Beside that site's block, add: import"),
             WebServer::Apache => {
-                ("apache.conf", "Run `a2enmod remoteip proxy_fcgi`. Beside that VirtualHost, add: Include")
+                ("apache.conf", "Run `a2enmod proxy_fcgi remoteip rewrite`. Beside that VirtualHost, add: Include")
             }
             WebServer::Haproxy | WebServer::Traefik => return Err("--root: this web server serves no files".into()),
         };

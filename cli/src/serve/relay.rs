@@ -1,12 +1,13 @@
 //! One request: to the engine, on to its upstream, and back.
 
 use std::cell::{Cell, RefCell};
+use std::convert::Infallible;
 use std::rc::Rc;
-use std::task::Poll;
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use hyper::body::{self, Body as _};
-use hyper::header::{self, HeaderValue};
+use hyper::header::{self, HeaderName, HeaderValue};
 use hyper::http::request;
 use hyper::upgrade::OnUpgrade;
 use hyper::{Method, Request, Response, StatusCode, Version};
@@ -22,6 +23,7 @@ use super::upstream::{Failure, Lease};
 use super::{head, outside};
 use crate::clock::System;
 
+const FETCH_MODE: HeaderName = HeaderName::from_static("sec-fetch-mode");
 /// How long a reply that tells of a ban waits for the ban to be saved.
 const TIME_TO_SAVE: Duration = Duration::from_millis(200);
 /// For each direction of a tunnel. It is small, since ten thousand may be open.
@@ -43,11 +45,14 @@ struct Relay<'a> {
     takes_gzip: bool,
 }
 
-pub async fn handle(client: Rc<Client>, request: Request<body::Incoming>) -> Response<Download> {
+pub async fn handle(
+    client: Rc<Client>,
+    busy: Busy,
+    request: Request<body::Incoming>,
+) -> Result<Response<Download>, Infallible> {
     let (generation, version, is_head) =
         (client.worker.generation(), request.version(), request.method() == Method::HEAD);
-    let (exchange, busy) =
-        (RefCell::new(Exchange::new(generation.engine.clone())), client.activity.begin_request(version));
+    let exchange = RefCell::new(Exchange::new(generation.engine.clone()));
     let flight = Rc::new(Flight { exchange, refusal: Cell::new(None), place: Cell::new(None), _busy: busy });
     let takes_gzip = download::takes_gzip(request.headers());
     let relay = Relay { client: &client, generation: &generation, flight: &flight, takes_gzip };
@@ -72,7 +77,7 @@ pub async fn handle(client: Rc<Client>, request: Request<body::Incoming>) -> Res
     if is_last && version != Version::HTTP_2 {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }
-    response
+    Ok(response)
 }
 
 impl Relay<'_> {
@@ -130,17 +135,19 @@ impl Relay<'_> {
         if !upload.is_absent() && !parts.headers.contains_key(header::CONTENT_LENGTH) {
             parts.headers.insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }
-        let takes_interim = std::mem::replace(&mut parts.version, Version::HTTP_11) == Version::HTTP_11;
-        let mut request = Request::from_parts(parts, upload);
-        if takes_interim {
-            self.pass_on_interim(&mut request).await;
-        }
-        pool.send(request).await
+        // A browser says what it is fetching, and acts on hints only for a page.
+        let is_part_of_page = parts.headers.get(FETCH_MODE).is_some_and(|mode| mode != "navigate");
+        let takes_interim =
+            std::mem::replace(&mut parts.version, Version::HTTP_11) == Version::HTTP_11 && !is_part_of_page;
+        let connection = std::future::poll_fn(|cx| Poll::Ready(takes_interim.then(|| cx.waker().clone()))).await;
+        let prepare = |request: &mut _| {
+            connection.as_ref().inspect(|connection| self.pass_on_interim(request, (*connection).clone()));
+        };
+        pool.send(Request::from_parts(parts, upload), prepare).await
     }
 
     /// Early Hints, and their like. hyper answers `Expect: 100-continue` itself.
-    async fn pass_on_interim(&self, request: &mut Request<Upload>) {
-        let connection = std::future::poll_fn(|cx| Poll::Ready(cx.waker().clone())).await;
+    fn pass_on_interim(&self, request: &mut Request<Upload>, connection: Waker) {
         let activity = self.client.activity.clone();
         hyper::ext::on_informational(request, move |interim| {
             if interim.status() != StatusCode::CONTINUE {

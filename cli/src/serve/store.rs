@@ -1,16 +1,16 @@
 //! The store that the workers share.
 
 use std::collections::HashMap;
-use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxBuildHasher;
+use siphasher::sip128::SipHasher13;
 use stile_filter::{Revision, Store};
 
 const SHARDS: usize = 64;
 
-/// The keys are a fixed set that no client chooses from, so a quick hash is safe.
-type Shard = HashMap<Box<str>, (Box<[u8]>, Revision), FxBuildHasher>;
+/// A key is kept as its hash, which saves a miss of the CPU's cache in every look-up.
+type Shard = HashMap<[u64; 2], (Box<[u8]>, Revision), FxBuildHasher>;
 
 #[derive(Clone)]
 pub struct SharedStore(Arc<[Mutex<Shard>; SHARDS]>);
@@ -22,21 +22,22 @@ impl Default for SharedStore {
 }
 
 impl SharedStore {
-    fn shard(&self, key: &str) -> Option<MutexGuard<'_, Shard>> {
-        // The map itself goes by the lowest and the highest bits.
-        let shard = self.0.get((FxBuildHasher.hash_one(key) >> 20) as usize % SHARDS)?;
-        Some(shard.lock().unwrap_or_else(PoisonError::into_inner))
+    fn shard(&self, key: &str) -> Option<(MutexGuard<'_, Shard>, [u64; 2])> {
+        let hash = SipHasher13::new().hash(key.as_bytes());
+        let shard = self.0.get(hash.h1 as usize % SHARDS)?;
+        Some((shard.lock().unwrap_or_else(PoisonError::into_inner), [hash.h1, hash.h2]))
     }
 }
 
 impl Store for SharedStore {
     fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)> {
-        self.shard(key)?.get(key).map(|(value, revision)| (value.to_vec(), *revision))
+        let (shard, key) = self.shard(key)?;
+        shard.get(&key).map(|(value, revision)| (value.to_vec(), *revision))
     }
 
     fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
-        let Some(mut shard) = self.shard(key) else { return false };
-        match shard.get_mut(key) {
+        let Some((mut shard, key)) = self.shard(key) else { return false };
+        match shard.get_mut(&key) {
             Some((kept, revision)) if Some(*revision) == read => {
                 if kept.len() == value.len() {
                     kept.copy_from_slice(value);
@@ -45,7 +46,7 @@ impl Store for SharedStore {
                 }
                 *revision = revision.wrapping_add(1);
             }
-            None if read.is_none() => drop(shard.insert(key.into(), (value.into(), 0))),
+            None if read.is_none() => drop(shard.insert(key, (value.into(), 0))),
             _ => return false,
         }
         true

@@ -7,9 +7,10 @@ use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::time::Duration;
 
 use stile_filter::{Address, BackgroundCall, Engine, TICK_MS};
+use tokio::runtime::LocalOptions;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender};
 use tokio::sync::oneshot;
-use tokio::task::{LocalSet, spawn_local};
+use tokio::task::spawn_local;
 use tokio::time::sleep;
 
 use super::generation::{Generation, Plan};
@@ -52,7 +53,8 @@ impl Worker {
     ) {
         let start = move || {
             let mut runtime = tokio::runtime::Builder::new_current_thread();
-            let runtime = runtime.enable_all().max_blocking_threads(MAX_HELPER_THREADS).build();
+            let runtime =
+                runtime.enable_all().max_blocking_threads(MAX_HELPER_THREADS).build_local(LocalOptions::default());
             let generation = Generation::new(&plan, &shared)?;
             // The first worker to get here restores them, and the others wait for that.
             let mut saved_bans = saved_bans.lock().unwrap_or_else(PoisonError::into_inner);
@@ -66,7 +68,7 @@ impl Worker {
         let _ = loaded.send(started.as_ref().map(drop).map_err(String::clone));
         drop(loaded);
         if let Ok((runtime, worker)) = started {
-            LocalSet::new().block_on(&runtime, worker.obey(orders));
+            runtime.block_on(worker.obey(orders));
             runtime.shutdown_background();
         }
     }

@@ -109,13 +109,16 @@ impl State {
         }
     }
 
-    pub fn note_read(&mut self, bytes: &[u8]) {
+    /// Returns whether these are the first bytes of a head.
+    pub fn note_read(&mut self, bytes: &[u8]) -> bool {
         if self.phase == Phase::Idle && !self.is_http2 && !bytes.is_empty() {
             self.enter(Phase::Head);
         }
+        let is_first = self.phase == Phase::Head && self.head.is_empty();
         if self.phase == Phase::Head && self.head.len() < super::MAX_HEAD_BYTES {
             self.head.extend_from_slice(bytes);
         }
+        is_first
     }
 
     pub fn note_write(&mut self, went_through: bool) {
@@ -139,7 +142,7 @@ mod tests {
     use super::*;
 
     /// After how many seconds the connection is closed, within two hours.
-    fn lifetime(activity: &Activity, mut each_second: impl FnMut(&mut State)) -> Option<u32> {
+    fn lifetime<T>(activity: &Activity, mut each_second: impl FnMut(&mut State) -> T) -> Option<u32> {
         (0..7200).find(|_| {
             each_second(&mut activity.state());
             activity.is_overdue_after_a_second(false)

@@ -2,8 +2,8 @@
 
 mod activity;
 mod stream;
+mod target;
 
-use std::convert::Infallible;
 use std::pin::pin;
 use std::rc::Rc;
 use std::time::Duration;
@@ -55,10 +55,9 @@ pub async fn serve(worker: Rc<Worker>, accepted: Accepted, _counted: Rc<()>) -> 
     let (activity, peer_text) = (Activity::default(), peer.to_string().try_into().ok()?);
     let stream = TokioIo::new(ClientStream::new(stream, activity.clone()));
     let client = Rc::new(Client { worker, peer, peer_text, activity, _place: place });
-    let service = service_fn(|request| {
-        let client = client.clone();
-        // Boxed, so that a connection with no request is small.
-        Box::pin(async move { Ok::<_, Infallible>(relay::handle(client, request).await) })
+    let service = service_fn(|request: hyper::Request<_>| {
+        let (busy, client) = (client.activity.begin_request(request.version()), client.clone());
+        relay::handle(client, busy, request)
     });
     let mut builder = Builder::new(LocalExecutor);
     builder.http1().max_buf_size(MAX_HEAD_BYTES).max_headers(MAX_HEADERS);

@@ -8,16 +8,21 @@ use std::task::{Context, Poll, ready};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 use super::activity::{Activity, Phase, State};
+use super::target;
 use crate::serve::upstream::Stream;
+
+const MAX_JOINED_BYTES: usize = 4096;
 
 pub struct ClientStream {
     stream: Stream,
     activity: Activity,
+    /// What was read and then rewritten, and is yet to be handed on.
+    unread: Vec<u8>,
 }
 
 impl ClientStream {
     pub fn new(stream: Stream, activity: Activity) -> Self {
-        Self { stream, activity }
+        Self { stream, activity, unread: Vec::new() }
     }
 
     /// Every write comes after the informational answers that are waiting.
@@ -38,9 +43,18 @@ impl ClientStream {
 
 impl AsyncRead for ClientStream {
     fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
-        let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.stream).poll_read(cx, buffer))?;
-        self.activity.state().note_read(buffer.filled().get(before..).unwrap_or_default());
+        let (this, before) = (&mut *self, buffer.filled().len());
+        if this.unread.is_empty() {
+            ready!(Pin::new(&mut this.stream).poll_read(cx, buffer))?;
+            let read = buffer.filled().get(before..).unwrap_or_default();
+            let starts_head = this.activity.state().note_read(read);
+            let Some(encoded) = starts_head.then(|| target::encoded(read)).flatten() else {
+                return Poll::Ready(Ok(()));
+            };
+            this.unread = encoded;
+            buffer.set_filled(before);
+        }
+        buffer.put_slice(this.unread.drain(..this.unread.len().min(buffer.remaining())).as_slice());
         Poll::Ready(Ok(()))
     }
 }
@@ -56,7 +70,14 @@ impl AsyncWrite for ClientStream {
         slices: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         self.get_mut().write(cx, |stream, cx, state| {
-            let written = stream.poll_write_vectored(cx, slices);
+            // Joining small pieces costs less than the kernel's longer way for several.
+            let written = match slices {
+                [only] => stream.poll_write(cx, only),
+                _ if slices.iter().map(|slice| slice.len()).sum::<usize>() <= MAX_JOINED_BYTES => {
+                    stream.poll_write(cx, &slices.iter().map(|slice| &**slice).collect::<Vec<_>>().concat())
+                }
+                _ => stream.poll_write_vectored(cx, slices),
+            };
             state.note_write(written.is_ready());
             written
         })
@@ -78,14 +99,17 @@ impl AsyncWrite for ClientStream {
                 state.enter(Phase::Lingering);
             }
             let mut space = [MaybeUninit::uninit(); 16 << 10];
-            while state.phase == Phase::Lingering {
+            // A tunnel's other direction stays open.
+            if state.phase == Phase::Tunnel {
+                return Poll::Ready(Ok(()));
+            }
+            loop {
                 let mut dropped = ReadBuf::uninit(&mut space);
                 ready!(stream.as_mut().poll_read(cx, &mut dropped))?;
                 if dropped.filled().is_empty() {
-                    break;
+                    return Poll::Ready(Ok(()));
                 }
             }
-            Poll::Ready(Ok(()))
         })
     }
 }

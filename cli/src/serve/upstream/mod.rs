@@ -23,7 +23,7 @@ use crate::proxy::Upstream;
 const MAX_IDLE_CONNECTIONS: usize = 128;
 const MAX_IDLE_TICKS: u32 = 30_000 / TICK_MS;
 const MAX_HEAD_BYTES: usize = 256 << 10;
-const MAX_HEADERS: usize = 1000;
+const MAX_HEADERS: usize = 400;
 
 #[derive(Clone)]
 pub struct Destination {
@@ -58,7 +58,12 @@ impl Pool {
 
     /// An upstream may close an idle connection just as it is reused, and nothing then says whether it has acted on
     /// the request. So only a request that is safe to send twice takes one, and any other gets a new connection.
-    pub async fn send(self: &Rc<Self>, mut request: Request<Upload>) -> Result<(Response<Incoming>, Lease), Failure> {
+    /// `prepare` is called for each try.
+    pub async fn send(
+        self: &Rc<Self>,
+        mut request: Request<Upload>,
+        prepare: impl Fn(&mut Request<Upload>),
+    ) -> Result<(Response<Incoming>, Lease), Failure> {
         self.name_host(request.headers_mut());
         if request.method().is_safe()
             && request.body().is_absent()
@@ -66,7 +71,9 @@ impl Pool {
         {
             let (parts, body) = request.into_parts();
             request = Request::from_parts(parts.clone(), body);
-            match sender.send_request(Request::from_parts(parts, Upload::default())).await {
+            let mut first_try = Request::from_parts(parts, Upload::default());
+            prepare(&mut first_try);
+            match sender.send_request(first_try).await {
                 Ok(response) => return Ok((response, Lease(self.clone(), Some(sender)))),
                 Err(error) if error.is_parse() => return Err(Failure::BadAnswer),
                 Err(_) => {}
@@ -74,6 +81,7 @@ impl Pool {
         }
         let mut sender = Box::pin(connect(&self.dialler)).await.ok_or(Failure::NoAnswer)?;
         let failure = |error: hyper::Error| if error.is_parse() { Failure::BadAnswer } else { Failure::NoAnswer };
+        prepare(&mut request);
         let response = sender.send_request(request).await.map_err(failure)?;
         Ok((response, Lease(self.clone(), Some(sender))))
     }
@@ -116,7 +124,7 @@ where
     B: Body<Data: Send, Error: Into<Box<dyn std::error::Error + Send + Sync>>> + 'static,
 {
     let mut builder = Builder::new();
-    builder.max_buf_size(MAX_HEAD_BYTES).max_headers(MAX_HEADERS);
+    builder.max_buf_size(MAX_HEAD_BYTES).max_headers(MAX_HEADERS).writev(false);
     // Browsers accept these from a server, and they are put right on the way.
     builder.allow_obsolete_multiline_headers_in_responses(true).allow_spaces_after_header_name_in_responses(true);
     let (sender, connection) = builder.handshake(TokioIo::new(dialler.dial().await.ok()?)).await.ok()?;

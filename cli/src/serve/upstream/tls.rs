@@ -4,9 +4,11 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::client::{WebPkiServerVerifier, verify_server_name};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::{ClientConfig, RootCertStore};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme};
 use tokio::net::TcpStream;
 use tokio::sync::OnceCell;
 use tokio_rustls::TlsConnector;
@@ -37,13 +39,63 @@ impl Authorities {
 
 fn connector(path: &Path) -> Result<TlsConnector, String> {
     let failure = |cause: &dyn std::fmt::Display| format!("{}: {cause}", path.display());
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(CertificateDer::pem_file_iter(path).map_err(|error| failure(&error))?.flatten());
-    if roots.is_empty() {
-        return Err(failure(&"it holds no certificate in PEM"));
+    let listed = Vec::from_iter(CertificateDer::pem_file_iter(path).map_err(|error| failure(&error))?.flatten());
+    let (mut roots, cryptography) = (RootCertStore::empty(), crate::http::cryptography());
+    roots.add_parsable_certificates(listed.iter().cloned());
+    let usual = WebPkiServerVerifier::builder_with_provider(roots.into(), cryptography.clone()).build();
+    let verifier = Verifier { usual: usual.map_err(|_| failure(&"it holds no certificate in PEM"))?, listed };
+    let builder = ClientConfig::builder_with_provider(cryptography).with_safe_default_protocol_versions();
+    let builder = builder.map_err(|error| failure(&error))?.dangerous();
+    Ok(Arc::new(builder.with_custom_certificate_verifier(Arc::new(verifier)).with_no_client_auth()).into())
+}
+
+/// `openssl req -x509` marks a self-signed certificate as an authority, and rustls lets no server show such a one.
+/// This takes it if it is itself in the file, and holds it to its dates and its name as usual.
+#[derive(Debug)]
+struct Verifier {
+    usual: Arc<WebPkiServerVerifier>,
+    listed: Vec<CertificateDer<'static>>,
+}
+
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        shown: &CertificateDer<'_>,
+        chain: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, Error> {
+        match self.usual.verify_server_cert(shown, chain, name, ocsp, now) {
+            // webpki checks the dates before it finds this fault.
+            Err(Error::InvalidCertificate(CertificateError::Other(fault)))
+                if fault.0.downcast_ref() == Some(&webpki::Error::CaUsedAsEndEntity) && self.listed.contains(shown) =>
+            {
+                verify_server_name(&shown.try_into()?, name).map(|()| ServerCertVerified::assertion())
+            }
+            outcome => outcome,
+        }
     }
-    let builder =
-        ClientConfig::builder_with_provider(crate::http::cryptography()).with_safe_default_protocol_versions();
-    let builder = builder.map_err(|error| failure(&error))?;
-    Ok(Arc::new(builder.with_root_certificates(roots).with_no_client_auth()).into())
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.usual.verify_tls12_signature(message, shown, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        shown: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, Error> {
+        self.usual.verify_tls13_signature(message, shown, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.usual.supported_verify_schemes()
+    }
 }
