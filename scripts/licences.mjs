@@ -79,7 +79,11 @@ function gather(out) {
     mkdirSync(dirname(join(out, to)), { recursive: true });
     copyFileSync(from, join(out, to));
   };
-  const rows = [...crates(), ...npmPackages()].map(({ name, version, license, folder, within }) => {
+  const parts = [...crates(), ...npmPackages()];
+  const rows = parts.map(({ name, version, license, folder: own, within }) => {
+    // A wrapper that its C library's makers publish may leave the text to the crate that holds the library.
+    const library = parts.find((part) => part.name === `lib${name}-sys` && part.license === license);
+    const folder = notices(own).length ? own : (library?.folder ?? own);
     const files = notices(folder);
     // The Apache licence has no line for the holder, so our copy serves a package that ships none.
     if (files.length === 0 && !/^Apache-2.0$|^Apache-2.0 OR | OR Apache-2.0$/.test(license)) {

@@ -97,7 +97,7 @@ pub fn find_running(given: Option<&Path>) -> Result<(PathBuf, Instance), String>
     let given = given.map(Path::to_owned).or_else(from_systemd);
     let (mut running, mut unreadable) = (Vec::new(), None);
     for path in given.clone().map_or_else(usual_places, |path| vec![path]) {
-        match read_instance(&path) {
+        match read_instance(&path, given.is_some()) {
             Ok(Some(instance)) => running.push((path, instance)),
             Err(error) if error.kind() != io::ErrorKind::NotFound => unreadable = Some((path, error)),
             _ => {}
@@ -129,9 +129,9 @@ pub fn find_running(given: Option<&Path>) -> Result<(PathBuf, Instance), String>
 }
 
 /// `None` if no run holds the directory.
-fn read_instance(path: &Path) -> io::Result<Option<Instance>> {
+fn read_instance(path: &Path, is_named: bool) -> io::Result<Option<Instance>> {
     let is_held = || Ok(flock(File::open(path.join(LOCK))?, FlockOperation::NonBlockingLockShared).is_err());
-    match Instance::of_run(path) {
+    match Instance::of_run(path, is_named) {
         Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => is_held().and_then(|is_held| match is_held {
             true => Err(io::Error::other("Stile is still starting, or is an earlier release that needs a restart")),
             false => Ok(None),

@@ -107,6 +107,28 @@ it("stile init deploys a policy that exists, with its variables, or says why it 
   fails(["init", "own", "--policy", file, "--behind", "nginx"], /needs "trusted_proxies"/);
 });
 
+it("stile init writes only the web server's block for one more site", () => {
+  const { policy: file } = json(["init", "more", "--behind", "nginx"]);
+  const flags = [
+    "init",
+    "more",
+    "--behind",
+    "nginx",
+    "--policy",
+    file,
+    "--root",
+    "/srv/blog",
+    "--upstream",
+    "127.0.0.1:3001",
+  ];
+  fails([...flags, "--php-fpm", "127.0.0.1:9000"], /--php-fpm: expected the absolute path/);
+  const { stdout } = stile(flags);
+  assert.match(
+    stdout,
+    /^Wrote \S+site-3001\.nginx\.conf\n\n1\. .*include "\S+";\n(.*\n)*.*"upstream": "http:\/\/127\.0\.0\.1:3001"/,
+  );
+});
+
 it("a preset that stile replay suggests and stile init writes is named by stile explain", () => {
   const line = '192.0.2.1 - - [15/Jan/2027:08:00:00 +0000] "POST /wp-cron.php HTTP/1.1" 200 0 "-" "WordPress/6.6"\n';
   assert.match(stile(["replay", "-"], line.repeat(3)).stdout, /"presets": \["wordpress"\]/);

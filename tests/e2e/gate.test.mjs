@@ -35,7 +35,10 @@ onEachHost("the shipped configuration", undefined, (test, stack) => {
     const padding = Object.fromEntries(Array.from({ length: 110 }, (_, index) => [`x-pad-${index}`, "1"]));
     const { status } = await new Client(stack).send("/padded", { ...padding, "x-stile-more": "x" });
     // nginx shows a filter only the first hundred.
-    assert.deepEqual([status, stack.origin.find("/padded")?.headers["x-stile-more"]], [stack.host === "nginx" ? 431 : 200, undefined]);
+    assert.deepEqual(
+      [status, stack.origin.find("/padded")?.headers["x-stile-more"]],
+      [stack.host === "nginx" ? 431 : 200, undefined],
+    );
   });
 
   test("headers that contradict the browser earn a click challenge", async () => {

@@ -1,13 +1,19 @@
-/** What only `stile run` does by itself: databases of countries and networks, and reverse DNS. */
+/** What only `stile run` does by itself: databases of countries and networks, reverse DNS, and Redis. */
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { copyFileSync, existsSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
 import { join, resolve } from "node:path";
+import { pipeline } from "node:stream";
 import { it } from "node:test";
+import { createServer } from "node:tls";
 import { ROOT } from "../../scripts/hosts/process.mjs";
 import { fails, folder, run, SECRET, save } from "../support/cli.mjs";
 import { BROWSER, Client } from "../support/client.mjs";
+import { startStore } from "../support/fleet.mjs";
 import { startOrigin } from "../support/origin.mjs";
 import { startStack, until } from "../support/stack.mjs";
+import { makeCertificate } from "../support/stand-in.mjs";
 
 const database = (kind) => resolve(ROOT, process.env.DATA ?? "../shared/data", `mmdb/GeoLite2-${kind}-Test.mmdb`);
 const skip = !existsSync(database("ASN")) && "set DATA to a folder with MaxMind's test databases in mmdb/";
@@ -59,6 +65,25 @@ it("verifies a crawler by the name of its address, and keeps no request waiting 
   }
   await until(async () => (await told("ourbot"))["x-stile-verdict"] === "good-bot", "the confirmation");
   await until(async () => /false-crawler/.test((await told("theirbot"))["x-stile-signals"]), "the refutation");
+});
+
+it("joins a fleet over rediss://, and says so when Redis refuses its password", async (t) => {
+  const [store, certificate] = [await startStore(), makeCertificate("localhost")];
+  const ending = createServer(certificate, (socket) =>
+    pipeline(socket, connect(store.redis.port, "127.0.0.1"), socket, () => {}),
+  );
+  await once(ending.listen(0, "127.0.0.1"), "listening");
+  t.after(() => store.stop().then(() => void ending.close()));
+  const member = async (password) => {
+    const fleet = { upstream: `rediss://default:${password}@localhost:${ending.address().port}` };
+    const stack = await startStack("service", { fleet }, { authority: certificate.file });
+    t.after(stack.stop);
+    return stack;
+  };
+  await (await member(store.redisPassword)).event(({ event }) => event === "fleet-up");
+  const refused = await member("not-the-password");
+  assert.match((await refused.event(({ event }) => event === "fleet-down")).cause, /WRONGPASS/);
+  assert.ok(!refused.lines.join().includes("not-the-password"));
 });
 
 it("a proxy's module refuses what only the service can do", async () => {

@@ -79,6 +79,19 @@ describe("service: the edges of the protocol", { concurrency: 2, timeout: CASE_M
     assert.equal(start, 'GET /%3Ca%3E"%60?b={%22c%22:%22`%E9%22} HTTP/1.1');
   });
 
+  it("finds no request in a body that it leaves unread", async () => {
+    const hidden = get(["Host: a.test"], "/smuggled").padEnd(100, "\n");
+    const body = `GET /${"<".repeat(50)} HTTP/1.${hidden}`;
+    const head = post([`Content-Length: ${body.length}`]).replace("/x", "/.stile/absent");
+    for (let padding = 8150; padding < 8200; padding++) {
+      // The body starts where the first read of the socket ends.
+      const request = head.replace("\r\n", `\r\nX: ${"a".repeat(padding - head.length)}\r\n`) + body;
+      const { status, headers } = await ask(stack.port, request);
+      assert.deepEqual([status, headers.connection], [404, ["close"]]);
+    }
+    assert.ok(!origin.requests.some(({ start }) => start.includes("smuggled")));
+  });
+
   it("takes the host from a whole URL", async () => {
     const [{ start, headers }] = await told(["Host: A.test"], "http://a.test?q");
     assert.deepEqual([start, headers.host], ["GET /?q HTTP/1.1", ["a.test"]]);

@@ -71,6 +71,8 @@ it("service: sends each host to its own upstream, over TCP or unix sockets, and 
     /^Upstream +one\.test: \S+ is up\nUpstream +two\.test: unix:\S+ is up$/m,
   );
 
+  await service.until(() => service.stderr.includes(`"three.test" is not among the policy's`));
+
   writeFileSync(file, policy([...sites, { host: "three.test" }]));
   await service.until(() => service.stderr.includes("three.test has no `upstream`"));
   writeFileSync(file, policy([...sites, { host: "three.test", upstream: `unix:${socket}` }]));
@@ -86,6 +88,7 @@ it("service: --upstream serves every host that has none of its own", async (t) =
     async (host) => (await new Client(proxy, { ...BROWSER, host }).send("/")).status,
   );
   assert.deepEqual(await Promise.all(statuses), [503, 200, 200]);
+  assert.match((await stileAsync(["status"])).stdout, /^Except +open\.blog\.test is in mode off$/m);
 });
 
 it("a mistake in a site is named by its place", () => {

@@ -75,6 +75,10 @@ fn in_words(status: &Value) -> Vec<String> {
         )
     };
     let mut rows = vec![("Stile", format!("{}, in mode {}", text("version"), text("mode")))];
+    let differing = list("sites").filter(|site| field(site, "mode") != text("mode"));
+    rows.extend(
+        differing.map(|site| ("Except", format!("{} is in mode {}", field(site, "host"), field(site, "mode")))),
+    );
     if !text("run").is_empty() {
         let running = format!("at {} since {}, as process {}", text("run/url"), text("run/started"), text("run/pid"));
         rows.push(("Running", running));

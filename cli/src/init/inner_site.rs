@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use askama::Template;
 
+use super::Plan;
 use super::behind::WebServer;
 use crate::proxy::{Upstream, render};
 
@@ -43,11 +44,26 @@ impl InnerSite {
         };
         // The port is in the name, so that several folders can be served.
         let path = folder.join(format!("site-{}.{ending}", upstream.port));
-        let usage = format!("{place} {:?}", path.display().to_string());
+        let end = if matches!(server, WebServer::Nginx) { ";" } else { "" };
+        let usage = format!("{place} {:?}{end}", path.display().to_string());
+        if php_fpm.is_some_and(Path::is_relative) {
+            return Err("--php-fpm: expected the absolute path of a unix socket, such as /run/php/php-fpm.sock".into());
+        }
         let (root, php_fpm) = (plain("--root", root)?, php_fpm.map(|path| plain("--php-fpm", path)).transpose()?);
         let text =
             render(&Block { server, address: SocketAddr::new(ip, upstream.port), root, php_fpm, usage: &usage })?;
         Ok(Self { path, usage, text })
+    }
+
+    /// For one more site under a Stile that is set up already.
+    pub fn plan(self, upstream: &Upstream, policy: &Path) -> Plan {
+        let instructions = vec![
+            format!("1. {}", self.usage),
+            "2. Send the site's public block through Stile, with the same snippet as the others, and reload the web server.".into(),
+            format!("3. Add the site to `sites` in {}:", policy.display()),
+            format!(r#"     {{"host": "your.site.example", "upstream": "{upstream}"}}"#),
+        ];
+        Plan { files: vec![("site", self.path, self.text)], command: String::new(), instructions }
     }
 }
 

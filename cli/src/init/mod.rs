@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use behind::WebServer;
 use clap::Args;
+use inner_site::InnerSite;
 use module::Proxy;
 use serde_json::{Value, json};
 use stile_filter::tools::Preset;
@@ -30,8 +31,8 @@ pub struct Init {
     /// Run Stile as a service behind this web server, which needs no module
     #[arg(long, value_name = "NAME", conflicts_with = "proxy")]
     behind: Option<WebServer>,
-    /// Also write a block in which the web server serves this folder itself, at the address of --upstream
-    #[arg(long, value_name = "DIR", requires = "behind")]
+    /// Also write a block in which the web server serves this folder itself, at the address of --upstream. With --policy, write only that
+    #[arg(long, value_name = "DIR", requires = "behind", requires = "upstream")]
     root: Option<PathBuf>,
     /// With --root: PHP-FPM's socket, such as /run/php/php-fpm.sock
     #[arg(long, value_name = "SOCKET", requires = "root")]
@@ -106,11 +107,13 @@ impl Init {
         }
         let (flags, policy_path, policy) = (&self.site, &policy_path, &policy);
         let deployment = Deployment { folder: &folder, flags, listen, upstream, policy_path, policy };
-        let Plan { files, command, instructions } = match self.behind {
-            Some(server) => {
-                behind::plan(server, &deployment, self.root.as_deref().map(|root| (root, self.php_fpm.as_deref())))
+        let served = self.root.as_deref().map(|root| (root, self.php_fpm.as_deref()));
+        let Plan { files, command, instructions } = match (self.behind, served.zip(deployment.upstream.as_ref())) {
+            (Some(server), Some((served, upstream))) if self.policy.is_some() => {
+                InnerSite::new(server, &folder, upstream, served).map(|site| site.plan(upstream, policy_path))
             }
-            None => module::plan(self.proxy, &deployment),
+            (Some(server), _) => behind::plan(server, &deployment, served),
+            (None, _) => module::plan(self.proxy, &deployment),
         }?;
         let written: Vec<_> =
             new_policy.iter().map(|_| policy_path).chain(files.iter().map(|(_, path, _)| path)).collect();

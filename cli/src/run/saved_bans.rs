@@ -101,11 +101,6 @@ impl SavedBans {
     }
 
     fn rewrite(&mut self, now: u32) -> Result<(), String> {
-        if let Some(aside) = &self.aside {
-            let failure = |error| format!("{} is damaged, and cannot be moved: {error}", self.path.display());
-            fs::rename(&self.path, aside).map_err(failure)?;
-            self.aside = None;
-        }
         self.entries.retain(|_, ban| now < ban.kept_until);
         let excess = self.entries.len().saturating_sub(MAX_ENTRIES);
         let automatic = self.entries.values().filter(|ban| excess > 0 && !ban.is_by_operator);
@@ -113,6 +108,11 @@ impl SavedBans {
         spare.sort_unstable();
         for (_, address) in spare.iter().take(excess) {
             self.entries.remove(address);
+        }
+        if let Some(aside) = &self.aside {
+            let failure = |error| format!("{} is damaged, and cannot be moved: {error}", self.path.display());
+            fs::rename(&self.path, aside).map_err(failure)?;
+            self.aside = None;
         }
         let lines = [HEADER].into_iter().chain(self.entries.values().map(|ban| ban.json.as_str()));
         files::replace_with_mode(&self.path, String::from_iter(lines.flat_map(|line| [line, "\n"])).as_bytes(), 0o600)?;

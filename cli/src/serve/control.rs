@@ -81,13 +81,10 @@ impl Listener {
 
 impl Call {
     pub fn send(&self, state: &Path) -> io::Result<Answer> {
-        let mut stream = UnixStream::connect_addr(&address(state)?)?;
-        // Anyone can take a name in that namespace, so the answer counts only from someone who could own the run.
-        let owner = state.metadata().ok().map(|folder| folder.uid());
-        let user = rustix::net::sockopt::socket_peercred(&stream)?.uid.as_raw();
-        if !is_root_or_own(user) && owner.is_some_and(|owner| owner != user && owner != 0) {
-            return Err(io::Error::other(format!("user {user} answers for this directory, and does not own it")));
-        }
+        self.send_on(UnixStream::connect_addr(&address(state)?)?)
+    }
+
+    fn send_on(&self, mut stream: UnixStream) -> io::Result<Answer> {
         stream.set_read_timeout(Some(TIMEOUT))?;
         // A run that refuses this user closes at once, so these may fail.
         let _ = stream.write_all(&serde_json::to_vec(self)?).and_then(|()| stream.shutdown(std::net::Shutdown::Write));
@@ -100,8 +97,16 @@ impl Call {
 }
 
 impl Instance {
-    pub fn of_run(state: &Path) -> io::Result<Self> {
-        let answer = Call { method: "GET".into(), target: DESCRIBE.into(), header: None }.send(state)?;
+    /// Anyone can take a name in that namespace, so only root, this user and the directory's owner are believed. For a
+    /// directory of root's that the operator has named, anyone is, since the run may be one that cannot write there.
+    pub fn of_run(state: &Path, is_named: bool) -> io::Result<Self> {
+        let stream = UnixStream::connect_addr(&address(state)?)?;
+        let user = rustix::net::sockopt::socket_peercred(&stream)?.uid.as_raw();
+        let owner = state.metadata().ok().map(|folder| folder.uid());
+        if !(is_root_or_own(user) || owner == Some(user) || is_named && owner == Some(0)) {
+            return Err(io::Error::other(format!("user {user} answers for this directory, and does not own it")));
+        }
+        let answer = Call { method: "GET".into(), target: DESCRIBE.into(), header: None }.send_on(stream)?;
         Ok(serde_json::from_str(&answer.body)?)
     }
 }

@@ -28,6 +28,7 @@ const FETCH_MODE: HeaderName = HeaderName::from_static("sec-fetch-mode");
 const TIME_TO_SAVE: Duration = Duration::from_millis(200);
 /// For each direction of a tunnel. It is small, since ten thousand may be open.
 const TUNNEL_BUFFER_BYTES: usize = 4096;
+const TUNNEL_CHECK_SECONDS: u64 = 30;
 
 /// What a request's two bodies share.
 pub struct Flight {
@@ -35,7 +36,7 @@ pub struct Flight {
     /// Set if the request was refused after the upstream had the start of it.
     pub refusal: Cell<Option<Reply>>,
     place: Cell<Option<Place>>,
-    _busy: Busy,
+    pub busy: Busy,
 }
 
 struct Relay<'a> {
@@ -53,7 +54,7 @@ pub async fn handle(
     let (generation, version, is_head) =
         (client.worker.generation(), request.version(), request.method() == Method::HEAD);
     let exchange = RefCell::new(Exchange::new(generation.engine.clone()));
-    let flight = Rc::new(Flight { exchange, refusal: Cell::new(None), place: Cell::new(None), _busy: busy });
+    let flight = Rc::new(Flight { exchange, refusal: Cell::new(None), place: Cell::new(None), busy });
     let takes_gzip = download::takes_gzip(request.headers());
     let relay = Relay { client: &client, generation: &generation, flight: &flight, takes_gzip };
     let (mut parts, body) = request.into_parts();
@@ -73,7 +74,8 @@ pub async fn handle(
             Download::of_reply(reply, takes_gzip, is_head)
         }
     };
-    let is_last = is_malformed || client.worker.is_draining.get() && !response.status().is_informational();
+    let is_done = client.worker.is_draining.get() || client.activity.is_out_of_step();
+    let is_last = is_malformed || is_done && !response.status().is_informational();
     if is_last && version != Version::HTTP_2 {
         response.headers_mut().insert(header::CONNECTION, HeaderValue::from_static("close"));
     }
@@ -130,15 +132,22 @@ impl Relay<'_> {
         mut parts: request::Parts,
         upload: Upload,
     ) -> Result<(Response<body::Incoming>, Lease), Failure> {
-        let pool = self.generation.pool(authority(&parts)).ok_or(Failure::NoSite)?;
+        let Some(pool) = self.generation.pool(authority(&parts)) else {
+            let host = String::from_iter(String::from_utf8_lossy(authority(&parts)).chars().take(100));
+            self.client
+                .worker
+                .warn("unknown-host", &format!("{host:?} is not among the policy's `sites`, so it gets 421"));
+            return Err(Failure::NoSite);
+        };
         head::add_forwarding(&mut parts.headers, self.client, self.generation);
         if !upload.is_absent() && !parts.headers.contains_key(header::CONTENT_LENGTH) {
             parts.headers.insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }
         // A browser says what it is fetching, and acts on hints only for a page.
         let is_part_of_page = parts.headers.get(FETCH_MODE).is_some_and(|mode| mode != "navigate");
-        let takes_interim =
-            std::mem::replace(&mut parts.version, Version::HTTP_11) == Version::HTTP_11 && !is_part_of_page;
+        // The hints of an answer that may be withheld would give part of it away.
+        let may_hint = !is_part_of_page && !self.flight.exchange.borrow().expects_one_kind();
+        let takes_interim = std::mem::replace(&mut parts.version, Version::HTTP_11) == Version::HTTP_11 && may_hint;
         let connection = std::future::poll_fn(|cx| Poll::Ready(takes_interim.then(|| cx.waker().clone()))).await;
         let prepare = |request: &mut _| {
             connection.as_ref().inspect(|connection| self.pass_on_interim(request, (*connection).clone()));
@@ -201,22 +210,25 @@ impl Relay<'_> {
                 ends.zip(protocol).filter(|_| !is_withheld).ok_or_else(|| self.fail(Failure::BadAnswer))?;
             head::offer_upgrade(&mut parts.headers, protocol);
             self.client.activity.become_tunnel();
-            tokio::task::spawn_local(run_tunnel(ends, (self.client.clone(), self.flight.place.take())));
+            tokio::task::spawn_local(run_tunnel(ends, self.client.clone(), self.flight.place.take()));
         }
         let download = Download::new(&mut parts.headers, body, lease, self.flight.clone(), may_compress);
         Ok(Response::from_parts(parts, download))
     }
 }
 
-/// `_held` keeps the tunnel counted against its address.
-async fn run_tunnel(
-    (client, upstream): (OnUpgrade, OnUpgrade),
-    _held: (Rc<Client>, Option<Place>),
-) -> Option<(u64, u64)> {
-    let (mut client, mut upstream) = (TokioIo::new(client.await.ok()?), TokioIo::new(upstream.await.ok()?));
-    tokio::io::copy_bidirectional_with_sizes(&mut client, &mut upstream, TUNNEL_BUFFER_BYTES, TUNNEL_BUFFER_BYTES)
-        .await
-        .ok()
+/// `_place` keeps the tunnel counted against its address.
+async fn run_tunnel((near, far): (OnUpgrade, OnUpgrade), client: Rc<Client>, _place: Option<Place>) -> Option<()> {
+    let (mut near, mut far) = (TokioIo::new(near.await.ok()?), TokioIo::new(far.await.ok()?));
+    let overdue = async {
+        while !(0..TUNNEL_CHECK_SECONDS).any(|_| client.activity.is_overdue_after_a_second(false)) {
+            tokio::time::sleep(Duration::from_secs(TUNNEL_CHECK_SECONDS)).await;
+        }
+    };
+    tokio::select! {
+        _ = tokio::io::copy_bidirectional_with_sizes(&mut near, &mut far, TUNNEL_BUFFER_BYTES, TUNNEL_BUFFER_BYTES) => None,
+        () = overdue => None,
+    }
 }
 
 fn authority(parts: &request::Parts) -> &[u8] {

@@ -112,6 +112,14 @@ impl Source {
     }
 }
 
+impl Drop for Source {
+    fn drop(&mut self) {
+        if !self.has_ended {
+            self.flight.busy.leave_body_unread();
+        }
+    }
+}
+
 impl Body for Upload {
     type Data = Bytes;
     type Error = io::Error;

@@ -39,6 +39,8 @@ pub struct Worker {
     /// Earlier policies that still have requests in flight.
     retired: RefCell<Vec<Rc<Generation>>>,
     pub is_draining: Cell<bool>,
+    /// The latest warning of a kind that clients can cause, and until when it is not repeated.
+    warned: Cell<(&'static str, u32)>,
     /// Each connection holds a clone.
     connections: Rc<()>,
 }
@@ -59,9 +61,9 @@ impl Worker {
             // The first worker to get here restores them, and the others wait for that.
             let mut saved_bans = saved_bans.lock().unwrap_or_else(PoisonError::into_inner);
             saved_bans.take().inspect(|saved| generation.engine.restore_bans(saved.as_bytes(), clock::now()));
-            let (current, (retired, is_draining, connections)) =
+            let (current, (retired, is_draining, warned, connections)) =
                 (RefCell::new(Rc::new(generation)), Default::default());
-            let worker = Rc::new(Self { shared, current, retired, is_draining, connections });
+            let worker = Rc::new(Self { shared, current, retired, is_draining, warned, connections });
             Ok((runtime.map_err(|error| format!("cannot start a worker: {error}"))?, worker))
         };
         let started: Result<_, String> = start();
@@ -131,11 +133,10 @@ impl Worker {
         let mut deal = |accepted| drop(turns.next().map(|worker| worker.send(Order::Serve(accepted))));
         if let Ok(acceptor) = listener.acceptor() {
             let accept_for_ever = async {
-                let mut quiet_until = 0;
                 loop {
                     match acceptor.accept().await {
                         Ok(accepted) => deal(accepted),
-                        Err(error) => self.pause_after(&error, &mut quiet_until).await,
+                        Err(error) => self.pause_after(&error).await,
                     }
                 }
             };
@@ -145,16 +146,21 @@ impl Worker {
         workers.iter().for_each(|worker| drop(worker.send(Order::Drain)));
     }
 
-    /// The usual cause is that no more files can be opened. It is logged once a minute.
-    async fn pause_after(&self, error: &io::Error, quiet_until: &mut u32) {
-        if error.kind() == ErrorKind::ConnectionAborted {
-            return;
+    /// The usual cause is that no more files can be opened.
+    async fn pause_after(&self, error: &io::Error) {
+        if error.kind() != ErrorKind::ConnectionAborted {
+            self.warn("accept-failed", &format!("new connections have to wait: {error}"));
+            sleep(TICK).await;
         }
-        if clock::now() >= *quiet_until {
-            *quiet_until = clock::now() + 60;
-            self.shared.log.notice("accept-failed", &format!("new connections have to wait: {error}"));
+    }
+
+    /// Logs it at most once a minute.
+    pub fn warn(&self, event: &'static str, message: &str) {
+        let (last, quiet_until) = self.warned.get();
+        if last != event || clock::now() >= quiet_until {
+            self.warned.set((event, clock::now() + 60));
+            self.shared.log.notice(event, message);
         }
-        sleep(TICK).await;
     }
 
     fn load(&self, plan: &Plan) -> Result<(), String> {

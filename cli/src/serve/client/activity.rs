@@ -37,6 +37,8 @@ pub struct State {
     seconds: u32,
     requests: u32,
     is_http2: bool,
+    /// Whether a body was left unread in HTTP/1, so that nothing here knows where the next head starts.
+    is_out_of_step: bool,
     /// For how many seconds no write has gone through, if the last one did not.
     stalled: Option<u32>,
     /// The bytes of the latest HTTP/1 head as they came, and perhaps the start of its body.
@@ -82,6 +84,10 @@ impl Activity {
         }
     }
 
+    pub fn is_out_of_step(&self) -> bool {
+        self.state().is_out_of_step
+    }
+
     pub fn awaits_head(&self) -> bool {
         self.state().phase == Phase::Head
     }
@@ -111,7 +117,7 @@ impl State {
 
     /// Returns whether these are the first bytes of a head.
     pub fn note_read(&mut self, bytes: &[u8]) -> bool {
-        if self.phase == Phase::Idle && !self.is_http2 && !bytes.is_empty() {
+        if self.phase == Phase::Idle && !self.is_http2 && !self.is_out_of_step && !bytes.is_empty() {
             self.enter(Phase::Head);
         }
         let is_first = self.phase == Phase::Head && self.head.is_empty();
@@ -123,6 +129,13 @@ impl State {
 
     pub fn note_write(&mut self, went_through: bool) {
         self.stalled = (!went_through).then(|| self.stalled.unwrap_or(0));
+    }
+}
+
+impl Busy {
+    pub fn leave_body_unread(&self) {
+        let mut state = self.0.state();
+        state.is_out_of_step = !state.is_http2;
     }
 }
 

@@ -72,7 +72,7 @@ pub async fn serve(worker: Rc<Worker>, accepted: Accepted, _counted: Rc<()>) -> 
         let is_draining = client.worker.is_draining.get();
         if client.activity.is_overdue_after_a_second(is_draining) {
             return None;
-        } else if is_draining && !client.activity.awaits_head() {
+        } else if is_draining && !client.activity.awaits_head() || client.activity.is_out_of_step() {
             connection.as_mut().graceful_shutdown();
         }
     }

@@ -19,6 +19,7 @@ use crate::serve::listener::KEEPALIVE;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// An address that is silent for this long gives way to the name's next one.
 const TIMEOUT_BEFORE_NEXT: Duration = Duration::from_secs(2);
+const TIMEOUT_TO_REFRESH: Duration = Duration::from_secs(1);
 /// A container's name can move to another address at any time.
 const ADDRESS_SECONDS: u32 = 2;
 
@@ -81,7 +82,8 @@ impl Dialler {
         let is_stale = self.addresses.borrow().0.is_empty() || now >= self.addresses.borrow().1;
         if is_stale {
             self.addresses.borrow_mut().1 = now + ADDRESS_SECONDS;
-            if let Ok(found) = lookup_host((host.as_str(), *port)).await {
+            let limit = if self.addresses.borrow().0.is_empty() { CONNECT_TIMEOUT } else { TIMEOUT_TO_REFRESH };
+            if let Ok(Ok(found)) = timeout(limit, lookup_host((host.as_str(), *port))).await {
                 let mut found = Vec::from_iter(found);
                 found.sort_by_key(SocketAddr::is_ipv6);
                 self.addresses.borrow_mut().0 = found;
