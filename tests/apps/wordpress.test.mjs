@@ -50,7 +50,7 @@ async function install(installation) {
 async function signIn(tab, site) {
   await tab.goto(`${site.url}/wp-login.php`);
   // The page moves the focus after a moment, which would send the password to the other field.
-  await tab.waitForFunction(() => document.activeElement.id === "user_login");
+  await tab.waitForFunction(() => document.activeElement?.id === "user_login");
   await tab.locator("#user_login").fill("ada");
   await tab.locator("#user_pass").fill(PASSWORD);
   await tab.locator("#wp-submit").click();
