@@ -295,7 +295,9 @@ onEachHost("the dashboard", { admin: ADMIN }, (test, stack) => {
     // Often enough to be among the top agents and paths.
     const replies = await many(3, () => client.send(HOSTILE_PATH));
     const assertHarmless = async (scope) => {
-      for (const text of [HOSTILE_AGENT, HOSTILE_PATH]) await shows(scope.locator("bdi"), text);
+      // The service encodes a path's angle brackets as it reads the request.
+      const path = stack.host === "service" ? HOSTILE_PATH.replace(/[<>]/g, encodeURIComponent) : HOSTILE_PATH;
+      for (const text of [HOSTILE_AGENT, path]) await shows(scope.locator("bdi"), text);
       assert.equal(await page.locator("main img, dialog img, bdi *").count(), 0);
       await assertAccessibleInBothSchemes(page);
     };

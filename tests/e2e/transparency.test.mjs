@@ -9,13 +9,14 @@ import { ask, message, SWITCHED, sized, startWireOrigin, utf8, WEBSOCKET } from 
 
 const OF_ONE_HOP = /^(connection|keep-alive|transfer-encoding|content-length|upgrade|te)$/;
 const ADDED = /^(x-stile-.*|x-forwarded-(for|proto)|date)$/;
-const ADDED_BY_ENVOY = /^(x-envoy-.*|server)$/;
+const ADDED_BY_ENVOY = /^(x-envoy-.*|server|vary)$/;
 
 const NAVIGATION = Object.entries(BROWSER).map((pair) => pair.join(": "));
 const HTML = `<!doctype html><html><head></head><body>${"<p>Some words.</p>".repeat(200)}</body></html>`;
 const ok = (lines = [], body = "done") => sized(["HTTP/1.1 200 OK", "Content-Type: text/plain", ...lines], body);
 const get = (target, lines = []) => message([`GET ${target} HTTP/1.1`, "Host: shop.test", ...lines]);
-const withBody = (method, body) => sized([`${method} /thing HTTP/1.1`, "Host: shop.test"], body);
+const withBody = (method, body) =>
+  sized([`${method} /thing HTTP/1.1`, "Host: shop.test", "Content-Type: text/plain"], body);
 const numbered = (count, line) => Array.from({ length: count }, (_, index) => line(index));
 const EVERY_BYTE = String.fromCharCode(...numbered(256, (index) => index));
 const CHUNKS = "3\r\nabc\r\n2\r\nde\r\n0\r\n";
@@ -93,7 +94,13 @@ function cases(test, host, skip) {
     const isKept = ([name]) =>
       !(OF_ONE_HOP.test(name) || ADDED.test(name) || (host === "envoy" && ADDED_BY_ENVOY.test(name)));
     const kept = Object.fromEntries(Object.entries(headers ?? {}).filter(isKept));
-    return { start: start?.replace(/^HTTP\/1\.\d/, ""), headers: kept, body, trailers, interim: interim?.map(essence) };
+    return {
+      start: start?.replace(/^HTTP\/1\.\d/, "").replace(/^ 103 .*/, " 103"),
+      headers: kept,
+      body,
+      trailers,
+      interim: interim?.map(essence),
+    };
   };
 
   for (const [name, [request, response, suitsEnvoy = true]] of Object.entries(EXCHANGES)) {
