@@ -89,7 +89,7 @@ async function hugePage(host) {
   const watch = setInterval(() => {
     peak = Math.max(peak, megabytes(proxy.pid));
   }, 20);
-  const response = await visitor(proxy, "198.18.0.1").open("/huge");
+  const response = await visitor(proxy, "198.18.0.1").open("/huge", { "accept-encoding": "identity" });
   await finished(
     response.on("data", (chunk) => {
       received += chunk.length;
