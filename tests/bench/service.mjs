@@ -58,6 +58,7 @@ const cases = [
   ["a pass holder's navigation", stile, { visitors: holding(PAGE) }],
   ["a stranger's navigation, a new address each time", stile, { visitors: [PAGE] }],
   ["a pass holder's page, script added", stile, { visitors: holding(PAGE), path: "/page" }],
+  ["a stranger's page, script added", stile, { visitors: [PAGE], path: "/page" }],
   ["a block", stile, { visitors: [CURL], status: 403 }],
   ["a challenge page", stile, { visitors: [PAGE], path: "/gated", status: 403 }],
   [base, nginx, { visitors: holding(PAGE), path: "/large" }, base],

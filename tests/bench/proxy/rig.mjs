@@ -48,6 +48,7 @@ export async function startUpstream() {
   });
   const routes = [
     answer("/gated/image", "image/png", "ok"),
+    answer("/image", "image/png", "ok"),
     answer("/large", "text/html", html(100_000)),
     answer("/page", "text/html", html(100)),
     answer("/", "text/plain", "ok"),
