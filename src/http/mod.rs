@@ -14,7 +14,7 @@ pub mod wanted;
 use std::borrow::Cow;
 
 pub use attribute::{AskProxy, AttributeSource, Geography};
-pub use headers::Headers;
+pub use headers::{Headers, has_word, split};
 pub use meter::{Delivery, Meter};
 pub use reply::Reply;
 
@@ -25,6 +25,8 @@ use path::Path;
 #[derive(Clone, Copy)]
 pub struct Incoming<'a> {
     pub peer: Address,
+    /// What `Proxies::client` says of this request, if the host has had to ask already.
+    pub client: Option<Address>,
     /// The host that the client asked for, with or without a port.
     pub authority: &'a [u8],
     /// The path and query, undecoded.
@@ -48,6 +50,7 @@ impl<'a> Incoming<'a> {
         let (body, ask_proxy): (_, AskProxy) = (Body::Absent, |_, _| None);
         Self {
             peer,
+            client: None,
             authority,
             target,
             headers,
@@ -105,9 +108,9 @@ impl<'a> Request<'a> {
             host: host_name(incoming.authority),
             path: Path::parse(incoming.target),
             headers,
-            address: proxies.client(incoming.peer, headers),
-            user_agent: lossy(headers.get("user-agent").unwrap_or_default()),
-            secure: headers.text(":scheme") == "https" || proxies.trusts(incoming.peer) && forwarded_https(),
+            address: incoming.client.unwrap_or_else(|| proxies.client(incoming.peer, headers)),
+            user_agent: lossy(headers.bytes("user-agent")),
+            secure: headers.bytes(":scheme") == b"https" || proxies.trusts(incoming.peer) && forwarded_https(),
             complete: incoming.complete,
             body: incoming.body,
             can_wait: incoming.can_wait,
@@ -158,15 +161,15 @@ impl<'a> Request<'a> {
     /// That is every request from there but a link that was followed.
     pub fn is_made_by_another_site(&self, is_navigation: bool) -> bool {
         let is_followed_link =
-            is_navigation && self.is_read() && matches!(self.headers.text("sec-fetch-dest"), "" | "document");
+            is_navigation && self.is_read() && matches!(self.headers.bytes("sec-fetch-dest"), b"" | b"document");
         let is_elsewhere = |url: &str| {
             let authority = url.split_once("://").and_then(|(_, rest)| rest.split('/').next());
             url == "null" || authority.is_some_and(|authority| host_name(authority.as_bytes()) != self.host)
         };
         !is_followed_link
-            && match self.headers.text("sec-fetch-site") {
-                "" => ["origin", "referer"].into_iter().any(|name| is_elsewhere(self.headers.text(name))),
-                site => site == "cross-site",
+            && match self.headers.bytes("sec-fetch-site") {
+                b"" => ["origin", "referer"].into_iter().any(|name| is_elsewhere(self.headers.text(name))),
+                site => site == b"cross-site",
             }
     }
 
@@ -179,17 +182,17 @@ impl<'a> Request<'a> {
 
     /// Whether the client says that it will show the answer to someone as a page.
     pub fn is_navigation(&self) -> bool {
-        match self.headers.text("sec-fetch-mode") {
-            "navigate" | "nested-navigate" => true,
+        match self.headers.bytes("sec-fetch-mode") {
+            b"navigate" | b"nested-navigate" => true,
             // A service worker that passes a navigation on keeps only its `Accept`.
-            "" | "same-origin" => self.accepts_html() && !self.is_stream() && !self.is_scripted(),
+            b"" | b"same-origin" => self.accepts_html() && !self.is_stream() && !self.is_scripted(),
             _ => false,
         }
     }
 
     /// A WebSocket or a gRPC call; neither has a page's headers.
     pub fn is_stream(&self) -> bool {
-        self.headers.has("sec-websocket-version") || self.headers.text("content-type").starts_with("application/grpc")
+        self.headers.has("sec-websocket-version") || self.headers.bytes("content-type").starts_with(b"application/grpc")
     }
 
     pub fn is_preflight(&self) -> bool {

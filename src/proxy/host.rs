@@ -56,10 +56,11 @@ impl Host {
     ) -> Incoming<'a> {
         let [authority, target] = match asked {
             Some([authority, target]) => [&authority[..], target],
-            None => [":authority", ":path"].map(|name| headers.get(name).unwrap_or_default()),
+            None => [":authority", ":path"].map(|name| headers.bytes(name)),
         };
         Incoming {
             peer: Address::parse(&property(["source", "address"])).unwrap_or(Address::LOCAL),
+            client: None,
             authority,
             target,
             headers,

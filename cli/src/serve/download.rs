@@ -1,6 +1,5 @@
 //! A response's body on its way to the client: Stile's own, or the upstream's as the engine edits it.
 
-use std::borrow::Cow;
 use std::io::Write;
 use std::pin::Pin;
 use std::rc::Rc;
@@ -61,10 +60,7 @@ impl Download {
         for (name, value) in reply.headers {
             head::value_of(value).map(|value| headers.append(name, value));
         }
-        let mut body = match reply.body {
-            Cow::Borrowed(text) => Bytes::from_static(text.as_bytes()),
-            Cow::Owned(text) => text.into(),
-        };
+        let mut body = head::bytes_of(reply.body);
         let is_script = || starts_with(&headers, header::CONTENT_TYPE, "text/javascript") && !body.is_empty();
         if takes_gzip && (is_script() || body.len() >= MIN_COMPRESSED_REPLY && is_compressible(&headers)) {
             body = Gzip::new(&mut headers).compress(&body, true);
@@ -150,9 +146,10 @@ impl Gzip {
 }
 
 pub fn takes_gzip(headers: &HeaderMap) -> bool {
-    head::items(headers, header::ACCEPT_ENCODING).filter_map(|item| str::from_utf8(item).ok()).any(|item| {
-        let (coding, weight) = item.split_once(';').unwrap_or((item, "q=1"));
-        coding.trim().eq_ignore_ascii_case("gzip") && weight.trim().trim_start_matches("q=").parse() != Ok(0.0)
+    let is_zero = |weight: &[u8]| weight.iter().all(|byte| b" q=0.".contains(byte));
+    head::items(headers, header::ACCEPT_ENCODING).any(|item| {
+        let mut parts = item.split(|byte| *byte == b';');
+        parts.next().is_some_and(|coding| coding.trim_ascii().eq_ignore_ascii_case(b"gzip")) && !parts.any(is_zero)
     })
 }
 

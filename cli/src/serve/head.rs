@@ -1,5 +1,8 @@
 //! The headers of a message: what is refused, what belongs to one hop, and what Stile changes.
 
+use std::borrow::Cow;
+
+use hyper::body::Bytes;
 use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
 use hyper::http::uri::{Authority, PathAndQuery};
 use hyper::http::{request, response};
@@ -122,7 +125,7 @@ pub fn add_forwarding(headers: &mut HeaderMap, client: &Client, generation: &Gen
 pub fn edit_request(headers: &mut HeaderMap, edits: RequestEdits) {
     edits.remove.iter().for_each(|name| drop(headers.remove(name)));
     for (name, value) in edits.set {
-        value_of(value).map(|value| headers.insert(name, value));
+        value_of(value).map(|value| headers.insert(HeaderName::from_static(name), value));
     }
     match edits.cookies.map(HeaderValue::try_from) {
         Some(Ok(cookies)) if !cookies.is_empty() => drop(headers.insert(header::COOKIE, cookies)),
@@ -149,12 +152,15 @@ pub fn edit_response(head: &mut response::Parts, edits: ResponseEdits) {
     }
 }
 
-pub fn value_of(text: std::borrow::Cow<'static, str>) -> Option<HeaderValue> {
-    let bytes = match text {
-        std::borrow::Cow::Borrowed(text) => hyper::body::Bytes::from_static(text.as_bytes()),
-        std::borrow::Cow::Owned(text) => text.into(),
-    };
-    HeaderValue::from_maybe_shared(bytes).ok()
+pub fn value_of(text: Cow<'static, str>) -> Option<HeaderValue> {
+    HeaderValue::from_maybe_shared(bytes_of(text)).ok()
+}
+
+pub fn bytes_of(text: Cow<'static, str>) -> Bytes {
+    match text {
+        Cow::Borrowed(text) => Bytes::from_static(text.as_bytes()),
+        Cow::Owned(text) => text.into(),
+    }
 }
 
 /// The headers as the engine reads them, after these pseudo-headers.

@@ -124,7 +124,7 @@ impl Relay<'_> {
         let target = parts.uri.path_and_query().map_or("/", |target| target.as_str());
         let incoming = Incoming::new(peer, authority(parts), target.as_bytes(), headers);
         let body = if is_bodiless { Body::Absent } else { Body::Withheld };
-        Ok(self.flight.exchange.borrow_mut().on_request(Incoming { body, ..incoming }, System))
+        Ok(self.flight.exchange.borrow_mut().on_request(Incoming { body, client: Some(address), ..incoming }, System))
     }
 
     async fn send(

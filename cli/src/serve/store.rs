@@ -1,16 +1,16 @@
 //! The store that the workers share.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxBuildHasher;
-use siphasher::sip128::SipHasher13;
 use stile_filter::{Revision, Store};
 
 const SHARDS: usize = 64;
 
-/// A key is kept as its hash, which saves a miss of the CPU's cache in every look-up.
-type Shard = HashMap<[u64; 2], (Box<[u8]>, Revision), FxBuildHasher>;
+/// A key is kept as its hash, which saves a miss of the CPU's cache in every look-up. No client chooses a key.
+type Shard = HashMap<u64, (Box<[u8]>, Revision), FxBuildHasher>;
 
 #[derive(Clone)]
 pub struct SharedStore(Arc<[Mutex<Shard>; SHARDS]>);
@@ -22,10 +22,10 @@ impl Default for SharedStore {
 }
 
 impl SharedStore {
-    fn shard(&self, key: &str) -> Option<(MutexGuard<'_, Shard>, [u64; 2])> {
-        let hash = SipHasher13::new().hash(key.as_bytes());
-        let shard = self.0.get(hash.h1 as usize % SHARDS)?;
-        Some((shard.lock().unwrap_or_else(PoisonError::into_inner), [hash.h1, hash.h2]))
+    fn shard(&self, key: &str) -> Option<(MutexGuard<'_, Shard>, u64)> {
+        let hash = FxBuildHasher.hash_one(key);
+        let shard = self.0.get(hash as usize % SHARDS)?;
+        Some((shard.lock().unwrap_or_else(PoisonError::into_inner), hash))
     }
 }
 
@@ -67,4 +67,13 @@ fn no_update_is_lost_between_threads() {
         }
     });
     assert_eq!(store.get("count").unwrap().0, b"20000");
+}
+
+#[test]
+fn no_two_buckets_have_one_hash() {
+    let names = (0..64).flat_map(|table| (0..16_384).map(move |bucket| format!("stile/table{table}.{bucket:04x}")));
+    assert_eq!(
+        names.map(|name| FxBuildHasher.hash_one(name)).collect::<std::collections::HashSet<_>>().len(),
+        64 << 14
+    );
 }

@@ -97,9 +97,9 @@ impl Worker {
     }
 
     async fn obey(self: Rc<Self>, mut orders: UnboundedReceiver<Order>) {
-        let (ticks, mut acceptor) = (spawn_local(self.clone().tick_for_ever()), None);
+        let (mut ticks, mut acceptor) = (spawn_local(self.clone().tick_for_ever()), None);
         // The tick ends only by a panic, and then the whole run must.
-        while let Some(order) = tokio::select! { order = orders.recv() => order, () = ended(&ticks) => return } {
+        while let Some(order) = tokio::select! { order = orders.recv() => order, _ = &mut ticks => return } {
             match order {
                 Order::Listen(listener, control, workers) => {
                     control.map(|control| spawn_local(control.serve(self.clone())));
@@ -201,11 +201,5 @@ impl Worker {
     fn write_log(&self, engine: &Engine) {
         self.save_bans(engine);
         engine.telemetry().log.take().iter().for_each(|notice| self.shared.log.line(notice.line()));
-    }
-}
-
-async fn ended(task: &tokio::task::JoinHandle<()>) {
-    while !task.is_finished() {
-        sleep(TICK * 10).await;
     }
 }

@@ -1,6 +1,7 @@
 //! A worker's connections to one upstream.
 
 mod dial;
+mod spare;
 mod tls;
 
 use std::cell::RefCell;
@@ -13,6 +14,7 @@ use hyper::client::conn::http1::{Builder, SendRequest};
 use hyper::header::{self, HeaderValue};
 use hyper::{Request, Response};
 use hyper_util::rt::TokioIo;
+use spare::SpareHead;
 use stile_filter::TICK_MS;
 pub use tls::Authorities;
 
@@ -69,14 +71,12 @@ impl Pool {
             && request.body().is_absent()
             && let Some(mut sender) = self.take_idle()
         {
-            let (parts, body) = request.into_parts();
-            request = Request::from_parts(parts.clone(), body);
-            let mut first_try = Request::from_parts(parts, Upload::default());
-            prepare(&mut first_try);
-            match sender.send_request(first_try).await {
+            let spare = SpareHead::of(&request);
+            prepare(&mut request);
+            match sender.send_request(request).await {
                 Ok(response) => return Ok((response, Lease(self.clone(), Some(sender)))),
                 Err(error) if error.is_parse() => return Err(Failure::BadAnswer),
-                Err(_) => {}
+                Err(_) => request = spare.into_request().ok_or(Failure::NoAnswer)?,
             }
         }
         let mut sender = Box::pin(connect(&self.dialler)).await.ok_or(Failure::NoAnswer)?;
