@@ -66,13 +66,13 @@ fn fetch_metadata(request: &Request<'_>, browser: Browser, evidence: &mut Eviden
 fn negotiation(request: &Request<'_>, evidence: &mut Evidence) {
     let headers = request.headers;
     let accept = headers.text("accept");
-    let is_page = match headers.text("sec-fetch-dest") {
+    let is_page = match headers.bytes("sec-fetch-dest") {
         // A browser asks for anything at all only on behalf of a page, which it usually names.
-        "" => matches!(accept, "" | "*/*") && !headers.has("referer") && !headers.has("origin"),
-        destination => destination == "document",
+        b"" => matches!(accept, "" | "*/*") && !headers.has("referer") && !headers.has("origin"),
+        destination => destination == b"document",
     };
     evidence.check(Signal::AcceptMismatch, is_page && after(accept, "text/html").is_none());
-    evidence.check(Signal::LanguageMissing, matches!(headers.text("accept-language"), "" | "*"));
+    evidence.check(Signal::LanguageMissing, matches!(headers.bytes("accept-language"), b"" | b"*"));
     evidence.check(Signal::EncodingMissing, after(headers.text("accept-encoding"), "gzip").is_none());
 }
 

@@ -2,24 +2,38 @@
 //!
 //! Some applications expire every cookie that they do not know, and some caches skip a request that has any.
 
+use std::ops::Range;
+
 use super::response::ResponseEdits;
 use crate::config::Cookie;
-use crate::http::Headers;
+use crate::http::{Headers, split};
 use crate::policy::Facts;
 
 /// The request's cookies without Stile's, byte for byte. `None` if it has none of Stile's.
 pub fn application_cookies(facts: &Facts<'_>) -> Option<Vec<u8>> {
-    let lines = || facts.request.headers.all("cookie").map(|line| line.split(|byte| *byte == b';'));
     // What follows a comma may be the application's, joined on by an intermediary.
     let is_own = |pair: &[u8]| facts.policy.cookie.recognise(pair).is_some() && !pair.contains(&b',');
-    lines().flatten().any(is_own).then(|| {
+    let (mut kept, mut has_own) = (Vec::new(), false);
+    for line in facts.request.headers.all("cookie") {
         // Each run of the application's cookies stays whole, since a quoted value may hold a semicolon.
-        let mut runs = Vec::new();
-        for pairs in lines().map(Vec::from_iter) {
-            runs.extend(pairs.split(|pair| is_own(pair)).map(|run| run.join(&b';')));
+        let mut keep = |run: Range<usize>| {
+            let run = line.get(run).unwrap_or_default().trim_ascii();
+            kept.extend_from_slice(if kept.is_empty() || run.is_empty() { b"" } else { b"; " });
+            kept.extend_from_slice(run);
+        };
+        let (mut run, mut at) = (0..0, 0);
+        for pair in split(line, |rest| memchr::memchr(b';', rest)) {
+            at += pair.len() + 1;
+            if is_own(pair) {
+                keep(std::mem::replace(&mut run, at..at));
+                has_own = true;
+            } else {
+                run.end = at - 1;
+            }
         }
-        Vec::from_iter(runs.iter().map(|run| run.trim_ascii()).filter(|run| !run.is_empty())).join(b"; ".as_slice())
-    })
+        keep(run);
+    }
+    has_own.then_some(kept)
 }
 
 /// Drops the upstream's `Set-Cookie` lines for Stile's cookies.

@@ -67,11 +67,13 @@ impl Address {
     /// Reads `ip`, `ip:port`, `[v6]` or `[v6]:port`.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let text = str::from_utf8(bytes).ok()?.trim();
-        // The hosts give a peer with its port, and a failed attempt at IPv6 is slow.
-        let ip = match text.starts_with(|letter: char| letter.is_ascii_digit()).then(|| text.parse::<SocketAddrV4>()) {
-            Some(Ok(socket)) => Some(IpAddr::V4(*socket.ip())),
-            _ => text.parse().ok().or_else(|| text.parse().ok().map(|socket: SocketAddr| socket.ip())),
+        // Nearly all are IPv4, and a failed attempt at another form is slow.
+        let ip = match text.bytes().position(|byte| byte == b':') {
+            None => text.parse::<Ipv4Addr>().ok().map(IpAddr::from),
+            Some(7..) => text.parse::<SocketAddrV4>().ok().map(|socket| IpAddr::V4(*socket.ip())),
+            Some(_) => text.parse().ok(),
         };
+        let ip = ip.or_else(|| text.parse().ok().map(|socket: SocketAddr| socket.ip()));
         let ip: IpAddr = ip.or_else(|| text.trim_matches(['[', ']']).split('%').next()?.parse().ok())?;
         Some(Self(ip.to_canonical()))
     }

@@ -1,6 +1,7 @@
 //! The three meters that traffic is counted on. A request only claims one, and the answer decides.
 
-use super::{Headers, Request};
+use super::headers::is_html;
+use super::{Headers, Request, has_word};
 
 const ASSET_DESTINATIONS: [&str; 11] = [
     "image",
@@ -72,16 +73,13 @@ pub struct Delivery {
 
 impl Delivery {
     pub fn of(headers: Headers<'_>) -> Self {
-        let (status, meter) = (headers.text(":status"), Meter::of_answer(headers));
-        let is_call = || {
-            let media_type = headers.media_type();
-            CALL_WORDS.iter().any(|word| media_type.contains(word))
-        };
+        let (status, media_type) = (headers.bytes(":status"), headers.essence());
+        let meter = Meter::of_answer(status, media_type);
         Self {
             meter,
-            is_redirect: status.starts_with('3'),
-            is_success: status.starts_with('2'),
-            is_call: meter == Meter::Data && is_call(),
+            is_redirect: status.starts_with(b"3"),
+            is_success: status.starts_with(b"2"),
+            is_call: meter == Meter::Data && CALL_WORDS.iter().any(|word| has_word(media_type, word)),
             length: (meter != Meter::Asset).then(|| headers.text("content-length").parse().ok()).flatten(),
         }
     }
@@ -117,18 +115,19 @@ impl Meter {
         }
         let accepts_asset =
             || ["image/", "text/css"].iter().any(|start| request.headers.text("accept").starts_with(start));
-        let is_asset = ASSET_DESTINATIONS.contains(&request.headers.text("sec-fetch-dest"))
+        let destination = request.headers.bytes("sec-fetch-dest");
+        let is_asset = ASSET_DESTINATIONS.iter().any(|known| known.as_bytes() == destination)
             || has_asset_name(request.path.raw)
             || accepts_asset();
         if is_asset && request.is_read() { Self::Asset } else { Self::Data }
     }
 
     /// Any HTML is `Page` here. Whether a fragment counts as one depends on the client's pass.
-    fn of_answer(headers: Headers<'_>) -> Self {
-        match headers.text(":status").as_bytes() {
+    fn of_answer(status: &[u8], media_type: &[u8]) -> Self {
+        match status {
             b"101" | b"204" | b"304" => Self::Asset,
-            [b'2', ..] if headers.is_html() => Self::Page,
-            [b'2', ..] if is_asset_type(&headers.media_type()) => Self::Asset,
+            [b'2', ..] if is_html(media_type) => Self::Page,
+            [b'2', ..] if is_asset_type(media_type) => Self::Asset,
             _ => Self::Data,
         }
     }
@@ -139,7 +138,7 @@ pub fn has_asset_name(path: &[u8]) -> bool {
     ASSET_ENDINGS.iter().any(|known| ending.eq_ignore_ascii_case(known.as_bytes()))
 }
 
-fn is_asset_type(media_type: &str) -> bool {
-    ASSET_FAMILIES.iter().any(|family| media_type.starts_with(family))
-        || ASSET_WORDS.iter().any(|word| media_type.contains(word))
+fn is_asset_type(media_type: &[u8]) -> bool {
+    ASSET_FAMILIES.iter().any(|family| media_type.get(..family.len()).is_some_and(|start| has_word(start, family)))
+        || ASSET_WORDS.iter().any(|word| has_word(media_type, word))
 }

@@ -4,7 +4,7 @@ use super::caching::{CDN_DIRECTIVES, weaken_etag};
 use super::form_marks::FormMarker;
 use super::{BodyEdit, ResponseEdits};
 use crate::config::{Mode, OwnCookie};
-use crate::http::{Headers, Meter};
+use crate::http::{Headers, Meter, has_word};
 use crate::pages::Pages;
 use crate::pages::inject::Injector;
 use crate::pages::inject::preview::Preview;
@@ -42,7 +42,7 @@ impl Candidate {
             trap_url: (wants_script && policy.trap.link).then(|| trap::url(policy, request, facts.enforces())),
             ignores_no_transform: site.ignores_no_transform,
             is_head: request.method == "HEAD",
-            is_known_document: request.headers.text("sec-fetch-mode") == "navigate",
+            is_known_document: request.headers.bytes("sec-fetch-mode") == b"navigate",
             path: has_forms.then(|| request.path.raw.into()),
             head_start: route.form.filter(|_| request.is_submission()).map_or(0, |form| form.min_seconds),
         })
@@ -56,7 +56,7 @@ fn will_be_shown(facts: &Facts<'_>) -> bool {
     }
     let headers = facts.request.headers;
     // Chromium asks for a download as for a page with no destination. Firefox's is told apart by the cookie.
-    let is_download = headers.text("sec-fetch-dest") == "empty" && !headers.text("accept").contains("html")
+    let is_download = headers.bytes("sec-fetch-dest") == b"empty" && !headers.text("accept").contains("html")
         || facts.own_cookies().any(|own| own == (OwnCookie::Download, b"1"));
     !is_download
 }
@@ -173,12 +173,12 @@ fn is_gzipped(headers: Headers<'_>) -> Option<bool> {
 }
 
 fn is_rewritable_html(headers: Headers<'_>) -> bool {
-    headers.media_type() == "text/html"
-        && headers.text("content-length") != "0"
+    headers.essence().eq_ignore_ascii_case(b"text/html")
+        && headers.bytes("content-length") != b"0"
         && !mentions(headers, "content-type", "utf-16")
         && !mentions(headers, "content-disposition", "attachment")
 }
 
 fn mentions(headers: Headers<'_>, name: &str, word: &str) -> bool {
-    headers.all(name).any(|value| String::from_utf8_lossy(value).to_ascii_lowercase().contains(word))
+    headers.all(name).any(|value| has_word(value, word))
 }

@@ -158,7 +158,7 @@ pub fn handle(
         None => {}
     }
     // A 304 replaces the headers that a cache holds, so it is treated like its page.
-    let is_unchanged_page = headers.text(":status") == "304" && effects.receipt.claimed == Meter::Page;
+    let is_unchanged_page = effects.receipt.claimed == Meter::Page && headers.bytes(":status") == b"304";
     let is_whole_page = !effects.is_preview && (answer.is_page() || is_unchanged_page);
     let overdraft = accounting::settle(&mut effects, answer, now, policy, services).err();
     let unmet = effects.expectation.take().filter(|expectation| !expectation.is_met_by(headers));

@@ -92,8 +92,7 @@ impl Groups {
         let in_section = |kind, within: &[u8]| {
             section.map_or(0, |section| id(kind, [section.segment, &[section.has_query.into()], within]))
         };
-        let [languages, encodings] =
-            ["accept-language", "accept-encoding"].map(|name| headers.get(name).unwrap_or_default());
+        let [languages, encodings] = ["accept-language", "accept-encoding"].map(|name| headers.bytes(name));
         Self(
             [
                 network(GroupKind::Network),
