@@ -31,6 +31,10 @@ impl Entropy {
     /// Short enough to read out over the telephone.
     pub fn reference(&self) -> String {
         let [a, b, c, d, e, f, ..] = self.id();
-        format!("{a:02x}{b:02x}-{c:02x}{d:02x}-{e:02x}{f:02x}")
+        reference(u64::from_le_bytes([a, b, c, d, e, f, 0, 0]))
     }
+}
+
+pub fn reference(hash: u64) -> String {
+    format!("{:04x}-{:04x}-{:04x}", hash as u16, (hash >> 16) as u16, (hash >> 32) as u16)
 }

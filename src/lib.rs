@@ -56,7 +56,7 @@ mod time;
 mod tokens;
 pub mod tools;
 
-pub use config::{ConfigError, Endpoint, PasswordCheck};
+pub use config::{ConfigError, Endpoint, HistorySettings, PasswordCheck};
 pub use engine::response::ResponseEdits;
 pub use engine::{Engine, RequestEdits};
 pub use exchange::{Exchange, Step};
@@ -64,6 +64,6 @@ pub use http::address::Address;
 pub use http::{Body, Geography, Headers, Incoming, Reply};
 pub use integrations::{Answer, BackgroundCall, Call, CallPurpose, MAX_ANSWER_BYTES, Query, RedisCall};
 pub use policy::Policy;
-pub use store::{MemoryStore, Revision, Store};
-pub use telemetry::{Metric, Notice};
+pub use store::{MemoryStore, Revision, Store, outlives_a_restart};
+pub use telemetry::{Filter, Kept, KeptLine, Metric, Notice, Search};
 pub use time::{Clock, Millis, Seconds, TICK_MS};

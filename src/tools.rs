@@ -1,5 +1,6 @@
 //! The filter's parts, for commands that check a policy or try the detectors without serving a site.
 
+pub use crate::admin::{BanFile, grouped};
 #[cfg(feature = "schema")]
 pub use crate::config::schema;
 pub use crate::config::syntax::{decode, is_json, read as read_document};
@@ -13,8 +14,8 @@ pub use crate::integrations::alerts::{Delivery as AlertDelivery, read as read_al
 pub use crate::integrations::lists::MAX_LIST_BYTES;
 pub use crate::networks::{ListItem, ListReader, Networks, Trust};
 pub use crate::policy::{Action, Preset, Reason, Site, SourceKind};
-pub use crate::store::{Ban, Offence};
-pub use crate::time::{HOUR, MINUTE, iso_8601};
+pub use crate::store::{Ban, Offence, Subject};
+pub use crate::time::{DAY, HOUR, MINUTE, iso_8601};
 
 /// The analysis of a pointer's movement.
 pub mod pointer {

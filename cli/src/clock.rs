@@ -3,8 +3,11 @@
 use std::time::{Instant, UNIX_EPOCH};
 
 use rustix::time::{ClockId, clock_gettime};
+use stile_filter::tools::count_duration;
 pub use stile_filter::tools::iso_8601;
 use stile_filter::{Clock, Millis, Seconds};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 
 /// The engine's clock.
 #[derive(Clone, Copy)]
@@ -30,6 +33,23 @@ pub fn instant() -> Instant {
     Instant::now()
 }
 
+/// A length of time before now, or a day with or without its time.
+pub fn parse(text: &str) -> Result<u32, &'static str> {
+    let whole = text.trim_end_matches('Z').replace(' ', "T");
+    let whole = format!("{whole}{}Z", "0000-00-00T00:00:00".get(whole.len().max(10)..).unwrap_or_default());
+    let moment =
+        OffsetDateTime::parse(&whole, &Rfc3339).ok().and_then(|moment| moment.unix_timestamp().try_into().ok());
+    let before_now = || count_duration(text, 1000).ok().map(|seconds| now().saturating_sub(seconds));
+    moment.or_else(before_now).ok_or("expected a time such as 2h, 2026-01-05 or 2026-01-05T10:00")
+}
+
 pub fn time_of_day(seconds: u32) -> String {
     format!("{:02}:{:02}:{:02}", seconds / 3600 % 24, seconds / 60 % 60, seconds % 60)
+}
+
+#[test]
+fn a_time_may_be_cut_short() {
+    let times =
+        ["2027-01-15", "2027-01-15 08:00", "2027-01-15T08:00:01Z", "2027-13-01", "soon"].map(|text| parse(text).ok());
+    assert_eq!(times, [Some(1_799_971_200), Some(1_800_000_000), Some(1_800_000_001), None, None]);
 }

@@ -65,3 +65,10 @@ fn write(path: &Path, bytes: &[u8], permissions: Option<Permissions>) -> Result<
         format!("{}: {error}", path.display())
     })
 }
+
+/// An unused name beside a damaged file, such as `bans.damaged-1790000000.jsonl`.
+pub fn name_for_damaged(path: &Path, now: u32) -> PathBuf {
+    let ending = path.extension().unwrap_or_default().to_string_lossy();
+    let mut names = (now..).map(|number| path.with_extension(format!("damaged-{number}.{ending}")));
+    names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default()
+}

@@ -4,6 +4,7 @@ use std::io::{self, ErrorKind, Write};
 
 use serde::Serialize;
 use serde_json::Value;
+pub use stile_filter::tools::grouped;
 
 pub const CLOSED_PIPE: &str = "the output was closed";
 
@@ -78,12 +79,14 @@ pub fn field(object: &Value, name: &str) -> String {
     }
 }
 
-/// `1234567` as `1,234,567`.
-pub fn grouped(number: u64) -> String {
-    match number {
-        ..1000 => number.to_string(),
-        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
-    }
+/// A field that is a whole number, or else 0.
+pub fn number(object: &Value, name: &str) -> u64 {
+    object.pointer(&format!("/{name}")).and_then(Value::as_u64).unwrap_or(0)
+}
+
+/// The items of a field that is a list.
+pub fn items<'v>(object: &'v Value, name: &str) -> std::slice::Iter<'v, Value> {
+    object.pointer(&format!("/{name}")).and_then(Value::as_array).map_or(&[][..], Vec::as_slice).iter()
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
 use stile_filter::tools::{Environment, Site, read_document};
-use stile_filter::{ConfigError, Policy};
+use stile_filter::{ConfigError, HistorySettings, Policy};
 
 use crate::proxy::Upstream;
 
@@ -21,6 +21,7 @@ const STAND_INS: [&str; 3] = [
 #[derive(Clone)]
 pub struct PolicyFile {
     pub document: Value,
+    pub history: HistorySettings,
     warnings: Vec<String>,
     trusts_loopback: bool,
     sites: Vec<(Option<String>, Option<Upstream>)>,
@@ -48,7 +49,7 @@ impl PolicyFile {
             Ok((site.host.clone(), site.upstream.as_deref().map(Upstream::parse).transpose().map_err(mistake)?))
         };
         let sites = policy.sites.iter().map(site).collect::<Result<_, _>>()?;
-        Ok(Self { warnings: policy.warnings(), trusts_loopback, sites, document })
+        Ok(Self { warnings: policy.warnings(), history: policy.history, trusts_loopback, sites, document })
     }
 
     /// Each site's host and its own upstream. The first has neither, and stands for all other hosts.
@@ -100,7 +101,13 @@ impl PolicyFile {
 impl Default for PolicyFile {
     fn default() -> Self {
         let document = json!({"secret": {"env": "STILE_SECRET"}});
-        Self { document, warnings: Vec::new(), trusts_loopback: false, sites: vec![(None, None)] }
+        Self {
+            document,
+            history: HistorySettings::default(),
+            warnings: Vec::new(),
+            trusts_loopback: false,
+            sites: vec![(None, None)],
+        }
     }
 }
 

@@ -1,25 +1,40 @@
-//! The API's calls that list, change, export and import bans.
+//! The API's calls that list and change the ban list.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::ban_file::VERSION;
 use super::parameters::Parameters;
 use super::{ApiResult, download, error};
-use crate::http::Reply;
-use crate::http::address::Subscriber;
-use crate::networks::{ListItem, ListReader};
-use crate::policy::Facts;
-use crate::services::Bans;
-use crate::store::{Ban, BanAction, ListIsFull, Offence};
+use crate::http::{AttributeSource, Reply};
+use crate::policy::{Facts, country};
+use crate::services::{Bans, Holders};
+use crate::store::{Ban, BanAction, ListIsFull, Offence, Subject};
 use crate::telemetry::Log;
-use crate::time::DAY;
+use crate::time::{DAY, Seconds};
 
-/// The version of an exported list's format.
-const VERSION: u64 = 1;
+/// How many entries the operator may have in force. Automatic bans have room of their own.
+pub const LIMIT: usize = 30_000;
+/// So that nobody stays locked out because the list is full.
+const MORE_FOR_ALLOWS: usize = 2000;
 const MAX_NOTE_BYTES: usize = 100;
-const MAX_IMPORT_BYTES: usize = 6000;
+const TIME_TO_UNDO: Seconds = 7 * DAY;
+
+/// An HTTP status and a message.
+pub type Problem = (u16, &'static str);
+
+pub const FULL: Problem = (
+    507,
+    "The ban list holds 30,000 entries of yours, and is full. Lift some, or move them to the policy's `deny` or `lists`.",
+);
+
+/// The ban list, for the length of one call.
+pub struct Editor<'a> {
+    pub facts: &'a Facts<'a>,
+    pub bans: &'a Bans,
+    pub holders: &'a Holders,
+    pub log: &'a Log,
+}
 
 #[derive(Serialize)]
 struct Export {
@@ -27,147 +42,147 @@ struct Export {
     bans: Vec<Ban>,
 }
 
-/// One entry of a list that is being imported.
-struct Candidate {
-    /// Its place in an export, or its line in any other list, counted from 0.
-    index: usize,
-    text: String,
-    ban: Result<Ban, String>,
-}
-
-pub fn list(facts: &Facts<'_>, bans: &Bans) -> ApiResult {
-    let mut bans = bans.list().all();
-    bans.retain(|ban| facts.now < ban.end());
-    bans.sort_unstable_by_key(|ban| std::cmp::Reverse(ban.since));
-    let reply = Reply::json(200, &Export { version: VERSION, bans });
-    Ok(if Parameters::of(facts).choice("export", &["json"])?.is_some() { download(reply, "bans.json") } else { reply })
-}
-
-pub fn set(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
-    let parameters = Parameters::of(facts).only(&["address", "action", "seconds", "note"])?;
-    let (action, event) = match parameters.choice("action", &["ban", "allow"])? {
-        Some("allow") => (BanAction::Allow, "admin-allow"),
-        _ => (BanAction::Ban, "admin-ban"),
-    };
-    let seconds = parameters.number("seconds")?;
-    if seconds == Some(0) {
-        return Err(error(400, "seconds: must be at least 1; leave it out for a permanent entry"));
+impl Editor<'_> {
+    pub fn list(&self) -> ApiResult {
+        let all = self.bans.list().all().into_iter();
+        let mut bans = Vec::from_iter(all.filter(|ban| self.facts.now < ban.end()).map(exported));
+        bans.sort_unstable_by_key(|ban| std::cmp::Reverse(ban.since));
+        let reply = Reply::json(200, &Export { version: VERSION, bans });
+        let is_file = Parameters::of(self.facts).choice("export", &["json"])?.is_some();
+        Ok(if is_file { download(reply, "bans.json") } else { reply })
     }
-    let (note, until) =
-        (parameters.text("note").unwrap_or_default().into(), seconds.map(|seconds| facts.after(seconds)));
-    let ban = Ban { action, note, until, ..lifted(facts, address(parameters)?) };
-    change(facts, bans, log, event, &ban)
-}
 
-pub fn lift(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
-    let address = address(Parameters::of(facts).only(&["address"])?)?;
-    bans.reset_counts(address, facts.now);
-    let was = in_force(facts, bans, address);
-    change(facts, bans, log, "admin-lift", &lifted(facts, address)).map(|_| Reply::json(200, &json!({"lifted": was})))
-}
+    /// How full the list is, and which import can be undone.
+    pub fn describe(&self) -> Value {
+        let (entries, import) = (self.bans.count_operators(self.facts.now), self.latest_import());
+        json!({
+            "entries": entries,
+            "limit": LIMIT,
+            "is_nearly_full": entries >= LIMIT / 10 * 9,
+            "import": import.map(|(id, entries)| json!({"id": id, "entries": entries})),
+        })
+    }
 
-/// An exported list comes in one header, and any other list of addresses in another.
-pub fn import(facts: &Facts<'_>, bans: &Bans, log: &Log) -> ApiResult {
-    let is_export = !facts.request.headers.has("x-stile-list");
-    let name = if is_export { "x-stile-bans" } else { "x-stile-list" };
-    let header = facts.request.headers.get(name).filter(|header| header.len() <= MAX_IMPORT_BYTES);
-    let bytes = header.and_then(|header| STANDARD.decode(header).ok());
-    let malformed = || error(400, &format!("{name}: expected a ban list in base64, of up to 6,000 characters"));
-    let candidates = match bytes.ok_or_else(malformed)? {
-        bytes if is_export => exported(&serde_json::from_slice(&bytes).map_err(|_| malformed())?)?,
-        bytes => listed(facts, bans, bytes)?,
-    };
-    let (mut imported, mut expired, mut problems) = (0, 0, Vec::new());
-    for Candidate { index, text, ban } in candidates {
-        match ban {
-            Ok(ban) if ban.end() <= facts.now => expired += 1,
-            ban => match ban.and_then(|ban| put(facts, bans, &ban).map_err(|(_, problem)| problem.into())) {
-                Ok(_) => imported += 1,
-                Err(problem) if is_export => problems.push(json!({"index": index, "error": problem})),
-                Err(problem) => problems.push(json!({"index": index, "text": text, "error": problem})),
-            },
+    pub fn set(&self) -> ApiResult {
+        let parameters = Parameters::of(self.facts).only(&["address", "action", "seconds", "note", "dry_run"])?;
+        let (action, event) = match parameters.choice("action", &["ban", "challenge", "allow"])? {
+            Some("allow") => (BanAction::Allow, "admin-allow"),
+            Some("challenge") => (BanAction::Challenge, "admin-challenge"),
+            _ => (BanAction::Ban, "admin-ban"),
+        };
+        let until = match parameters.number("seconds")? {
+            Some(0) => return Err(error(400, "seconds: must be at least 1; leave it out for a permanent entry")),
+            seconds => seconds.map(|seconds| self.facts.after(seconds)),
+        };
+        let address = subject(parameters)?;
+        let old = self.in_force(&address);
+        let note = parameters.text("note").map(String::from).or_else(|| Some(old.as_ref()?.note.clone()));
+        let ban = Ban { action, note: note.unwrap_or_default(), until, ..self.lifted(address) };
+        let refuse = |(status, problem)| error(status, problem);
+        self.check(&ban, old.as_ref(), self.bans.count_operators(self.facts.now)).map_err(refuse)?;
+        let is_dry_run = parameters.flag("dry_run")?;
+        let mut answer = json!(if is_dry_run { ban.clone() } else { self.change(event, &ban).map_err(refuse)? });
+        if let Some(answer) = answer.as_object_mut().filter(|_| is_dry_run || ban.address.is_wide()) {
+            answer.insert("replaces".into(), json!(old.map(exported)));
+            answer.insert("pass_holders".into(), json!(self.holders.covered_by(&[ban.address], self.facts.now)));
+        }
+        Ok(Reply::json(200, &answer))
+    }
+
+    pub fn lift(&self) -> ApiResult {
+        let parameters = Parameters::of(self.facts);
+        if let Some(id) = parameters.number("import")? {
+            return parameters.only(&["import"]).and_then(|_| self.undo_import(id));
+        }
+        let address = subject(parameters.only(&["address"])?)?;
+        self.bans.reset_counts(&address, self.facts.now);
+        let was = self.in_force(&address).map(exported);
+        self.change("admin-lift", &self.lifted(address)).map_err(|(status, problem)| error(status, problem))?;
+        Ok(Reply::json(200, &json!({"lifted": was})))
+    }
+
+    pub(super) fn latest_import(&self) -> Option<(Seconds, usize)> {
+        self.bans.latest_import(self.facts.now).filter(|(id, _)| self.facts.now < id.saturating_add(TIME_TO_UNDO))
+    }
+
+    pub(super) fn in_force(&self, address: &Subject) -> Option<Ban> {
+        let shard = self.bans.list().shard(self.bans.list().shard_of(address))?;
+        shard.into_iter().find(|ban| ban.address == *address && self.facts.now < ban.end())
+    }
+
+    /// Why the entry cannot be added to a list that has `count` of the operator's.
+    pub(super) fn check(&self, ban: &Ban, old: Option<&Ban>, count: usize) -> Result<(), Problem> {
+        let (policy, is_allow) = (self.facts.policy, ban.action == BanAction::Allow);
+        let is_unknown = |AttributeSource { database, proxy_header, variable, cdn_header }: &AttributeSource| {
+            database.is_none()
+                && [proxy_header, variable, cdn_header].iter().all(|source| source.is_none())
+                && policy.reputation.providers.is_empty()
+        };
+        let takes_room = ban.reason == Offence::Operator && old.is_none_or(|old| old.reason != Offence::Operator);
+        Err(match &ban.address {
+            _ if ban.note.len() > MAX_NOTE_BYTES => (400, "note: the limit is 100 bytes"),
+            Subject::Address(address) if !is_allow && policy.allow.contains(address.0.into()) => {
+                (400, "The policy's `allow` holds this address, so a ban would do nothing.")
+            }
+            Subject::Asn(_) if is_unknown(&policy.geo.asn) => {
+                (400, "The policy has no `geo.asn`, so an entry for an ASN would do nothing.")
+            }
+            Subject::Country(_) if is_unknown(&policy.geo.country) => {
+                (400, "The policy has no `geo.country`, so an entry for a country would do nothing.")
+            }
+            Subject::Country(code) if country(code).is_none() => (400, "address: no country has this code"),
+            _ if takes_room && count >= LIMIT + if is_allow { MORE_FOR_ALLOWS } else { 0 } => FULL,
+            _ => return Ok(()),
+        })
+    }
+
+    pub(super) fn put(&self, ban: &Ban) -> Result<Ban, Problem> {
+        let now = self.facts.now;
+        let dated = |old: Option<&Ban>| {
+            let given = if ban.since == 0 { now } else { ban.since.min(now) };
+            // The entry must be later than the one that it replaces, even if another proxy's clock is ahead.
+            Some(Ban { since: old.map_or(given, |old| given.max(old.since.saturating_add(1))), ..ban.clone() })
+        };
+        self.bans.list().put(&ban.address, now, &dated).map_err(|ListIsFull| FULL)?.ok_or(FULL)
+    }
+
+    /// A lifted ban is remembered for a while, so that a proxy that missed it cannot bring the ban back.
+    pub(super) fn lifted(&self, address: Subject) -> Ban {
+        Ban {
+            address,
+            action: BanAction::Ban,
+            reason: Offence::Operator,
+            note: String::new(),
+            since: self.facts.now,
+            until: Some(0),
+            count: 0,
+            remembered_until: self.facts.after(7 * DAY),
+            import: None,
+            unknown_fields: Default::default(),
         }
     }
-    bans.refresh();
-    log.warn("admin-import", json!({"entries": imported, "by": log.address(facts.request.address)}));
-    Ok(Reply::json(200, &json!({"imported": imported, "expired": expired, "problems": problems})))
-}
 
-fn exported(list: &Value) -> Result<Vec<Candidate>, Reply> {
-    let entries = list.get("bans").and_then(Value::as_array).filter(|_| list.get("version") == Some(&VERSION.into()));
-    let entries = entries
-        .ok_or_else(|| error(400, r#"expected {"version": 1, "bans": […]}; this release reads no other version"#))?;
-    let read = |entry| {
-        let ban: Ban = serde_path_to_error::deserialize(entry).map_err(|error| error.to_string())?;
-        // A misspelt `until` must not make a ban permanent.
-        ban.unknown_fields.keys().next().map(|key| format!("{key}: unknown field")).map_or(Ok(ban), Err)
-    };
-    Ok(entries
-        .iter()
-        .enumerate()
-        .map(|(index, entry)| Candidate { index, text: String::new(), ban: read(entry) })
-        .collect())
-}
-
-fn listed(facts: &Facts<'_>, bans: &Bans, bytes: Vec<u8>) -> Result<Vec<Candidate>, Reply> {
-    let unless_allowed = |address| match in_force(facts, bans, address) {
-        Some(Ban { action: BanAction::Allow, .. }) => Err("you have allowed this address; remove that entry to ban it"),
-        _ => Ok(address),
-    };
-    let candidate = |ListItem { line, text, problem }| {
-        let address = problem.map_or_else(|| Subscriber::try_from(text.clone()), Err).and_then(unless_allowed);
-        let ban = address.map(|address| Ban { until: None, ..lifted(facts, address) });
-        Candidate { index: line - 1, text, ban: ban.map_err(Into::into) }
-    };
-    Ok(ListReader::itemise(bytes).map_err(|problem| error(400, &problem))?.into_iter().map(candidate).collect())
-}
-
-fn in_force(facts: &Facts<'_>, bans: &Bans, address: Subscriber) -> Option<Ban> {
-    let shard = bans.list().shard(bans.list().shard_of(address))?;
-    shard.into_iter().find(|ban| ban.address == address && facts.now < ban.end())
-}
-
-fn change(facts: &Facts<'_>, bans: &Bans, log: &Log, event: &'static str, ban: &Ban) -> ApiResult {
-    let entry = put(facts, bans, ban).map_err(|(status, problem)| error(status, problem))?;
-    bans.refresh();
-    let [address, by] = [ban.address.into(), facts.request.address].map(|address| log.address(address));
-    log.warn(event, json!({"address": address, "until": ban.until, "by": by}));
-    Ok(Reply::json(200, &entry))
-}
-
-/// The error is an HTTP status and a message.
-fn put(facts: &Facts<'_>, bans: &Bans, ban: &Ban) -> Result<Option<Ban>, (u16, &'static str)> {
-    if ban.note.len() > MAX_NOTE_BYTES {
-        return Err((400, "note: the limit is 100 bytes"));
+    pub(super) fn operator(&self) -> String {
+        self.log.address(self.facts.request.address)
     }
-    if ban.action == BanAction::Ban && !ban.is_lifted() && facts.policy.allow.contains(ban.address.0.into()) {
-        return Err((400, "The policy's `allow` holds this address, so a ban would do nothing."));
-    }
-    let dated = |old: Option<&Ban>| {
-        let given = if ban.since == 0 { facts.now } else { ban.since.min(facts.now) };
-        // The entry must be later than the one that it replaces, even if another proxy's clock is ahead.
-        Some(Ban { since: old.map_or(given, |old| given.max(old.since.saturating_add(1))), ..ban.clone() })
-    };
-    let full = (507, "The ban list is full. Lift some entries, or move them to the policy's `deny` or `lists`.");
-    bans.list().put(ban.address, facts.now, &dated).map_err(|ListIsFull| full)
-}
 
-/// A lifted ban is remembered for a while, so that a proxy that missed it cannot bring the ban back.
-fn lifted(facts: &Facts<'_>, address: Subscriber) -> Ban {
-    Ban {
-        address,
-        action: BanAction::Ban,
-        reason: Offence::Operator,
-        note: String::new(),
-        since: facts.now,
-        until: Some(0),
-        count: 0,
-        remembered_until: facts.after(7 * DAY),
-        unknown_fields: Default::default(),
+    fn change(&self, event: &'static str, ban: &Ban) -> Result<Ban, Problem> {
+        let entry = self.put(ban)?;
+        self.bans.refresh();
+        let address = match &ban.address {
+            Subject::Address(address) => self.log.address((*address).into()),
+            wide => wide.to_string(),
+        };
+        self.log.warn(event, json!({"address": address, "until": ban.until, "by": self.operator()}));
+        Ok(entry)
     }
 }
 
-fn address(parameters: Parameters<'_>) -> Result<Subscriber, Reply> {
+pub fn exported(ban: Ban) -> Ban {
+    Ban { import: None, ..ban }
+}
+
+fn subject(parameters: Parameters<'_>) -> Result<Subject, Reply> {
     let text = parameters.text("address").unwrap_or_default().into_owned();
-    Subscriber::try_from(text).map_err(|problem| error(400, &format!("address: {problem}")))
+    Subject::try_from(text).map_err(|problem| error(400, &format!("address: {problem}")))
 }

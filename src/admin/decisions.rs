@@ -1,94 +1,115 @@
 //! The kept decisions: finding, paging and exporting them.
 
-use std::borrow::Cow;
-use std::collections::BTreeSet;
-
-use serde::Deserialize;
-
 use super::parameters::Parameters;
-use super::{ApiResult, csv, download, error};
-use crate::fleet::Fleet;
-use crate::http::Reply;
+use super::{Admin, Served, download, error};
+use crate::http::{Reply, host_name};
+use crate::integrations::{Answer, Query};
 use crate::networks::Networks;
 use crate::policy::{Action, Facts, Verdict};
-use crate::telemetry::Telemetry;
-use crate::time::Seconds;
+use crate::telemetry::{Filter, Output, Search, plain_path};
 
-const PER_PAGE: usize = 50;
+const PARAMETERS: [&str; 15] = [
+    "page",
+    "export",
+    "reference",
+    "from",
+    "until",
+    "verdict",
+    "action",
+    "reason",
+    "address",
+    "asn",
+    "country",
+    "host",
+    "kind",
+    "path",
+    "agent",
+];
 
-/// The fields of a kept decision that can be searched.
-#[derive(Deserialize)]
-pub struct KeptDecision<'a> {
-    #[serde(skip)]
-    json: &'a str,
-    reference: &'a str,
-    time: Seconds,
-    pub action: &'a str,
-    pub would: Option<&'a str>,
-    verdict: &'a str,
-    pub address: &'a str,
-    #[serde(borrow)]
-    pub path: Cow<'a, str>,
-    #[serde(borrow)]
-    pub user_agent: Cow<'a, str>,
-    pub count: u64,
+/// `saved` is the host's answer, once it has searched what it has saved too.
+pub fn serve(facts: &Facts<'_>, admin: &Admin, saved: Option<Answer<'_>>) -> Result<Served, Reply> {
+    let parameters = Parameters::of(facts).only(&PARAMETERS)?;
+    let output = match parameters.choice("export", &["csv", "json"])? {
+        Some("csv") => Output::Csv,
+        Some(_) => Output::Json,
+        None => Output::Page(parameters.number("page")?.unwrap_or(1) as usize),
+    };
+    let body = match saved.and_then(|answer| answer.success().ok()) {
+        Some(body) => String::from_utf8_lossy(body).into_owned(),
+        None => match search(facts, admin, filter(parameters)?, output) {
+            search if facts.policy.saves_history() && saved.is_none() => {
+                return Ok(Served::After(Query::Decisions(Box::new(search))));
+            }
+            search => search.finish(),
+        },
+    };
+    Ok(Served::Now(match output {
+        Output::Csv => download(Reply::new(200, "text/csv; charset=utf-8", body), "decisions.csv"),
+        Output::Json => download(Reply::new(200, "application/json", body), "decisions.json"),
+        Output::Page(_) => Reply::new(200, "application/json", body),
+    }))
 }
 
-pub fn serve(facts: &Facts<'_>, telemetry: &Telemetry, fleet: Option<&Fleet>) -> ApiResult {
-    let parameters = Parameters::of(facts).only(&["page", "verdict", "action", "address", "reference", "export"])?;
-    let verdict = parameters.choice("verdict", &Verdict::ALL.map(Verdict::name))?;
-    let action = parameters.choice("action", &Action::NAMES)?;
-    let mistake = || error(400, "address: expected an address or a range such as 192.0.2.0/24");
-    let network =
-        parameters.text("address").map(|text| Networks::parse_entry(text.trim()).ok_or_else(mistake)).transpose()?;
-    // A reference is often read out, or copied with its label.
-    let digits = |text: &str| text.rsplit(':').next().unwrap_or(text).replace(['-', ' '], "").to_ascii_lowercase();
-    let reference = parameters.text("reference").map(|text| digits(&text));
-    let (page, export) =
-        (parameters.number("page")?.unwrap_or(1) as usize, parameters.choice("export", &["csv", "json"])?);
-    let is_wanted = |kept: &KeptDecision<'_>| {
-        verdict.is_none_or(|verdict| kept.verdict == verdict)
-            && action.is_none_or(|action| kept.action == action || kept.would == Some(action))
-            && network.is_none_or(|network| {
-                Networks::parse_entry(kept.address).is_some_and(|address| network.contains(&address))
-            })
-            && reference.as_ref().is_none_or(|wanted| digits(kept.reference).starts_with(wanted))
+/// A search of the decisions in memory, including those that this worker has not yet stored.
+pub fn search(facts: &Facts<'_>, admin: &Admin, filter: Filter, output: Output) -> Search {
+    let (recent, mut pages) = (&admin.telemetry.recent, Vec::new());
+    let flushed = recent.flush(true, facts.now);
+    if let Some(fleet) = &admin.fleet {
+        fleet.share_decisions(flushed);
+        pages = fleet.watch_decisions(facts.now);
+    }
+    pages.extend(recent.pages());
+    let oldest = facts.now.saturating_sub(facts.policy.history_seconds());
+    Search::new(Filter { from: filter.from.max(oldest), ..filter }, output, pages)
+}
+
+fn filter(parameters: Parameters<'_>) -> Result<Filter, Reply> {
+    let text = |name| parameters.text(name).map(|text| text.trim().to_lowercase());
+    let read = |name, expected: &str| error(400, &format!("{name}: expected {expected}"));
+    let network = |text: String| {
+        Networks::parse_entry(&text).ok_or_else(|| read("address", "an address or a range such as 192.0.2.0/24"))
     };
-    let stored = load(telemetry, fleet, facts.now);
-    let found: Vec<_> = parse(&stored, facts).into_iter().filter(is_wanted).map(|kept| kept.json).collect();
-    let json = |body: String| Reply::new(200, "application/json", body);
-    Ok(match export {
-        Some("csv") => download(Reply::new(200, "text/csv; charset=utf-8", csv::render(&found)), "decisions.csv"),
-        Some(_) => download(json(format!(r#"{{"version":1,"decisions":[{}]}}"#, found.join(",\n"))), "decisions.json"),
-        None => {
-            let (total, pages) = (found.len(), found.len().div_ceil(PER_PAGE).max(1));
-            let page = page.clamp(1, pages);
-            let shown = found.chunks(PER_PAGE).nth(page - 1).unwrap_or_default().join(",");
-            json(format!(r#"{{"total":{total},"page":{page},"pages":{pages},"decisions":[{shown}]}}"#))
-        }
+    let asn = |text: String| text.trim_start_matches("as").parse().map_err(|_| read("asn", "a number such as AS64500"));
+    let reference = |text: String| reference_in(&text).ok_or_else(|| read("reference", "one such as 1f64-d0b6-3164"));
+    Ok(Filter {
+        reference: text("reference").map(reference).transpose()?,
+        from: parameters.number("from")?.unwrap_or(0),
+        until: parameters.number("until")?,
+        verdict: parameters.choice("verdict", &Verdict::ALL.map(Verdict::name))?,
+        action: parameters.choice("action", &Action::NAMES)?,
+        is_for_refusals: false,
+        reason: text("reason"),
+        network: text("address").map(network).transpose()?,
+        asn: text("asn").map(asn).transpose()?,
+        country: text("country"),
+        host: text("host").map(|host| host_name(host.as_bytes())),
+        kind: text("kind"),
+        path: text("path").map(|path| plain_path(&path)),
+        agent: text("agent"),
     })
 }
 
-/// Every kept decision as pages of lines, including those that this worker has not yet stored.
-pub fn load(telemetry: &Telemetry, fleet: Option<&Fleet>, now: Seconds) -> Vec<String> {
-    let flushed = telemetry.recent.flush(now);
-    let mut pages = Vec::new();
-    if let Some(fleet) = fleet {
-        fleet.share_decisions(flushed);
-        pages = fleet.watch_decisions(now);
-    }
-    pages.extend(telemetry.recent.pages());
-    pages
+/// A reference is read out, or copied with its label, its sentence and a mail program's dashes. It may be cut short.
+fn reference_in(text: &str) -> Option<String> {
+    let is_digits = |word: &&str| word.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let words = Vec::from_iter(text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()));
+    let is_whole = |run: &&[&str]| run.iter().all(|word| is_digits(word) && word.len() * run.len() == 12);
+    let whole = [1, 3].into_iter().find_map(|length| words.windows(length).rfind(is_whole));
+    let last = || words.rsplit(|word| !is_digits(word)).next();
+    let digits = Some(whole.or_else(last)?.concat()).filter(|digits| (1..=12).contains(&digits.len()))?;
+    Some(Vec::from_iter(digits.as_bytes().chunks(4).map(String::from_utf8_lossy)).join("-"))
 }
 
-/// Newest first. A decision that is both in this proxy's pages and in the fleet's appears once.
-pub fn parse<'p>(pages: &'p [String], facts: &Facts<'_>) -> Vec<KeptDecision<'p>> {
-    let oldest = facts.now.saturating_sub(facts.policy.history_seconds());
-    let read = |json| serde_json::from_slice(str::as_bytes(json)).ok().map(|kept| KeptDecision { json, ..kept });
-    let mut seen = BTreeSet::new();
-    let lines = pages.iter().flat_map(|page| page.lines()).rev();
-    let mut all: Vec<_> =
-        lines.filter_map(read).filter(|kept| kept.time >= oldest && seen.insert(kept.reference)).collect();
-    all.sort_by_key(|kept| std::cmp::Reverse(kept.time));
-    all
+#[test]
+fn a_reference_is_found_in_what_surrounds_it() {
+    for text in [
+        "#1f64-d0b6-3164",
+        "“1f64–d0b6–3164”.",
+        "référence : 1f64 d0b6 3164, merci",
+        "(1f64d0b63164)",
+        "i had a bad 1f64-d0b6-3164!",
+    ] {
+        assert_eq!(reference_in(text).as_deref(), Some("1f64-d0b6-3164"), "{text}");
+    }
+    assert_eq!([reference_in("ref: 1f64d"), reference_in("what?")], [Some("1f64-d".into()), None]);
 }

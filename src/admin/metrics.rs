@@ -4,7 +4,7 @@ use std::fmt::{Display, Write};
 
 use crate::telemetry::Counts;
 
-const HELP: [(&str, &str); 22] = [
+const HELP: [(&str, &str); 25] = [
     ("requests", "Requests judged, by what was done and the verdict."),
     ("observed_refusals", "Requests that observe mode let through, by what would have been done."),
     ("automation_blocked", "Blocks of a browser under a program's control."),
@@ -18,6 +18,9 @@ const HELP: [(&str, &str); 22] = [
     ("visitors", "Browsers with a pass, each counted once a day."),
     ("groups_in_debt", "Groups of clients that must pass a check before their first page."),
     ("held_requests", "Requests that were told to wait, or in observe mode would have been, by the cause."),
+    ("welcome_agent_requests", "Requests from unverified agents of a welcome kind."),
+    ("delayed_visitors", "Visitors who met a check, a click or a wait, and went on to hold a pass."),
+    ("visitor_delay_seconds", "The time that those visitors lost."),
     ("held", "Addresses, networks, passes and ranks that have lately been told to wait."),
     ("overloaded", "1 while the upstream is overloaded."),
     ("upstream_answer_seconds", "The mean time of the upstream's latest answers."),

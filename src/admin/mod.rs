@@ -3,8 +3,10 @@
 //! No call takes a body: on some hosts the headers, credentials and all, would go to the upstream first.
 
 mod access;
+mod ban_file;
+mod ban_import;
 mod bans;
-mod csv;
+mod crawl;
 mod decisions;
 mod metrics;
 mod overview;
@@ -14,31 +16,35 @@ use std::rc::Rc;
 
 use serde_json::json;
 
-use crate::config::{AdminSettings, PasswordCheck};
+use crate::config::AdminSettings;
 use crate::fleet::Fleet;
 use crate::http::Reply;
-use crate::integrations::Answer;
+use crate::integrations::{Answer, Query};
 use crate::pages::admin;
 use crate::policy::Facts;
-use crate::services::{Bans, Credit, Holds, Overloads, Services, Surge};
+use crate::services::{Bans, Credit, Holders, Holds, Overloads, Services, Surge};
 use crate::store::Tables;
 use crate::telemetry::Telemetry;
 use crate::time::Seconds;
 use access::{Logins, Operator};
+pub use ban_file::BanFile;
+use bans::Editor;
+pub use crawl::number as grouped;
 
 /// What a call gives, or its refusal.
 type ApiResult = Result<Reply, Reply>;
 
 pub enum Served {
     Now(Reply),
-    /// The host must run this check, and have the request served again with its answer.
-    AfterCheck(PasswordCheck),
+    /// The host must answer this, and have the request served again.
+    After(Query),
 }
 
 pub struct Admin {
     logins: Logins,
     bans: Rc<Bans>,
     credit: Rc<Credit>,
+    holders: Rc<Holders>,
     holds: Rc<Holds>,
     overload: Rc<Overloads>,
     surge: Rc<Surge>,
@@ -52,6 +58,7 @@ impl Admin {
             logins: Logins::new(tables, &services.entropy, &services.telemetry),
             bans: services.bans.clone(),
             credit: services.credit.clone(),
+            holders: services.holders.clone(),
             holds: services.holds.clone(),
             overload: services.overload.clone(),
             surge: services.surge.clone(),
@@ -64,7 +71,7 @@ impl Admin {
     #[cold]
     pub fn serve(&self, facts: &Facts<'_>, name: &[u8], answer: Option<Answer<'_>>) -> Option<Served> {
         if let Some(call) = name.strip_prefix(b"admin/api/").filter(|_| facts.request.is_operator) {
-            return Some(Served::Now(self.call(facts, Operator::Bearer, call).unwrap_or_else(|refusal| refusal)));
+            return Some(self.call(facts, Operator::Bearer, call, answer).unwrap_or_else(Served::Now));
         }
         let settings =
             settings(facts).filter(|settings| settings.allow.is_empty() || access::is_allow_listed(facts, settings))?;
@@ -73,7 +80,9 @@ impl Admin {
                 let is_right = match answer {
                     Some(answer) => Ok(answer.status() == Some(200)),
                     None => match self.logins.begin(facts, settings) {
-                        Ok(check) if facts.policy.native.is_some() => return Some(Served::AfterCheck(check)),
+                        Ok(check) if facts.policy.native.is_some() => {
+                            return Some(Served::After(Query::Password(check)));
+                        }
                         check => check.map(|check| check.run()),
                     },
                 };
@@ -83,7 +92,10 @@ impl Admin {
             }
             (Some(call), _) => {
                 let operator = self.logins.operator(facts, settings);
-                operator.and_then(|operator| self.call(facts, operator, call)).unwrap_or_else(|refusal| refusal)
+                match operator.and_then(|operator| self.call(facts, operator, call, answer)) {
+                    Ok(Served::Now(reply)) | Err(reply) => reply,
+                    Ok(later) => return Some(later),
+                }
             }
             (_, b"admin" | b"admin/") if settings.password_hash.is_some() && facts.request.is_read() => {
                 let is_logged_in = self.logins.current(facts, settings).is_some();
@@ -126,21 +138,32 @@ impl Admin {
             .collect()
     }
 
-    fn call(&self, facts: &Facts<'_>, operator: Operator, call: &[u8]) -> ApiResult {
-        let (request, fleet, log) = (&facts.request, self.fleet.as_deref(), &self.telemetry.log);
+    fn ban_list<'a>(&'a self, facts: &'a Facts<'a>) -> Editor<'a> {
+        Editor { facts, bans: &self.bans, holders: &self.holders, log: &self.telemetry.log }
+    }
+
+    fn call(
+        &self,
+        facts: &Facts<'_>,
+        operator: Operator,
+        call: &[u8],
+        answer: Option<Answer<'_>>,
+    ) -> Result<Served, Reply> {
+        let request = &facts.request;
         if !matches!(request.headers.text("content-length"), "" | "0") {
             return Err(error(400, "No call takes a body: put its parameters in the query."));
         }
-        match (request.method, call, operator) {
+        let reply = match (request.method, call, operator) {
             ("POST", b"logout", Operator::LoggedIn(login)) => Ok(self.logins.log_out(facts, login)),
             ("GET", b"overview", _) => overview::serve(facts, operator, self),
-            ("GET", b"decisions", _) => decisions::serve(facts, &self.telemetry, fleet),
-            ("GET", b"bans", _) => bans::list(facts, &self.bans),
-            ("PUT", b"bans", _) => bans::set(facts, &self.bans, log),
-            ("DELETE", b"bans", _) => bans::lift(facts, &self.bans, log),
-            ("POST", b"bans", _) => bans::import(facts, &self.bans, log),
+            ("GET", b"decisions", _) => return decisions::serve(facts, self, answer),
+            ("GET", b"bans", _) => self.ban_list(facts).list(),
+            ("PUT", b"bans", _) => self.ban_list(facts).set(),
+            ("DELETE", b"bans", _) => self.ban_list(facts).lift(),
+            ("POST", b"bans", _) => self.ban_list(facts).import(),
             _ => Err(error(404, "There is no such call.")),
-        }
+        };
+        reply.map(Served::Now)
     }
 }
 

@@ -7,37 +7,40 @@ use serde_json::{Value, json};
 
 use super::access::Operator;
 use super::parameters::Parameters;
-use super::{Admin, ApiResult, decisions};
+use super::{Admin, ApiResult, crawl, decisions};
 use crate::detect::{Group, Signal};
 use crate::http::Reply;
 use crate::policy::{Facts, Verdict};
-use crate::telemetry::{Count, Counts, DOMAINS, Period};
-use crate::time::{DAY, HOUR, MINUTE};
+use crate::telemetry::{Count, Counts, DOMAINS, Dimension, Filter, Kept, Output, Period, Sketch};
+use crate::time::{DAY, HOUR, MINUTE, Seconds};
 
 const TOP: usize = 10;
 
 pub fn serve(facts: &Facts<'_>, operator: Operator, admin: &Admin) -> ApiResult {
     let (Admin { telemetry, surge, credit, holds, overload, .. }, fleet) = (admin, admin.fleet.as_deref());
     let (policy, now) = (facts.policy, facts.now);
-    let midnight = Parameters::of(facts).number("midnight")?.unwrap_or(now - now % DAY);
-    let read = |count, length| {
-        Vec::from_iter(
-            Period::latest(count, length, now).map(|period| (period, telemetry.statistics.counts_in(period, now))),
-        )
-    };
-    let (minutes, hours) = (read(60, MINUTE), read(policy.history_seconds().div_ceil(HOUR).max(168), HOUR));
-    let sum = |periods: &[(Period, Counts)], from| {
-        let since = periods.iter().filter(|(period, _)| period.start.saturating_add(HOUR) > from);
-        since.fold(Counts::NONE, |sum, (_, counts)| sum.plus(counts))
-    };
-    let today = sum(&hours, midnight);
+    let parameters = Parameters::of(facts);
+    let midnight = parameters.number("midnight")?.unwrap_or(now - now % DAY);
+    let until = parameters.number("until")?.unwrap_or(Seconds::MAX);
+    let read = |period| (period, telemetry.statistics.counts_in(period, now));
+    let latest = |count, length| Vec::from_iter(Period::latest(count, length, now).map(read));
+    let (minutes, hours) = (latest(60, MINUTE), latest(168, HOUR));
+    let sum = |periods: &[(Period, Counts)]| periods.iter().fold(Counts::NONE, |sum, (_, counts)| sum.plus(counts));
+    // An hour belongs to the day in which it ends.
+    let is_of_day = |hour: &Period| (midnight..until).contains(&hour.start.saturating_add(HOUR - 1));
+    let history = Period::latest(policy.history_seconds().div_ceil(HOUR) + 1, HOUR, now);
+    let day = Vec::from_iter(history.filter(is_of_day).map(read));
+    let today = sum(&day);
+    telemetry.tops.flush(now);
+    let sketch = telemetry.tops.of_hours(day.iter().map(|(hour, _)| hour.start));
+    let (upstream, sites) = (overload.of(0).describe(now), overload.describe_listed(now));
     let domain = |group: Group| {
         let settings = policy.scoring.groups.get(group as usize)?;
         Some(json!({"name": group.name(), "weight": settings.weight, "cap": settings.cap.min(100.0)}))
     };
-    let stored = decisions::load(telemetry, fleet, now);
-    let mut refused = decisions::parse(&stored, facts);
-    refused.retain(|kept| kept.action != "forward" || kept.would.is_some());
+    let filter = Filter { is_for_refusals: true, ..Filter::default() };
+    let rows = decisions::search(facts, admin, filter, Output::Json).into_rows();
+    let refused = Vec::from_iter(rows.iter().filter_map(|row| Kept::read(row)).filter(|kept| !kept.passed));
     let overview = json!({
         "now": now,
         "version": env!("CARGO_PKG_VERSION"),
@@ -45,21 +48,35 @@ pub fn serve(facts: &Facts<'_>, operator: Operator, admin: &Admin) -> ApiResult 
         "csrf": operator.csrf(),
         "surge_seconds": surge.remaining(now),
         "debtors": credit.describe_debtors(now),
-        "upstream": overload.of(0).describe(now),
-        "sites": overload.describe_listed(now),
+        "crawl": crawl::describe(&telemetry.tops.latest(now), &upstream, &sites, &admin.bans, now),
+        "upstream": upstream,
+        "sites": sites,
+        "history": {
+            "since": fleet.is_none().then(|| telemetry.statistics.since(now).max(now.saturating_sub(policy.history_seconds()))),
+            "seconds": policy.history_seconds(),
+            "is_saved": policy.saves_history(),
+        },
         "held": holds.current(now),
         "challenge_at": policy.scoring.challenge_at,
         "block_at": policy.scoring.block_at,
+        "ban_list": admin.ban_list(facts).describe(),
         "warnings": policy.warnings(),
         "today": totals(&today),
-        "last_hour": totals(&sum(&minutes, 0)),
+        "last_hour": totals(&sum(&minutes)),
         "minutes": Vec::from_iter(minutes.iter().map(point)),
+        "day": Vec::from_iter(day.iter().map(point)),
         "hours": Vec::from_iter(hours.iter().map(point)),
         "top": {
             "signals": top(today.signals().map(|(signal, count)| (signal.entry().id, count))),
             "addresses": top(refused.iter().map(|kept| (kept.address, kept.count))),
             "agents": top(refused.iter().map(|kept| (&*kept.user_agent, kept.count))),
-            "paths": top(refused.iter().map(|kept| (&*kept.path, kept.count))),
+            "paths": top(refused.iter().filter(|kept| !kept.other_paths).map(|kept| (&*kept.path, kept.count))),
+            "networks": heaviest(&sketch, Dimension::Networks),
+            "asns": heaviest(&sketch, Dimension::Asns),
+            "countries": heaviest(&sketch, Dimension::Countries),
+            "user_agents": heaviest(&sketch, Dimension::Agents),
+            "hosts": heaviest(&sketch, Dimension::Hosts),
+            "kinds": heaviest(&sketch, Dimension::Kinds),
         },
         "domains": DOMAINS.map(domain),
         "signals": Value::from_iter(Signal::ALL.iter().map(|signal| described(*signal))),
@@ -74,6 +91,11 @@ fn top<'n>(seen: impl Iterator<Item = (&'n str, u64)>) -> Value {
     let mut ranked = Vec::from_iter(counts);
     ranked.sort_by_key(|(_, count)| Reverse(*count));
     ranked.into_iter().take(TOP).map(|(name, count)| json!({"name": name, "count": count})).collect()
+}
+
+fn heaviest(sketch: &Sketch, dimension: Dimension) -> Value {
+    let list = sketch.list(dimension).into_iter().filter(|(_, traffic)| traffic.requests > 0).take(TOP);
+    list.map(|(name, traffic)| json!({"name": name, "count": traffic.requests, "refused": traffic.refused})).collect()
 }
 
 fn described(signal: Signal) -> (&'static str, Value) {
@@ -100,12 +122,18 @@ fn totals(counts: &Counts) -> Value {
         ("attempts", attempts),
         ("humans", judged(&[Verdict::Human, Verdict::Browser])),
         ("visitors", counts.get(Count::Visitor)),
-        ("good_bots", judged(&[Verdict::GoodBot])),
+        ("good_bots", judged(&[Verdict::GoodBot]) + counts.get(Count::WelcomeAgent)),
         ("bots", bots),
         ("automation_blocked", counts.get(Count::AutomationBlocked)),
         ("would_challenge", counts.get(Count::WouldChallenge)),
         ("would_block", counts.get(Count::WouldBlock)),
         ("would_throttle", counts.get(Count::WouldThrottle)),
+        ("checked", counts.get(Count::Checked)),
+        ("check_seconds", counts.get(Count::CheckSeconds)),
+        ("clicked", counts.get(Count::Clicked)),
+        ("click_seconds", counts.get(Count::ClickSeconds)),
+        ("waited", counts.get(Count::Waited)),
+        ("wait_seconds", counts.get(Count::WaitSeconds)),
         ("shown", shown),
         ("passed", passed),
         ("failed", failed),

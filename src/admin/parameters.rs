@@ -33,6 +33,12 @@ impl<'a> Parameters<'a> {
             .transpose()
     }
 
+    pub fn flag(self, name: &str) -> Result<bool, Reply> {
+        // A bare `dry_run` must not make the change.
+        let is_bare = form_urlencoded::parse(self.0).any(|(key, value)| key == name && value.is_empty());
+        Ok(is_bare || matches!(self.choice(name, &["true", "1", "false", "0"])?, Some("true" | "1")))
+    }
+
     /// The parameter, if it is one of `allowed`.
     pub fn choice(self, name: &str, allowed: &[&'static str]) -> Result<Option<&'static str>, Reply> {
         let mistake = || error(400, &format!("{name}: expected one of {}", allowed.join(", ")));

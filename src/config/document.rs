@@ -16,8 +16,8 @@ use super::scoring::ScoringSpec;
 use super::values::{check_header_name, networks};
 use super::{
     Captcha, ChallengeSettings, ConfigError, Cookie, CrawlerLists, CrawlerSpec, CreditSettings, CrowdsecSpec,
-    Environment, FormSettings, Geo, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec, Secret, SiteSpec,
-    Treatment, at_most, json,
+    Environment, FormSettings, Geo, HistorySettings, Links, ListSpec, Logging, Mode, Probe, RouteSpec, RuleSpec,
+    Secret, SiteSpec, Treatment, at_most, json,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::AttributeSource;
@@ -76,6 +76,7 @@ pub struct Document {
     pub brand: BrandSpec,
     pub url_prefix: Option<String>,
     pub log: Logging,
+    pub history: HistorySettings,
     pub admin: Option<AdminSpec>,
     pub alerts: AlertsSpec,
     pub fleet: Option<FleetSpec>,

@@ -93,10 +93,18 @@ pub fn is_json(text: &str) -> bool {
 }
 
 fn json(text: &str) -> Result<Tidy, String> {
-    serde_json::from_str(text).or_else(|_| jsonc_parser::parse_to_serde_value(text, &LENIENCE)).map_err(|error| {
-        let (cause, line, column) = (error.kind(), error.line_display(), error.column_display());
-        format!("the configuration is not valid JSON: {cause} at line {line} column {column}")
-    })
+    read_json(text).map(Tidy).map_err(|problem| format!("the configuration is {problem}"))
+}
+
+/// It may have comments and trailing commas.
+pub fn read_json(text: &str) -> Result<Value, String> {
+    serde_json::from_str(text)
+        .or_else(|_| jsonc_parser::parse_to_serde_value(text, &LENIENCE))
+        .map(|Tidy(value)| value)
+        .map_err(|error| {
+            let (cause, line, column) = (error.kind(), error.line_display(), error.column_display());
+            format!("not valid JSON: {cause} at line {line} column {column}")
+        })
 }
 
 fn yaml(text: &str) -> Result<Tidy, String> {

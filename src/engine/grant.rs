@@ -1,6 +1,7 @@
 //! The steps that all ways of answering a challenge share: marking the sum, and granting or barring a pass.
 
 use super::stages::{address_lists, banned};
+use crate::detect::Evidence;
 use crate::policy::{Action, Assessment, Decision, Facts, Reason, Score, Verdict};
 use crate::services::{Client, Services, WrongAnswer, passes};
 use crate::telemetry::Count;
@@ -23,8 +24,9 @@ pub enum Grant {
 }
 
 /// The refusal for a client that may not earn a pass at all.
-pub fn ineligibility<'a>(facts: &Facts<'_>, scored: &Assessment<'a>, services: &Services) -> Option<Decision<'a>> {
-    if let Some(listed) = address_lists::decision(facts, &services.bans) {
+pub fn ineligibility<'a>(client: &Client<'_>, scored: &Assessment<'a>, services: &Services) -> Option<Decision<'a>> {
+    let facts = client.facts;
+    if let Some(listed) = address_lists::decision(client, &services.bans) {
         return (listed.action == Action::Block).then_some(listed);
     }
     let flags = services.flags.read(facts, &services.budgets.address(facts).read());
@@ -88,7 +90,9 @@ pub fn pass(
     }
     let decision =
         Decision { action: Action::Forward, reason: Reason::PassIssued, verdict: level.into(), score: score.clone() };
-    services.telemetry.record(client, &decision, None);
+    services.telemetry.record(client, &decision);
+    services.holders.note(client, &pass);
+    services.delays.count_waits(facts);
     Grant::Issued(pass, passes::cookies(facts, &pass))
 }
 
@@ -115,11 +119,14 @@ pub fn for_submission(client: &Client<'_>, challenge: &Challenge, score: &Score<
 }
 
 /// Flags the client as a bot and revokes its pass. Returns the cookies that block it outright.
-pub fn bar(facts: &Facts<'_>, score: u8, services: &Services) -> Vec<String> {
+pub fn bar(facts: &Facts<'_>, score: u8, evidence: &Evidence, services: &Services) -> Vec<String> {
     services.flags.flag_bot(facts);
     if let Some(held) = services.passes.usable(facts) {
         services.passes.revoke(facts.policy, &held, facts.now);
     }
     let expires = facts.after(facts.policy.pass_lifetime(Level::Barred));
-    passes::cookies(facts, &Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires })
+    let pass = Pass { id: services.entropy.id(), level: Level::Barred, score, issued: facts.now, expires };
+    // Each later block can then show the operator what led to it.
+    services.histories.start(&pass, None, evidence, false, facts.now);
+    passes::cookies(facts, &pass)
 }

@@ -94,16 +94,23 @@ impl Engine {
         credit.tick(now);
         overload.tick(clock.millis());
         holds.tick(now);
+        self.services.holders.tick();
         integrations.lists.tick(now);
         integrations.reputation.tick(now);
         bans.refresh();
         telemetry.tick(now);
-        let decisions = telemetry.recent.flush(now);
+        let decisions = telemetry.recent.flush(false, now);
         integrations.alerts.tick(now);
         if let Some(fleet) = &self.fleet {
             fleet.share_decisions(decisions);
             fleet.tick(now);
         }
+    }
+
+    /// Moves to the store what a tick would leave for later, before this engine is dropped.
+    pub fn finish(&self, now: Seconds) {
+        self.services.telemetry.recent.flush(true, now);
+        self.services.telemetry.tops.flush(now);
     }
 
     pub fn take_calls(&self) -> Vec<BackgroundCall> {

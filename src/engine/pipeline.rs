@@ -23,17 +23,18 @@ pub fn handle(
     reputation::look_up(client, &judgement, &s.integrations.reputation);
     let (mut judgement, clearance) = clearance::apply(client.facts, judgement, &s.clearances);
     overload::check(client.facts, &mut judgement, s);
-    new_urls::check(client.facts, &mut judgement, s);
+    new_urls::check(client, &mut judgement, s);
     let inspection = form::inspection(client.facts, &judgement, clearance);
     Continue(enforce::outcome(client, judgement, inspection, s))
 }
 
 fn judge<'a>(client: &Client<'a>, s: &Services) -> LastFlow<'a> {
     let facts = client.facts;
-    address_lists::check(facts, &s.bans)?;
+    let is_challenged = address_lists::check(client, &s.bans)?;
     unreadable_path::check(facts)?;
     let exemption = open_paths::exemption(facts, &s.budgets, &s.shared_budgets, &s.quotas);
-    let matches = rules::check(client, exemption)?;
+    let mut matches = rules::check(client, exemption)?;
+    matches.demands_challenge |= is_challenged && exemption.is_none();
     open_paths::check(client, exemption, &matches, s)?;
     pass_holder::check(client, &matches, s)?;
     openings::check(client, &matches, &s.budgets, &s.shared_budgets, &s.quotas)?;

@@ -95,12 +95,14 @@ pub fn refuse_with(
     services: &Services,
     build: impl FnOnce(&str) -> Reply,
 ) -> Reply {
-    let reference = services.entropy.reference();
-    services.telemetry.record(client, decision, Some(&reference));
+    let reference = services.telemetry.record_refusal(client, decision);
     let reply = build(&reference).with("x-stile-action", decision.action.name()).with("x-stile-reference", reference);
     let reply = reply.with_cookies(refused_download_cookie(client.facts));
     match decision.action {
-        Action::Throttle(wait) => Reply { status: 429, ..reply }.with("retry-after", wait.max(1).to_string()),
+        Action::Throttle(wait) => {
+            services.delays.note_wait(client, wait, &services.passes);
+            Reply { status: 429, ..reply }.with("retry-after", wait.max(1).to_string())
+        }
         _ => reply,
     }
 }

@@ -14,10 +14,10 @@ impl KeptRequest {
     pub fn new(incoming: Incoming<'_>) -> Self {
         let headers = incoming.headers.0.iter().flat_map(|(name, value)| [*name, *value]);
         let texts: Vec<_> = [incoming.authority, incoming.target].into_iter().chain(headers).collect();
-        let Incoming { peer, complete, body, can_wait, can_remove_repeats, ask_proxy, .. } = incoming;
+        let Incoming { peer, complete, body, can_wait, can_remove_repeats, is_operator, ask_proxy, .. } = incoming;
         let empty = Incoming::new(peer, b"", b"", Headers(&[]));
         Self {
-            rest: Incoming { complete, body, can_wait, can_remove_repeats, ask_proxy, ..empty },
+            rest: Incoming { complete, body, can_wait, can_remove_repeats, is_operator, ask_proxy, ..empty },
             lengths: texts.iter().map(|text| text.len()).collect(),
             texts: texts.concat(),
         }

@@ -7,8 +7,7 @@ use std::collections::BTreeMap;
 
 use super::Node;
 use super::webdis::SyncReply;
-use crate::http::address::Subscriber;
-use crate::store::{Ban, BanList};
+use crate::store::{Ban, BanList, Subject};
 use crate::time::Seconds;
 
 /// One exchange carries at most this many bans.
@@ -20,7 +19,7 @@ pub struct BanSync {
     /// Redis's cursor, until its list has been read through.
     scan: Option<String>,
     /// The `since` and the end of each entry in Redis, by shard.
-    known: BTreeMap<usize, BTreeMap<Subscriber, (Seconds, Seconds)>>,
+    known: BTreeMap<usize, BTreeMap<Subject, (Seconds, Seconds)>>,
     /// The version at which each shard last held nothing to send.
     settled: Vec<u32>,
     has_unsent: bool,
@@ -57,7 +56,7 @@ impl BanSync {
             *settled = if changed_bans.len() <= room { version } else { *settled };
             // These are noted as known already. If the exchange fails, the sync starts from scratch.
             for ban in changed_bans.into_iter().take(room) {
-                known.insert(ban.address, start_and_end(ban));
+                known.insert(ban.address.clone(), start_and_end(ban));
                 unsent.extend(serde_json::to_string(ban));
             }
         }
@@ -70,13 +69,16 @@ impl BanSync {
         let list = node.bans.list();
         for ban in reply.bans.iter().filter_map(|text| serde_json::from_slice::<Ban>(text.as_bytes()).ok()) {
             let adopted =
-                list.put(ban.address, now, &|old| old.is_none_or(|old| ban.supersedes(old, now)).then(|| ban.clone()));
+                list.put(&ban.address, now, &|old| old.is_none_or(|old| ban.supersedes(old, now)).then(|| ban.clone()));
             let is_recent = now < ban.since.saturating_add(node.policy.rate_limit.window_seconds);
             if matches!(adopted, Ok(Some(_))) && ban.is_lifted() && is_recent {
-                node.bans.reset_counts(ban.address, now);
+                node.bans.reset_counts(&ban.address, now);
             }
             if adopted.is_ok() {
-                self.known.entry(list.shard_of(ban.address)).or_default().insert(ban.address, start_and_end(&ban));
+                self.known
+                    .entry(list.shard_of(&ban.address))
+                    .or_default()
+                    .insert(ban.address.clone(), start_and_end(&ban));
             }
         }
         if let Some(cursor) = &reply.scan {

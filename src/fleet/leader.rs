@@ -67,7 +67,7 @@ impl SyncLeader {
             decisions: &batch.decisions,
             bans: self.bans.unsent(node.bans.list(), now),
             now,
-            history: settings.history_seconds,
+            history: node.policy.history_seconds(),
             urgent: self.urgent,
             news: self.news,
             room: settings.batch,

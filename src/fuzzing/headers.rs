@@ -10,10 +10,11 @@ use crate::detect::agent::browser::{Browser, chromium_in_brands};
 use crate::detect::agent::declared::Classifier;
 use crate::detect::signature::{self, Message, PublicKey};
 use crate::http::Headers;
-use crate::http::address::{Address, Proxies, Subscriber};
+use crate::http::address::{Address, Proxies};
 use crate::http::path::{self, Path, Reading};
 use crate::networks::Networks;
 use crate::pages::inject::security_policy::{self, Admission};
+use crate::store::Subject;
 
 /// A request's target.
 pub fn path(input: &[u8]) {
@@ -58,8 +59,8 @@ pub fn headers(input: &[u8]) {
     let client = proxies.client(proxy, headers);
     proxies.client_forwards(proxy, client, headers);
     assert_eq!(Address::parse(client.to_string().as_bytes()), Some(client));
-    if let Ok(subscriber) = Subscriber::try_from(headers.text("x-real-ip").to_owned()) {
-        assert_eq!(serde_json::from_value::<Subscriber>(json!(subscriber)).unwrap(), subscriber);
+    if let Ok(subject) = Subject::try_from(headers.text("x-real-ip").to_owned()) {
+        assert_eq!(serde_json::from_value::<Subject>(json!(subject)).unwrap(), subject);
     }
 }
 

@@ -4,12 +4,14 @@ use std::iter::repeat_with;
 
 use super::input;
 use super::site::START;
+use crate::admin::BanFile;
 use crate::integrations::lists::crowdsec::Decisions;
 use crate::networks::{ListReader, Networks, Trust};
 use crate::time::DAY;
 
 /// A list, as text or JSON.
 pub fn list(input: &[u8]) {
+    let _ = BanFile::read(input);
     for trust in [Trust::Grants, Trust::Restricts] {
         let mut reader = ListReader::new(input.into(), trust);
         if let Some(Ok(loaded)) = repeat_with(|| reader.step()).flatten().next() {

@@ -3,8 +3,6 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
 
-use serde::{Deserialize, Serialize};
-
 use super::Headers;
 use crate::networks::Networks;
 
@@ -14,23 +12,9 @@ const MAX_HOPS: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Address(IpAddr);
 
-/// What is banned: an IPv4 address, or an IPv6 /64.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
-#[serde(try_from = "String", into = "String")]
+/// What is counted as one client: an IPv4 address, or an IPv6 /64.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Subscriber(pub [u8; 16]);
-
-impl TryFrom<String> for Subscriber {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        let too_wide = "a ban takes one address, or one IPv6 /64; put a wider range in the policy's `deny` or `allow`";
-        let is_range = text.split_once('-').is_some_and(|(first, _)| first.trim().parse::<IpAddr>().is_ok());
-        let mistake = if is_range { too_wide } else { "expected an address such as 192.0.2.1 or 2001:db8::1" };
-        let network = Networks::parse_entry(text.trim()).ok_or(mistake)?;
-        let is_one = network.prefix_len() >= if network.addr().is_ipv4() { 32 } else { 64 };
-        is_one.then(|| Self(Address(network.addr()).subscriber())).ok_or(too_wide)
-    }
-}
 
 impl<T: Into<IpAddr>> From<T> for Address {
     fn from(ip: T) -> Self {
@@ -90,6 +74,11 @@ impl Address {
     /// A /24 or a /48: the address pools of one carrier's gateway look like one network.
     pub fn network(self) -> [u8; 16] {
         self.masked(24, 48)
+    }
+
+    /// The same, in CIDR's notation.
+    pub fn network_name(self) -> String {
+        format!("{}/{}", IpAddr::from(self.network()).to_canonical(), if self.0.is_ipv4() { 24 } else { 48 })
     }
 
     pub fn is_private(self) -> bool {

@@ -4,6 +4,7 @@ pub mod address;
 mod attribute;
 pub mod body;
 mod headers;
+mod kind;
 pub mod meter;
 pub mod parameters;
 pub mod path;
@@ -15,6 +16,7 @@ use std::borrow::Cow;
 
 pub use attribute::{AskProxy, AttributeSource, Geography};
 pub use headers::{Headers, has_word, split};
+pub use kind::UrlKind;
 pub use meter::{Delivery, Meter};
 pub use reply::Reply;
 

@@ -3,6 +3,7 @@
 use super::Call;
 use crate::config::{Endpoint, PasswordCheck};
 use crate::http::address::Address;
+use crate::telemetry::Search;
 
 /// The answer is always an `Answer`, with no status if the host could not find out.
 pub enum Query {
@@ -16,6 +17,8 @@ pub enum Query {
     },
     /// Status 200 if it is right, and 403 if not. It takes too long to run where requests are served.
     Password(PasswordCheck),
+    /// Status 200 with the search's result, once it has been given the decisions that the host has saved.
+    Decisions(Box<Search>),
 }
 
 /// Deliberately not `Debug`: it may hold a password.

@@ -38,8 +38,8 @@ use crate::config::limits::{Allowance, BanSettings, PassSettings, RateLimit, Sur
 use crate::config::values::{networks, url_prefix};
 use crate::config::{
     AdminSettings, Captcha, ChallengeSettings, Channel, ConfigError, Cookie, CreditSettings, Document, Environment,
-    FleetSettings, FormSettings, Geo, Links, Logging, NewUrlSettings, OverloadSettings, Probe, ReputationSettings,
-    RuleAction, Scoring, TokenRequirement, Transport, Treatment,
+    FleetSettings, FormSettings, Geo, HistorySettings, Links, Logging, NewUrlSettings, OverloadSettings, Probe,
+    ReputationSettings, RuleAction, Scoring, TokenRequirement, Transport, Treatment,
 };
 use crate::detect::agent::declared::Category;
 use crate::http::address::Proxies;
@@ -91,6 +91,7 @@ pub struct Policy {
     /// Starts and ends with a slash.
     pub url_prefix: String,
     pub log: Logging,
+    pub history: HistorySettings,
     pub admin: Option<AdminSettings>,
     pub alerts: Vec<Channel>,
     pub fleet: Option<FleetSettings>,
@@ -147,6 +148,7 @@ impl Policy {
             cookie: document.cookie.check()?,
             url_prefix: url_prefix(document.url_prefix.as_deref().unwrap_or("/.stile/"))?,
             log: document.log,
+            history: document.history.check()?,
             admin: document.admin.as_ref().map(|admin| admin.compile(environment)).transpose()?,
             fleet: document.fleet.as_ref().map(|fleet| fleet.compile(environment)).transpose()?,
             alerts: document.alerts.compile(environment)?,
@@ -160,7 +162,17 @@ impl Policy {
 
     /// How long the dashboard's counts and decisions are kept.
     pub fn history_seconds(&self) -> Seconds {
-        self.fleet.as_ref().map_or(7 * DAY, |fleet| fleet.history_seconds)
+        let most = match &self.fleet {
+            Some(fleet) => fleet.history_seconds,
+            None if self.saves_history() => Seconds::MAX,
+            None => 7 * DAY,
+        };
+        if self.history.days == 0 { most } else { most.min(self.history.days * DAY) }
+    }
+
+    /// Whether the host keeps them on disk.
+    pub fn saves_history(&self) -> bool {
+        self.native.is_some() && self.history.days > 0
     }
 
     pub fn pass_lifetime(&self, level: Level) -> Seconds {

@@ -2,12 +2,12 @@
 
 use std::cell::{Cell, OnceCell};
 
-use super::{Claim, Identity, Services};
+use super::{Claim, ClientClass, Finding, Identity, Services, causes};
 use crate::detect::agent::declared::Category;
 use crate::detect::signature::Fault;
 use crate::http::{AttributeSource, Geography};
 use crate::integrations::Reputation;
-use crate::policy::{Country, Facts, Origin, country};
+use crate::policy::{Country, Decision, Facts, Origin, country};
 use crate::store::{AddressRecord, History};
 use crate::telemetry::ClientDetails;
 
@@ -18,11 +18,17 @@ pub struct Client<'a> {
     identity: OnceCell<Identity<'a>>,
     reputation: OnceCell<Reputation>,
     recent_passes: Cell<Option<u32>>,
+    finding: Cell<Option<Finding>>,
 }
 
 impl<'a> Client<'a> {
     pub fn new(facts: &'a Facts<'a>, services: &'a Services) -> Self {
-        Self { facts, services, identity: OnceCell::new(), reputation: OnceCell::new(), recent_passes: Cell::new(None) }
+        let (identity, reputation, recent_passes, finding) = Default::default();
+        Self { facts, services, identity, reputation, recent_passes, finding }
+    }
+
+    pub fn note(&self, finding: Finding) {
+        self.finding.set(Some(finding));
     }
 
     /// How many passes its address has lately earned.
@@ -79,14 +85,6 @@ impl<'a> Client<'a> {
         self.attribute(&self.facts.policy.ja4)
     }
 
-    pub fn asn(&self) -> Option<u32> {
-        let parse = |text: Vec<u8>| str::from_utf8(&text).ok()?.trim().trim_start_matches("AS").parse().ok();
-        self.attribute(&self.facts.policy.geo.asn)
-            .and_then(parse)
-            .or_else(|| self.geography()?.asn(self.facts.request.address.ip()))
-            .or_else(|| self.reputation().asn)
-    }
-
     fn geography(&self) -> Option<&dyn Geography> {
         self.facts.policy.native.as_deref()
     }
@@ -121,6 +119,26 @@ impl ClientDetails for Client<'_> {
         let reported = self.attribute(&self.facts.policy.geo.country).and_then(|code| country(&code));
         let listed = || country(self.geography()?.country(self.facts.request.address.ip())?.as_bytes());
         reported.or_else(listed).or_else(|| self.reputation().country)
+    }
+
+    fn asn(&self) -> Option<u32> {
+        let parse = |text: Vec<u8>| str::from_utf8(&text).ok()?.trim().trim_start_matches("AS").parse().ok();
+        self.attribute(&self.facts.policy.geo.asn)
+            .and_then(parse)
+            .or_else(|| self.geography()?.asn(self.facts.request.address.ip()))
+            .or_else(|| self.reputation().asn)
+    }
+
+    fn is_welcome_agent(&self) -> bool {
+        self.identity.get().is_some_and(|identity| identity.class == ClientClass::WelcomeAgent)
+    }
+
+    fn wants_new_url(&self) -> bool {
+        self.finding.get() == Some(Finding::NewUrl)
+    }
+
+    fn cause(&self, decision: &Decision<'_>) -> Option<String> {
+        causes::describe(self, self.finding.get(), decision, &self.services.bans)
     }
 
     fn product(&self) -> Option<&str> {

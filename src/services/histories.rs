@@ -50,7 +50,7 @@ impl Histories {
     /// pass. An interactive challenge starts a clean one, or the reason for it would bring it back.
     /// Returns false if the pass had one, which means that its proof was replayed.
     pub fn start(&self, pass: &Pass, previous: Option<Pass>, probe: &Evidence, is_excused: bool, now: Seconds) -> bool {
-        let is_unchallenged = pass.level == Level::Browser;
+        let is_unchallenged = matches!(pass.level, Level::Browser | Level::Barred);
         let previous = previous.filter(|_| is_unchallenged).map(|previous| self.read(&previous));
         self.row(pass).update(now, |history| {
             // A replayed proof must not wipe what was learnt since.

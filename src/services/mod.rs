@@ -2,15 +2,18 @@
 
 mod bans;
 mod budgets;
+mod causes;
 mod ceilings;
 mod challenges;
 pub mod clearances;
 mod client;
 pub mod credit;
+mod delays;
 mod devices;
 mod flags;
 mod forms;
 mod histories;
+mod holders;
 mod holds;
 mod identities;
 pub mod new_urls;
@@ -25,15 +28,18 @@ use std::rc::Rc;
 
 pub use bans::{BAN_THRESHOLD, Bans, Listing};
 pub use budgets::Budgets;
+pub use causes::Finding;
 pub use ceilings::Ceilings;
 pub use challenges::Challenges;
 pub use clearances::Clearances;
 pub use client::Client;
 pub use credit::Credit;
+pub use delays::Delays;
 pub use devices::Devices;
 pub use flags::{ClientFlags, WrongAnswer};
 pub use forms::{FormMarks, Forms};
 pub use histories::Histories;
+pub use holders::Holders;
 pub use holds::{Cause, Holds};
 pub use identities::{Claim, ClientClass, Identities, Identity};
 pub use new_urls::NewUrls;
@@ -59,10 +65,12 @@ pub struct Services {
     pub challenges: Challenges,
     pub clearances: Clearances,
     pub credit: Rc<Credit>,
+    pub delays: Delays,
     pub devices: Devices,
     pub flags: ClientFlags,
     pub forms: Forms,
     pub histories: Histories,
+    pub holders: Rc<Holders>,
     pub holds: Rc<Holds>,
     pub identities: Identities,
     pub new_urls: NewUrls,
@@ -97,10 +105,12 @@ impl Services {
             clearances: Clearances::new(tables),
             ceilings: Ceilings::new(tables),
             credit: Rc::new(Credit::new(policy, tables, common_salt, &telemetry)),
+            delays: Delays::new(tables, &telemetry),
             devices: Devices::new(tables, common_salt),
             flags: ClientFlags::new(tables),
             forms: Forms::new(policy, tables, &entropy),
             histories: Histories::new(tables),
+            holders: Rc::new(Holders::new(tables)),
             holds: Rc::new(Holds::new(tables, &telemetry)),
             identities: Identities::new(tables)?,
             new_urls: NewUrls::new(tables),

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use serde_json::json;
 
 use crate::policy::{Facts, Policy, Reason};
-use crate::store::{SiteRecord, Table, Tables, UseRecord};
+use crate::store::{self, SiteRecord, Table, Tables, UseRecord};
 use crate::telemetry::Telemetry;
 use crate::time::{HOUR, MINUTE, Seconds};
 
@@ -48,8 +48,15 @@ impl Warnings {
         if self.has_checked_policy.replace(true) {
             return;
         }
-        let table = self.local.table();
-        for message in policy.warnings().into_iter().filter(|message| is_first(&table, message, MINUTE, now)) {
+        // The tables can outlive a restart, after which the warnings must come again.
+        let warnings = policy.warnings();
+        let hash = self.local.salt().hash(&Vec::from_iter(warnings.iter().map(String::as_bytes))) as u32;
+        let is_first = store::modify_pod(self.local.store(), "stile/warned1", |said: &mut [u32; 2]| {
+            let is_first = said[0] != hash || now >= said[1];
+            *said = if is_first { [hash, now.saturating_add(MINUTE)] } else { *said };
+            is_first
+        });
+        for message in warnings.into_iter().filter(|_| is_first) {
             self.telemetry.log.warn("policy-warning", json!({"message": message}));
         }
     }

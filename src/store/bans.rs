@@ -8,13 +8,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::Tables;
-use super::backend;
-use crate::http::address::Subscriber;
+use super::{Subject, Tables, backend};
 use crate::time::Seconds;
 
 pub const SHARDS: usize = 256;
-const PER_SHARD: usize = 128;
+/// From this length on, a shard grows no further for automatic bans, once it has this many of them.
+const CROWDED: (usize, usize) = (128, 32);
+/// The API's limit on the operator's entries keeps a shard far below this.
+const MAX_PER_SHARD: usize = 512;
 const VERSIONS: &str = "stile/bans1";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -34,12 +35,13 @@ pub enum BanAction {
     #[default]
     Ban,
     Allow,
+    Challenge,
 }
 
 /// Also an entry of an exported list, version 1. A lifted ban is one that ended at 0.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 pub struct Ban {
-    pub address: Subscriber,
+    pub address: Subject,
     #[serde(default)]
     pub action: BanAction,
     #[serde(default)]
@@ -56,9 +58,20 @@ pub struct Ban {
     /// Until this time, another offence counts as a repeat and brings a longer ban.
     #[serde(default)]
     pub remembered_until: Seconds,
+    /// It is left out of an exported list.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub import: Option<Import>,
     /// What a later release has added. It is kept, so that a rollback loses nothing.
     #[serde(flatten)]
     pub unknown_fields: Map<String, Value>,
+}
+
+/// What it takes to undo the import that made an entry.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub struct Import {
+    /// It is also about the time of the import.
+    pub id: Seconds,
+    pub replaced: Option<Box<Ban>>,
 }
 
 /// An entry that this release cannot read is kept as it is.
@@ -86,6 +99,11 @@ impl Ban {
         outranks(self, old) || !outranks(old, self) && rank(self) > rank(old)
     }
 
+    /// Whether a release without wide entries can read it.
+    pub fn is_of_first_kind(&self) -> bool {
+        !self.address.is_wide() && self.action != BanAction::Challenge
+    }
+
     pub fn is_lifted(&self) -> bool {
         self.until == Some(0)
     }
@@ -110,8 +128,9 @@ impl BanList {
         self.changes.as_ref().map(RefCell::take).unwrap_or_default()
     }
 
-    pub fn shard_of(&self, address: Subscriber) -> usize {
-        self.tables.salt().hash(&[&address.0]) as usize % SHARDS
+    pub fn shard_of(&self, subject: &Subject) -> usize {
+        let hash = |name: &[u8]| self.tables.salt().hash(&[name]) as usize % SHARDS;
+        if let Subject::Address(address) = subject { hash(&address.0) } else { hash(subject.to_string().as_bytes()) }
     }
 
     /// A number for each shard, which changes when the shard does. Empty until the first ban.
@@ -133,36 +152,48 @@ impl BanList {
     /// `decide` is shown the address's entry, and returns its replacement, if any. Returns what was stored.
     pub fn put(
         &self,
-        address: Subscriber,
+        address: &Subject,
         now: Seconds,
         decide: &dyn Fn(Option<&Ban>) -> Option<Ban>,
     ) -> Result<Option<Ban>, ListIsFull> {
         let mut result = Err(ListIsFull);
         self.modify(self.shard_of(address), &mut |bans| {
             bans.retain(|ban| now < ban.kept_until());
-            let own = bans.iter().position(|ban| ban.address == address);
+            let own = bans.iter().position(|ban| ban.address == *address);
             result = decide(own.and_then(|index| bans.get(index))).map(|ban| place(bans, own, ban, now)).transpose();
         });
-        if let (Some(changes), Ok(Some(ban))) = (&self.changes, &result) {
-            changes.borrow_mut().push(ban.clone());
-        }
+        self.note_changes(result.iter().flatten());
         result
+    }
+
+    /// Puts what `decide` returns in the place of each entry that it is shown. Returns what was stored.
+    pub fn replace_all(&self, decide: &dyn Fn(&Ban) -> Option<Ban>) -> Vec<Ban> {
+        let replace_in = |shard| {
+            let mut stored = Vec::new();
+            self.modify(shard, &mut |bans| {
+                let replace = |ban: &mut Ban| decide(ban).inspect(|new| ban.clone_from(new));
+                stored = bans.iter_mut().filter_map(replace).collect();
+            });
+            stored
+        };
+        let stored = Vec::from_iter((0..SHARDS).flat_map(replace_in));
+        self.note_changes(stored.iter());
+        stored
+    }
+
+    fn note_changes<'b>(&self, stored: impl Iterator<Item = &'b Ban>) {
+        if let Some(changes) = &self.changes {
+            changes.borrow_mut().extend(stored.cloned());
+        }
     }
 
     /// Fills the list with saved entries, one for each address. It does nothing once the list has been written to.
     pub fn restore(&self, saved: &[u8], now: Seconds) {
         let Some((saved, _)) = self.versions().is_empty().then(|| parse(saved)).flatten() else { return };
         let mut shards = BTreeMap::<_, Vec<_>>::new();
-        saved.into_iter().for_each(|ban| shards.entry(self.shard_of(ban.address)).or_default().push(ban));
+        saved.into_iter().for_each(|ban| shards.entry(self.shard_of(&ban.address)).or_default().push(ban));
         for (shard, saved) in shards {
-            self.modify(shard, &mut |bans| {
-                // Each start shards by a new salt, so a full list may not fit as it did. The operator's entries all stay.
-                for ban in &saved {
-                    if place(bans, None, ban.clone(), now).is_err() && ban.reason == Offence::Operator {
-                        bans.push(ban.clone());
-                    }
-                }
-            });
+            self.modify(shard, &mut |bans| saved.iter().for_each(|ban| drop(place(bans, None, ban.clone(), now))));
         }
     }
 
@@ -201,15 +232,16 @@ fn parse(bytes: &[u8]) -> Option<(Vec<Ban>, Vec<Stored>)> {
     Some((bans, unknown))
 }
 
-/// In a full shard, whatever ends first gives way, unless it is the operator's and in force.
+/// In a crowded shard, whatever ends first gives way, unless it is the operator's and in force.
 fn place(bans: &mut Vec<Ban>, own: Option<usize>, ban: Ban, now: Seconds) -> Result<Ban, ListIsFull> {
-    if own.is_none() && bans.len() < PER_SHARD {
-        bans.push(ban.clone());
-        return Ok(ban);
-    }
     let spare = bans.iter().enumerate().filter(|(_, old)| old.reason != Offence::Operator || old.end() <= now);
-    let index = own.or(spare.min_by_key(|(_, old)| old.end()).map(|(index, _)| index));
-    index.and_then(|index| bans.get_mut(index)).ok_or(ListIsFull)?.clone_from(&ban);
+    let is_crowded = bans.len() >= CROWDED.0 && spare.clone().count() >= CROWDED.1;
+    let displaced = spare.filter(|_| is_crowded).min_by_key(|(_, old)| old.end()).map(|(index, _)| index);
+    match own.or(displaced) {
+        Some(index) => bans.get_mut(index).ok_or(ListIsFull)?.clone_from(&ban),
+        None if bans.len() < MAX_PER_SHARD => bans.push(ban.clone()),
+        None => return Err(ListIsFull),
+    }
     Ok(ban)
 }
 
@@ -227,7 +259,7 @@ mod tests {
         let store = Rc::new(MemoryStore::default());
         let list = BanList::new(&Tables::new(store.clone(), Salt([7; 16])), false);
         let ban: Ban = serde_json::from_value(json!({"address": "192.0.2.1"})).unwrap();
-        let (shard, put) = (list.shard_of(ban.address), || list.put(ban.address, 0, &|_| Some(ban.clone())).is_ok());
+        let (shard, put) = (list.shard_of(&ban.address), || list.put(&ban.address, 0, &|_| Some(ban.clone())).is_ok());
         let later = json!([{"address": "192.0.2.2", "origin": "new"}, {"address": "192.0.2.3", "reason": "new"}]);
         store.swap(&key(shard), later.to_string().as_bytes(), None);
         assert!(put());

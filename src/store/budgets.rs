@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::sharing::{Field, Limits, Shared};
 use super::table::{PINNED, Record};
-use crate::time::{DAY, Seconds};
+use crate::time::{DAY, Seconds, TEN_MINUTES};
 
 /// A URL is known once this many networks have been served it.
 const KNOWN_AT: usize = 3;
@@ -116,5 +116,23 @@ pub struct WaitRecord {
 impl Record for WaitRecord {
     fn weight(&self, now: Seconds) -> u32 {
         self.until.saturating_sub(now)
+    }
+}
+
+/// How long one client has lately been told to wait.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct DelayRecord {
+    /// When its latest wait ends.
+    pub until: Seconds,
+    /// The seconds that have not been counted, since it has shown no pass yet.
+    pub uncounted: Seconds,
+    /// Until this time, it is not counted as a further visitor.
+    pub counted_until: Seconds,
+}
+
+impl Record for DelayRecord {
+    fn weight(&self, now: Seconds) -> u32 {
+        self.until.saturating_add(TEN_MINUTES).saturating_sub(now)
     }
 }

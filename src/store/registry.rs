@@ -7,9 +7,9 @@
 use super::sharing::{Field, Limits, Shared, SharedId};
 use super::table::{Record, Tables};
 use super::{
-    AddressRecord, BudgetRecord, CeilingRecord, ClientRecord, DeviceRecord, GroupRecord, History, JobRecord,
-    NameRecord, PaceRecord, PassRecord, ReputationRecord, SenderRecord, StatsRecord, SurgeRecord, TokenRecord,
-    TraceRecord, UrlRecord, UseRecord, WaitRecord,
+    AddressRecord, BudgetRecord, CeilingRecord, ClientRecord, DelayRecord, DeviceRecord, GroupRecord, History,
+    JobRecord, NameRecord, PaceRecord, PassRecord, ReputationRecord, SenderRecord, StatsRecord, SurgeRecord,
+    TokenRecord, TraceRecord, UrlRecord, UseRecord, WaitRecord,
 };
 use crate::time::Seconds;
 
@@ -61,6 +61,7 @@ tables! {
     BudgetRecord "budget1", 16_384 buckets, shared as "budget";
     CeilingRecord "ceiling1", 2048 buckets, shared as "ceiling";
     ClientRecord "client2", 2048 buckets, shared as "client";
+    DelayRecord "delay1", 1024 buckets, local because "it only feeds a figure on the dashboard";
     DeviceRecord "device1", 1024 buckets, local because "it feeds one weak signal, which is not worth a write for every probe";
     GroupRecord "group1", 1024 buckets, shared as "group";
     History "history3", 2048 buckets, shared as "history";
@@ -101,16 +102,20 @@ mod tests {
             "holds1",
             "monitor1",
             "flight1",
+            "salt1",
+            "since1",
+            "warned1",
         ]
         .map(|name| format!("stile/{name}"));
         let shards = (0..SHARDS).map(|shard| format!("stile/bans1.{shard:x}"));
-        let pages = (0..16).flat_map(|ring| {
+        let pages = (0..18).flat_map(|ring| {
             (0..40).map(move |page| format!("stile/recent1.{ring}.{page}")).chain([format!("stile/recent1.{ring}")])
         });
         // A running proxy keeps the tables of the release before an upgrade.
+        let tops = (0..768).flat_map(|slot| ["h", "m"].map(|length| format!("stile/top1.{length}{slot}")));
         let tables = ALL.iter().chain(&[("history2", 2048), ("address2", 16_384), ("pass2", 8192)]);
         let buckets = tables.flat_map(|&(table, buckets)| (0..buckets).map(move |bucket| bucket_name(table, bucket)));
-        let names: Vec<_> = single.into_iter().chain(shards).chain(pages).chain(buckets).collect();
+        let names: Vec<_> = single.into_iter().chain(shards).chain(pages).chain(tops).chain(buckets).collect();
         let sums: HashSet<_> = names.iter().map(|name| crc32fast::hash(name.as_bytes())).collect();
         assert_eq!(sums.len(), names.len());
     }

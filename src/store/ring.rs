@@ -19,22 +19,49 @@ impl Ring {
         Self::of(class + 8)
     }
 
-    pub fn append(&self, store: &dyn Store, lines: &[String]) {
+    /// The latest pass holders. Their keys come after the fleet's.
+    pub fn of_holders(is_established: bool) -> Self {
+        Self::of(16 + usize::from(is_established))
+    }
+
+    /// Returns the place of the first line. The others follow it.
+    pub fn append(&self, store: &dyn Store, lines: &[String]) -> u64 {
         if lines.is_empty() {
-            return;
+            return 0;
         }
-        let mut place = backend::modify(store, &self.0, 8, |head| {
+        let first = backend::modify(store, &self.0, 8, |head| {
             let first = head.first_chunk().map_or(0, |bytes| u64::from_le_bytes(*bytes));
             head.copy_from_slice(&(first + lines.len() as u64).to_le_bytes());
             (first, true)
         });
-        let mut rest = lines;
+        let (mut place, mut rest) = (first, lines);
         while !rest.is_empty() {
-            let (page, room) = (place / PER_PAGE as u64, PER_PAGE - (place % PER_PAGE as u64) as usize);
+            let (page, room) = (Self::page_of(place), PER_PAGE - (place % PER_PAGE as u64) as usize);
             let (batch, after) = rest.split_at_checked(room).unwrap_or((rest, &[]));
             self.write(store, page, batch);
             (place, rest) = (place + batch.len() as u64, after);
         }
+        first
+    }
+
+    pub fn page_of(place: u64) -> u64 {
+        place / PER_PAGE as u64
+    }
+
+    /// Gives each line of the page that has one of these starts the end that goes with it. False if the page is gone.
+    pub fn amend(&self, store: &dyn Store, page: u64, lines: &[(&str, String)]) -> bool {
+        backend::rewrite(store, &format!("{}.{}", self.0, page % PAGES as u64), |bytes| {
+            let Some(old) = bytes.strip_prefix(&page.to_le_bytes()) else { return (false, false) };
+            let mut new = Vec::from(page.to_le_bytes());
+            for line in old.split_inclusive(|byte| *byte == b'\n') {
+                match lines.iter().find(|(start, _)| line.starts_with(start.as_bytes())) {
+                    Some((start, end)) => new.extend([start.as_bytes(), end.as_bytes(), b"\n"].concat()),
+                    None => new.extend_from_slice(line),
+                }
+            }
+            *bytes = new;
+            (true, true)
+        })
     }
 
     /// Each page's lines, oldest page first.

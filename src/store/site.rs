@@ -9,6 +9,8 @@ use super::{Salt, Window};
 use crate::time::Seconds;
 
 const KEY: &str = "stile/site2";
+/// The salt alone, for a host that saves some of the tables.
+const SAVED_SALT: &str = "stile/salt1";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
@@ -23,12 +25,14 @@ pub struct SiteRecord {
 impl SiteRecord {
     /// The salt of the tables. The first worker to start sets it to `fresh`.
     pub fn salt(store: &dyn Store, fresh: Salt) -> Salt {
-        Self::update(store, |site| {
-            if site.salt == [0; 16] {
-                site.salt = fresh.0;
+        let settle = |salt: &mut [u8; 16], fresh: Salt| {
+            if *salt == [0; 16] {
+                *salt = fresh.0;
             }
-            Salt(site.salt)
-        })
+            Salt(*salt)
+        };
+        let saved = backend::modify_pod(store, SAVED_SALT, |salt| settle(salt, fresh));
+        Self::update(store, |site| settle(&mut site.salt, saved))
     }
 
     /// Changes the record atomically. `change` may run more than once.

@@ -4,12 +4,12 @@ use super::ClientDetails;
 use crate::policy::{Action, Decision, Reason, Verdict};
 use crate::tokens::Kind;
 
-pub const CLASSES: usize = 7;
+pub const CLASSES: usize = 8;
 
 /// The numbers are part of the keys in shared memory and in Redis.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {
-    /// A block of a declared program or a listed address.
+    /// A block of a declared program.
     KnownBotBlocked = 0,
     /// Any other block, which could have stopped a person.
     Blocked = 1,
@@ -19,14 +19,15 @@ pub enum Class {
     /// Let through, but with something to note.
     Flagged = 5,
     Plain = 6,
+    /// A block of what looks like a browser, for a ban or `deny`.
+    Listed = 7,
 }
 
 impl Class {
     pub(super) fn of(client: &impl ClientDetails, decision: &Decision<'_>) -> Self {
-        let is_known_bot =
-            || client.category().is_some() || matches!(decision.reason, Reason::Banned | Reason::DenyList);
         match decision.action {
-            Action::Block if is_known_bot() => Self::KnownBotBlocked,
+            Action::Block if client.category().is_some() => Self::KnownBotBlocked,
+            Action::Block if matches!(decision.reason, Reason::Banned | Reason::DenyList) => Self::Listed,
             Action::Block => Self::Blocked,
             Action::Challenge(Kind::Invisible) => Self::InvisibleChallenge,
             Action::Challenge(_) => Self::InteractiveChallenge,
@@ -34,6 +35,16 @@ impl Class {
             Action::Forward if matches!(decision.verdict, Verdict::Bot | Verdict::Suspect) => Self::Flagged,
             Action::Forward if matches!(decision.reason, Reason::Form | Reason::Cleared) => Self::Flagged,
             Action::Forward => Self::Plain,
+        }
+    }
+
+    /// A pass that ended a challenge is kept among the challenges, so that it lasts as long as they do.
+    pub(super) fn to_keep(self, client: &impl ClientDetails, decision: &Decision<'_>) -> Self {
+        match (decision.reason, decision.verdict) {
+            (Reason::PassIssued, _) if client.facts().request.path.raw.ends_with(b"/probe") => self,
+            (Reason::PassIssued, Verdict::Browser) => Self::InvisibleChallenge,
+            (Reason::PassIssued, _) => Self::InteractiveChallenge,
+            _ => self,
         }
     }
 }

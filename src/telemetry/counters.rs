@@ -47,6 +47,13 @@ counts! {
     Visitor "visitors";
     HeldForNewUrls "held_requests" "cause" "new-urls";
     HeldForOverload "held_requests" "cause" "overload";
+    WelcomeAgent "welcome_agent_requests";
+    Checked "delayed_visitors" "by" "check";
+    Clicked "delayed_visitors" "by" "click";
+    Waited "delayed_visitors" "by" "wait";
+    CheckSeconds "visitor_delay_seconds" "by" "check";
+    ClickSeconds "visitor_delay_seconds" "by" "click";
+    WaitSeconds "visitor_delay_seconds" "by" "wait";
 }
 
 /// A counter's name. Every label comes from a fixed list.
@@ -96,9 +103,11 @@ impl Counters {
         self.add(if has_passed { Count::Passed } else { Count::Failed });
     }
 
-    pub(super) fn add_decision(&self, client: &impl ClientDetails, decision: &Decision<'_>, is_refused: bool) {
+    /// Returns whether it counts as a request to the site.
+    pub(super) fn add_decision(&self, client: &impl ClientDetails, decision: &Decision<'_>, is_refused: bool) -> bool {
         if decision.reason == Reason::PassIssued {
-            return self.add(Count::PassIssued);
+            self.add(Count::PassIssued);
+            return false;
         }
         let facts = client.facts();
         let is_blocked = is_refused && decision.action == Action::Block;
@@ -113,8 +122,9 @@ impl Counters {
             self.add_at(SIGNALS + signal.number(), 1);
         }
         if !is_site_request {
-            return;
+            return false;
         }
+        self.add_many(Count::WelcomeAgent, client.is_welcome_agent().into());
         let action = if is_refused { decision.action } else { Action::Forward };
         self.add_at(action.index() * Verdict::ALL.len() + decision.verdict as usize, 1);
         self.add_at(SCORES + usize::from(decision.score.value / 10).min(9), 1);
@@ -126,6 +136,7 @@ impl Counters {
             Action::Throttle(_) => self.add(Count::WouldThrottle),
             Action::Forward => {}
         }
+        true
     }
 
     pub(super) fn take(&self) -> [u32; COUNTERS] {

@@ -4,12 +4,13 @@ use std::borrow::Cow;
 
 use serde::Serialize;
 
+use super::repeats::Fold;
 use crate::config::{Mode, Scoring};
 use crate::detect::agent::declared::Category;
 use crate::detect::signature::Fault;
 use crate::detect::{Evidence, Group, Signal, behavior};
-use crate::entropy::Entropy;
-use crate::http::Request;
+use crate::entropy::{self, Entropy};
+use crate::http::{Request, UrlKind};
 use crate::policy::{Action, Country, Decision, Extra, Facts, Reason};
 use crate::store::History;
 use crate::time::Seconds;
@@ -41,6 +42,13 @@ pub trait ClientDetails {
     fn verified_crawler(&self) -> Option<&str>;
     fn signature_fault(&self) -> Option<Fault>;
     fn country(&self) -> Option<Country>;
+    fn asn(&self) -> Option<u32>;
+    /// Whether it has been found to be an unverified agent of a welcome kind.
+    fn is_welcome_agent(&self) -> bool;
+    /// Whether it has been charged for a URL that is new to its network.
+    fn wants_new_url(&self) -> bool;
+    /// The preset, budget, group or entry behind the decision, in words.
+    fn cause(&self, decision: &Decision<'_>) -> Option<String>;
     /// The name of the program, if the user agent declares one.
     fn product(&self) -> Option<&str>;
     fn history(&self) -> Option<History>;
@@ -86,6 +94,18 @@ pub struct Entry<'a> {
     behavior: Option<Behavior>,
     #[serde(skip_serializing_if = "Option::is_none")]
     node: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    asn: Option<u32>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kind: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cause: Option<String>,
+    /// Whether the repeats that it stands for may have had other paths.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    other_paths: bool,
+    /// It must come last, since a search cuts the line here.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    writer: Option<u32>,
 }
 
 #[derive(Serialize)]
@@ -139,6 +159,11 @@ impl<'a> Entry<'a> {
             tool: None,
             behavior: None,
             node: None,
+            asn: None,
+            kind: None,
+            cause: None,
+            other_paths: false,
+            writer: None,
         }
     }
 
@@ -147,6 +172,7 @@ impl<'a> Entry<'a> {
         self,
         client: &'a impl ClientDetails,
         decision: &'a Decision<'_>,
+        fold: Option<Fold>,
         entropy: &Entropy,
         node: Option<&'a str>,
     ) -> Self {
@@ -155,7 +181,7 @@ impl<'a> Entry<'a> {
         let driver = TOOLS.into_iter().find(|(id, _)| has_fired(id)).map(|(_, name)| name);
         Self {
             event: None,
-            reference: Some(self.reference.unwrap_or_else(|| entropy.reference().into())),
+            reference: Some(fold.map_or_else(|| entropy.reference(), |fold| entropy::reference(fold.id)).into()),
             address: facts.request.address.to_string(),
             signals: Signals::WithPoints(signals.get(..MAX_SIGNALS).unwrap_or(signals)),
             user_agent: clip(facts.request.user_agent.as_bytes(), MAX_KEPT_AGENT_BYTES),
@@ -163,6 +189,11 @@ impl<'a> Entry<'a> {
             tool: driver.or_else(|| client.product()).map(|name| clip(name.as_bytes(), 60)),
             behavior: client.history().map(|history| Behavior::of(&history, &facts.policy.scoring)),
             node,
+            asn: client.asn(),
+            kind: Some(UrlKind::of(facts.request.path.raw, facts.request.path.query, facts.now).text().into()),
+            cause: client.cause(decision),
+            other_paths: fold.is_some_and(|fold| fold.has_other_paths),
+            writer: fold.map(|_| entropy.below(u32::MAX)),
             ..self
         }
     }
@@ -206,7 +237,7 @@ pub fn logged_agent<'r>(request: &'r Request<'_>) -> Cow<'r, str> {
 }
 
 /// JSON leaves some characters bare that other tools take for a line's end, or that reorder text.
-fn clip(text: &[u8], limit: usize) -> Cow<'_, str> {
+pub fn clip(text: &[u8], limit: usize) -> Cow<'_, str> {
     let text = String::from_utf8_lossy(text.get(..limit).unwrap_or(text));
     let is_unsafe =
         |letter| matches!(letter, '\0'..' ' | '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');

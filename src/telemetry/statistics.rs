@@ -4,8 +4,10 @@ use std::cell::Cell;
 
 use super::Counts;
 use crate::store::stats::{self, COUNTERS};
-use crate::store::{Row, StatsRecord, Table, Tables};
+use crate::store::{self, Row, StatsRecord, Table, Tables};
 use crate::time::{HOUR, MINUTE, Seconds};
+
+const SINCE: &str = "stile/since1";
 
 /// One minute or one hour, named by its start.
 #[derive(Clone, Copy)]
@@ -19,6 +21,7 @@ pub struct Statistics {
     periods: Table<StatsRecord>,
     history_seconds: Seconds,
     increments: Cell<Vec<(usize, u32)>>,
+    has_begun: Cell<bool>,
 }
 
 impl Period {
@@ -30,10 +33,19 @@ impl Period {
 
 impl Statistics {
     pub(super) fn new(tables: &Tables, history_seconds: Seconds) -> Self {
-        Self { tables: tables.clone(), periods: tables.table(), history_seconds, increments: Cell::default() }
+        Self {
+            tables: tables.clone(),
+            periods: tables.table(),
+            history_seconds,
+            increments: Cell::default(),
+            has_begun: Cell::new(false),
+        }
     }
 
     pub(super) fn add(&self, counts: [u32; COUNTERS], now: Seconds) {
+        if !self.has_begun.replace(true) {
+            self.since(now);
+        }
         let changed = || counts.into_iter().enumerate().filter(|(_, count)| *count > 0);
         if changed().next().is_none() {
             return;
@@ -48,6 +60,14 @@ impl Statistics {
             });
         }
         self.increments.set(changed().collect());
+    }
+
+    /// When the counting began, which is now if nobody has asked before.
+    pub fn since(&self, now: Seconds) -> Seconds {
+        store::modify_pod(self.tables.store(), SINCE, |since: &mut Seconds| {
+            *since = if *since == 0 { now } else { *since };
+            *since
+        })
     }
 
     /// The counters that rose on the last tick, each by its index for `Metric::at`.

@@ -74,6 +74,19 @@ describeFleet(
         await becomes(scraper, 200);
       }));
 
+    test("a ban of a range holds on the other, and an import can be undone there", async () => {
+      const list = { "x-stile-list": btoa("10.200.0.0/16\nagent:unwanted") };
+      const clients = [from(fleet.west, "10.200.3.4"), from(fleet.east, "10.200.3.5")];
+      await api(fleet.east, "POST", "bans", list);
+      await becomes(clients[0], 403);
+      const { id } = await until(async () => {
+        const { ban_list } = await api(fleet.west, "GET", "overview");
+        return ban_list.import?.entries === 2 && ban_list.import;
+      }, "the import");
+      await api(fleet.west, "DELETE", `bans?import=${id}`);
+      await becomes(clients[1], 200);
+    });
+
     test("an automatic ban holds on the other, and lifting it there forgives the count", () =>
       eachWay(async (one, other) => {
         const address = privateAddress();

@@ -139,8 +139,8 @@ it("imports, lists, exports and removes bans", async (t) => {
   const many = Array.from({ length: 600 }, (_, index) => `45.0.${index >> 8}.${index & 255}`);
   fails(
     ["bans", "import", "-"],
-    /line 601 \(300\.1\.1\.1\).*\n.*line 602 \(45\.1\.0\.0\/16\).*`deny`/,
-    [...many, "300.1.1.1", "45.1.0.0/16"].join("\n"),
+    /line 601 \(300\.1\.1\.1\).*\n.*line 602 \(10\.0\.0\.0\/8\).*private/,
+    [...many, "300.1.1.1", "10.0.0.0/8"].join("\n"),
   );
   assert.match(
     stile(["bans", "add", "2001:db8::1", "--note", "é \x1b[2J"]).stdout,
@@ -155,6 +155,52 @@ it("imports, lists, exports and removes bans", async (t) => {
   assert.deepEqual(banned(), before);
   fails(["bans", "add", "nowhere"], /address: expected an address/);
   assert.match(stile(["status"]).stdout, /^Addresses +604 banned/m);
+});
+
+it("previews an import, takes it back, and bans nobody from another kind of file", async (t) => {
+  const proxy = await run(t, [...(await upstream(t)), ...withApi()]);
+  stile(["bans", "add", "198.51.100.7", "--note", "mine"]);
+  const file = join(INPUTS, "bans-comment.json");
+  const preview = stile(["bans", "import", "--dry-run", file]).stdout;
+  assert.match(preview, /adds 1, replaces 1.*\n +198.51.100.7: a permanent ban becomes the ban until 2033/);
+  assert.deepEqual(banned(), ["ban 198.51.100.7"]);
+  stile(["bans", "import", file]);
+  assert.deepEqual(banned(), ["allow 203.0.113.9", "ban 198.51.100.7"]);
+  assert.match(stile(["bans", "undo"]).stdout, /removed 1, and put back 1/);
+  assert.match(stile(["bans", "list"]).stdout, /^ADDRESS.*\n198.51.100.7 +ban +operator +permanent +mine\n$/);
+  fails(["bans", "undo"], /no import/);
+
+  await new Client(proxy, CURL, "127.9.2.1").send("/");
+  await until(() => json(["decisions"]).total, "the decision");
+  for (const command of ["decisions --json", "decisions", "status --json", "bans list"])
+    fails(["bans", "import", "-"], /nothing was taken/, stile(command.split(" ")).stdout);
+  const long = Array.from({ length: 30_000 }, (_, index) => `45.0.${index >> 8}.${index & 255}`).join("\n");
+  fails(["bans", "import", "-"], /^[^\n]*room for 29,999 more entries and not for 30,000[^\n]*\n$/, long);
+  assert.deepEqual(banned(), ["ban 198.51.100.7"]);
+});
+
+it("saves wide entries apart, where an earlier release does not meet them", async (t) => {
+  const args = [...(await upstream(t)), "--state-dir", join(folder, "wide")];
+  const bans = (words) => stile(["bans", ...words.split(" "), ...args.slice(2)]).stdout;
+  const first = await run(t, args);
+  assert.match(bans("add 127.9.3.0/24 --for 1h"), /^No recent pass holder is known.*\nBanned 127.9.3.0\/24 until/);
+  for (const words of [
+    "127.9.4.1",
+    "127.9.4.1 --challenge",
+    "127.9.4.2 --challenge",
+    "127.9.4.2",
+    "agent:wget --allow",
+  ])
+    bans(`add ${words}`);
+  const before = bans("list").split("\n").sort();
+  await first.stop();
+  const second = await run(t, args);
+  assert.deepEqual([bans("list").split("\n").sort(), await statusFor(second, "127.9.3.9")], [before, 403]);
+  const lines = readFileSync(join(folder, "wide/bans.jsonl"), "utf8").trim().split("\n").map(JSON.parse);
+  assert.deepEqual(
+    lines.map(({ version, address }) => version ?? address),
+    [1, "127.9.4.2"],
+  );
 });
 
 it("answers a remote command that has the token, and no other", async (t) => {

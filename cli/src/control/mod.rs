@@ -5,6 +5,7 @@ mod ban_file;
 mod bans;
 mod decisions;
 mod status;
+mod summary;
 
 use std::path::PathBuf;
 

@@ -2,15 +2,19 @@
 
 use clap::Args;
 use serde_json::{Value, json};
+use stile_filter::tools::DAY;
 
-use super::Target;
+use super::{Target, bans, summary};
 use crate::clock;
-use crate::output::{Format, field, grouped, print_json, print_lines};
+use crate::output::{Format, field, print_json, print_lines};
 use crate::proxy::Upstream;
 use crate::serve::control::Instance;
 
 #[derive(Args)]
 pub struct Status {
+    /// Give the figures of this day in UTC, such as 2026-01-05, or 1d for yesterday [default: today]
+    #[arg(long, value_parser = clock::parse)]
+    day: Option<u32>,
     #[command(flatten)]
     target: Target,
 }
@@ -18,7 +22,10 @@ pub struct Status {
 impl Status {
     pub fn run(self, format: Format) -> Result<(), String> {
         let (api, local) = self.target.find()?;
-        let (overview, bans) = (api.call("GET", "overview", &[])?, api.call("GET", "bans", &[])?);
+        let day = self.day.map(|time| time - time % DAY);
+        let span =
+            day.iter().flat_map(|day| [("midnight", day.to_string()), ("until", day.saturating_add(DAY).to_string())]);
+        let (overview, bans) = (api.call("GET", "overview", &Vec::from_iter(span))?, api.call("GET", "bans", &[])?);
         let entries = bans.get("bans").and_then(Value::as_array).into_iter().flatten();
         let count = |action| entries.clone().filter(|entry| field(entry, "action") == action).count();
         let keys = [
@@ -33,10 +40,20 @@ impl Status {
             "today",
             "last_hour",
             "fleet",
+            "crawl",
+            "top",
+            "history",
+            "ban_list",
         ];
         let copied = keys.map(|key| (key, overview.get(key).cloned().unwrap_or_default()));
         let run = local.map(|(path, instance)| describe(&instance, &path.display().to_string()));
-        let own = [("bans", json!(count("ban"))), ("allows", json!(count("allow"))), ("run", json!(run))];
+        let own = [
+            ("bans", json!(count("ban"))),
+            ("allows", json!(count("allow"))),
+            ("challenges", json!(count("challenge"))),
+            ("day", json!(day)),
+            ("run", json!(run)),
+        ];
         let status = Value::from_iter(copied.into_iter().chain(own));
         match format {
             Format::Json => print_json(&status),
@@ -60,20 +77,13 @@ fn describe(instance: &Instance, state: &str) -> Value {
         "policy_error": instance.policy_error,
         "state": state,
         "state_error": instance.state_error.as_ref().or(instance.state_damage.as_ref()),
+        "history_error": instance.history_error.as_ref().or(instance.history_damage.as_ref()),
     })
 }
 
 fn in_words(status: &Value) -> Vec<String> {
     let text = |name: &str| field(status, name);
     let list = |name| status.get(name).and_then(Value::as_array).into_iter().flatten();
-    let traffic = |period| {
-        let number = |name| grouped(text(&format!("{period}/{name}")).parse().unwrap_or(0));
-        let [all, forwarded, challenged, blocked, throttled] =
-            ["attempts", "forwarded", "challenged", "blocked", "throttled"].map(number);
-        format!(
-            "{all} requests: {forwarded} forwarded, {challenged} challenged, {blocked} blocked, {throttled} throttled"
-        )
-    };
     let mut rows = vec![("Stile", format!("{}, in mode {}", text("version"), text("mode")))];
     let differing = list("sites").filter(|site| field(site, "mode") != text("mode"));
     rows.extend(
@@ -92,6 +102,7 @@ fn in_words(status: &Value) -> Vec<String> {
             ("Not applied", text("run/policy_error")),
             ("State", text("run/state")),
             ("Warning", text("run/state_error")),
+            ("Warning", text("run/history_error")),
         ]);
     }
     let fleet = match text("fleet/connected").as_str() {
@@ -100,17 +111,19 @@ fn in_words(status: &Value) -> Vec<String> {
         _ => String::new(),
     };
     let surge = Some(text("surge_seconds")).filter(|seconds| seconds != "0");
+    let challenged = Some(text("challenges")).filter(|count| count != "0").map(|count| format!(", {count} challenged"));
+    rows.extend(summary::figures(status));
     rows.extend([
-        ("Last hour", traffic("last_hour")),
-        ("Today, UTC", traffic("today")),
-        ("Addresses", format!("{} banned, {} allowed", text("bans"), text("allows"))),
+        ("Addresses", format!("{} banned, {} allowed{}", text("bans"), text("allows"), challenged.unwrap_or_default())),
         ("Surge", surge.map_or("none".into(), |seconds| format!("on, for {seconds} s more"))),
         ("In debt", Vec::from_iter(list("debtors").map(|debtor| field(debtor, "group"))).join(", ")),
         ("Fleet", fleet),
     ]);
     rows.extend(load(status));
     rows.extend(list("warnings").filter_map(Value::as_str).map(|warning| ("Warning", warning.into())));
-    rows.iter().filter(|(_, value)| !value.is_empty()).map(|(label, value)| format!("{label:12} {value}")).collect()
+    rows.extend(bans::nearly_full(status).map(|warning| ("Warning", warning)));
+    let rows = rows.iter().filter(|(_, value)| !value.is_empty()).map(|(label, value)| format!("{label:12} {value}"));
+    summary::answers(status).into_iter().chain(rows).collect()
 }
 
 /// How the upstream is coping, and who waits. A proxy of an earlier release reports neither.

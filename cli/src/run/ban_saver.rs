@@ -12,6 +12,7 @@ use tokio::sync::oneshot;
 use super::Log;
 use super::saved_bans::SavedBans;
 use crate::clock;
+use crate::saved_ban::SavedBan;
 use crate::serve::control::Instance;
 use crate::state::lock;
 
@@ -32,7 +33,8 @@ enum Order {
 pub struct BanSaver(SyncSender<Order>);
 
 struct Saver {
-    file: SavedBans,
+    /// A release without wide entries reads only the first file, so it finds all that it knows and no damage.
+    files: [SavedBans; 2],
     instance: Arc<Mutex<Instance>>,
     log: Log,
 }
@@ -40,14 +42,20 @@ struct Saver {
 impl BanSaver {
     /// Also returns the bans of earlier runs, as a JSON array.
     pub fn start(folder: &Path, instance: &Arc<Mutex<Instance>>, log: &Log) -> Result<(Self, String), String> {
-        let (file, damage) = SavedBans::open(folder, clock::now())?;
+        let [first, wide] =
+            ["bans.jsonl", "bans-wide.jsonl"].map(|name| SavedBans::open(folder.join(name), clock::now()));
+        let ((mut first, damage), (mut wide, more_damage)) = (first?, wide?);
+        // A crash or a rollback can leave an address in both.
+        first.entries().for_each(|ban| wide.forget(ban));
+        wide.entries().for_each(|ban| first.forget(ban));
+        let saved = Vec::from_iter(first.entries().chain(wide.entries()).map(|ban| ban.json.as_str())).join(",");
+        let damage = damage.into_iter().chain(more_damage).reduce(|first, second| format!("{first}. {second}"));
         damage.as_ref().inspect(|damage| log.notice("state-damaged", damage));
         lock(instance).state_damage = damage;
-        let mut saver = Saver { file, instance: instance.clone(), log: log.clone() };
-        let (interval, saved, (sender, orders)) =
-            (saver.flush(), saver.file.to_json(), mpsc::sync_channel(MAX_WAITING));
+        let mut saver = Saver { files: [first, wide], instance: instance.clone(), log: log.clone() };
+        let (interval, (sender, orders)) = (saver.flush(), mpsc::sync_channel(MAX_WAITING));
         thread::spawn(move || saver.run(&orders, interval));
-        Ok((Self(sender), saved))
+        Ok((Self(sender), format!("[{saved}]")))
     }
 
     /// The receiver ends once the changes would outlive this process.
@@ -69,12 +77,7 @@ impl Saver {
         let mut flushed = clock::instant();
         loop {
             match orders.recv_timeout(interval.saturating_sub(flushed.elapsed())) {
-                Ok(Order::Save(changes, _written)) => {
-                    changes
-                        .iter()
-                        .filter_map(|ban| serde_json::to_string(ban).ok())
-                        .for_each(|json| self.file.add(&json));
-                }
+                Ok(Order::Save(changes, _written)) => changes.iter().for_each(|ban| self.add(ban)),
                 Ok(Order::Finish(_synced)) => interval = self.flush(),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -85,9 +88,23 @@ impl Saver {
         }
     }
 
+    fn add(&mut self, ban: &Ban) {
+        let Some(ban) = serde_json::to_string(ban).ok().and_then(|json| SavedBan::read(&json)) else { return };
+        let [first, wide] = &mut self.files;
+        let (own, other) = if ban.is_of_first_kind { (first, wide) } else { (wide, first) };
+        other.forget(&ban);
+        own.add(ban);
+    }
+
     /// Returns the time until the next call.
     fn flush(&mut self) -> Duration {
-        let error = self.file.flush(clock::now()).err().map(|cause| format!("bans cannot be saved for now: {cause}"));
+        let error = self
+            .files
+            .each_mut()
+            .map(|file| file.flush(clock::now()))
+            .into_iter()
+            .find_map(Result::err)
+            .map(|cause| format!("bans cannot be saved for now: {cause}"));
         let before = std::mem::replace(&mut lock(&self.instance).state_error, error.clone());
         match (before, &error) {
             (None, Some(error)) => self.log.notice("state-failed", error),

@@ -2,6 +2,7 @@
 
 mod ban_saver;
 mod health;
+mod history;
 mod log;
 mod outlet;
 mod policy;
@@ -16,6 +17,7 @@ use std::thread;
 
 pub use ban_saver::BanSaver;
 use clap::Args;
+pub use history::History;
 pub use log::Log;
 use policy::{Flags, PolicySource};
 use service::Service;
@@ -45,7 +47,7 @@ pub struct Run {
     /// [default: on, when Stile listens on loopback and trusted_proxies holds it]
     #[arg(long)]
     behind_proxy: bool,
-    /// Where bans are saved [default: $STATE_DIRECTORY, or a folder under ~/.local/state/stile]
+    /// Where the bans and the history are saved [default: $STATE_DIRECTORY, or a folder under ~/.local/state/stile]
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
     /// How many threads serve requests [default: one for each CPU that Stile may use, up to 4]

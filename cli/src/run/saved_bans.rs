@@ -1,4 +1,4 @@
-//! `bans.jsonl`, which keeps the bans and allows through a restart.
+//! A file that keeps the ban list's entries through a restart.
 //!
 //! Its first line is `{"version":1}`. Each other line is an entry as an exported list has it, and a later entry for an
 //! address replaces an earlier one. Changes are appended as they come, and the file is rewritten when most are stale.
@@ -6,9 +6,10 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File, OpenOptions};
 use std::io::{ErrorKind, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::Value;
+use stile_filter::tools::Subject;
 
 use crate::files;
 use crate::saved_ban::SavedBan;
@@ -22,7 +23,7 @@ const MIN_STALE_LINES: usize = 1000;
 
 pub struct SavedBans {
     path: PathBuf,
-    entries: BTreeMap<[u8; 16], SavedBan>,
+    entries: BTreeMap<Subject, SavedBan>,
     /// `None` after a failed write, until the file has been written anew.
     file: Option<File>,
     appended: usize,
@@ -33,8 +34,7 @@ pub struct SavedBans {
 
 impl SavedBans {
     /// Only reads: the first `flush` writes. The text is a warning for the operator, if the file was damaged.
-    pub fn open(folder: &Path, now: u32) -> Result<(Self, Option<String>), String> {
-        let path = folder.join("bans.jsonl");
+    pub fn open(path: PathBuf, now: u32) -> Result<(Self, Option<String>), String> {
         let mut bytes = Vec::new();
         let exists = match File::open(&path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes)) {
             Err(error) if error.kind() != ErrorKind::NotFound => return Err(format!("{}: {error}", path.display())),
@@ -45,23 +45,30 @@ impl SavedBans {
         let damage = saved.load(&bytes).filter(|_| exists);
         saved.entries.retain(|_, ban| now < ban.kept_until);
         let warning = damage.map(|damage| {
-            let copy = saved.aside.insert(unused_name(&saved.path, now)).display();
+            let copy = saved.aside.insert(files::name_for_damaged(&saved.path, now)).display();
             let (path, kept) = (saved.path.display(), saved.entries.len());
             format!("{path} is damaged: {damage}. It was set aside as {copy}, and {kept} entries were recovered")
         });
         Ok((saved, warning))
     }
 
-    /// The entries as a JSON array.
-    pub fn to_json(&self) -> String {
-        format!("[{}]", Vec::from_iter(self.entries.values().map(|ban| ban.json.as_str())).join(","))
+    pub fn entries(&self) -> impl Iterator<Item = &SavedBan> {
+        self.entries.values()
     }
 
     /// Once this returns, the entry outlives this process. `flush` makes it outlive a power cut.
-    pub fn add(&mut self, json: &str) {
-        if SavedBan::read(json).is_some_and(|ban| self.insert(ban)) {
-            self.file.take_if(|file| file.write_all(format!("{json}\n").as_bytes()).is_err());
+    pub fn add(&mut self, ban: SavedBan) {
+        let line = format!("{}\n", ban.json);
+        if self.insert(ban) {
+            self.file.take_if(|file| file.write_all(line.as_bytes()).is_err());
             (self.appended, self.needs_sync) = (self.appended + 1, true);
+        }
+    }
+
+    /// Drops the entry that `ban`, which is kept elsewhere, has replaced.
+    pub fn forget(&mut self, ban: &SavedBan) {
+        if self.entries.get(&ban.address).is_some_and(|old| old.since <= ban.since) {
+            (_, self.file) = (self.entries.remove(&ban.address), None);
         }
     }
 
@@ -95,7 +102,7 @@ impl SavedBans {
     fn insert(&mut self, ban: SavedBan) -> bool {
         let is_latest = self.entries.get(&ban.address).is_none_or(|old| old.since <= ban.since);
         if is_latest {
-            self.entries.insert(ban.address, ban);
+            self.entries.insert(ban.address.clone(), ban);
         }
         is_latest
     }
@@ -104,7 +111,7 @@ impl SavedBans {
         self.entries.retain(|_, ban| now < ban.kept_until);
         let excess = self.entries.len().saturating_sub(MAX_ENTRIES);
         let automatic = self.entries.values().filter(|ban| excess > 0 && !ban.is_by_operator);
-        let mut spare: Vec<_> = automatic.map(|ban| (ban.kept_until, ban.address)).collect();
+        let mut spare: Vec<_> = automatic.map(|ban| (ban.kept_until, ban.address.clone())).collect();
         spare.sort_unstable();
         for (_, address) in spare.iter().take(excess) {
             self.entries.remove(address);
@@ -121,11 +128,6 @@ impl SavedBans {
     }
 }
 
-fn unused_name(path: &Path, now: u32) -> PathBuf {
-    let mut names = (now..).map(|number| path.with_file_name(format!("bans.damaged-{number}.jsonl")));
-    names.find(|name| name.symlink_metadata().is_err()).unwrap_or_default()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -137,23 +139,23 @@ mod tests {
     #[test]
     fn the_latest_entry_for_each_address_is_kept_until_it_ends() {
         let folder = tempfile::tempdir().unwrap();
-        let (mut saved, _) = SavedBans::open(folder.path(), 0).unwrap();
+        let (mut saved, _) = SavedBans::open(folder.path().join("bans.jsonl"), 0).unwrap();
         saved.flush(0).unwrap();
         for json in [entry(1, 5, "null"), entry(1, 9, "900"), entry(1, 7, "null"), entry(2, 5, "50")] {
-            saved.add(&json);
+            saved.add(SavedBan::read(&json).unwrap());
         }
-        let (saved, warning) = SavedBans::open(folder.path(), 100).unwrap();
-        assert_eq!((saved.to_json(), warning), (format!("[{}]", entry(1, 9, "900")), None));
+        let (saved, warning) = SavedBans::open(folder.path().join("bans.jsonl"), 100).unwrap();
+        assert_eq!((Vec::from_iter(saved.entries().map(|ban| &ban.json)), warning), (vec![&entry(1, 9, "900")], None));
     }
 
     #[test]
     fn stale_lines_do_not_pile_up() {
         let folder = tempfile::tempdir().unwrap();
-        let (mut saved, _) = SavedBans::open(folder.path(), 0).unwrap();
+        let (mut saved, _) = SavedBans::open(folder.path().join("bans.jsonl"), 0).unwrap();
         saved.flush(0).unwrap();
-        (0..5000).for_each(|since| saved.add(&entry(1, since, "null")));
+        (0..5000).for_each(|since| saved.add(SavedBan::read(&entry(1, since, "null")).unwrap()));
         saved.flush(0).unwrap();
-        saved.add(&entry(2, 0, "null"));
+        saved.add(SavedBan::read(&entry(2, 0, "null")).unwrap());
         assert_eq!(fs::read_to_string(&saved.path).unwrap().lines().count(), 3);
     }
 
@@ -169,7 +171,7 @@ mod tests {
         ];
         for (number, (text, damage, kept)) in (100..).zip(cases) {
             fs::write(folder.path().join("bans.jsonl"), &text).unwrap();
-            let (mut saved, warning) = SavedBans::open(folder.path(), 100).unwrap();
+            let (mut saved, warning) = SavedBans::open(folder.path().join("bans.jsonl"), 100).unwrap();
             saved.flush(100).unwrap();
             let name = format!("bans.damaged-{number}.jsonl");
             assert!(warning.as_ref().is_some_and(|text| text.contains(damage) && text.contains(&name)), "{warning:?}");

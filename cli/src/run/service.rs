@@ -8,10 +8,10 @@ use serde_json::json;
 
 use super::policy::{Loaded, PolicySource};
 use super::signals::Signals;
-use super::{BanSaver, Log, health};
+use super::{BanSaver, History, Log, health};
 use crate::clock;
 use crate::serve::control::{self, Instance};
-use crate::serve::{Bind, Listener, Server, Shared};
+use crate::serve::{Bind, Listener, Server, Shared, SharedStore};
 use crate::state::{StateDirectory, lock};
 
 const POLL: Duration = Duration::from_millis(50);
@@ -23,6 +23,7 @@ pub struct Service {
     server: Server,
     instance: Arc<Mutex<Instance>>,
     bans: BanSaver,
+    history: History,
     log: Log,
 }
 
@@ -49,10 +50,12 @@ impl Service {
             log.notice("state-failed", &format!("`stile status` and its like cannot reach this run: {error}"));
         });
         let Loaded { file, plan } = loaded;
-        let shared = Shared::new(log.clone(), bans.clone(), instance.clone(), max_open);
+        let store = SharedStore::default();
+        let history = History::start(state.path(), file.history, &store, &instance, log);
+        let shared = Shared::new(log.clone(), (bans.clone(), history.clone(), store), instance.clone(), max_open);
         let server = Server::start(shared, plan, workers, saved_bans)?;
         server.listen(listener, control.ok());
-        let service = Self { source, policy: file.to_json(), server, instance, bans, log: log.clone() };
+        let service = Self { source, policy: file.to_json(), server, instance, bans, history, log: log.clone() };
         let dashboard =
             if let Bind::Tcp(address) = service.source.flags.listen { file.dashboard_url(address) } else { None };
         service.announce(state, dashboard);
@@ -74,6 +77,7 @@ impl Service {
             self.log.notice("drain-cut", "some requests had not ended within 8 seconds of the stop, and were cut");
         }
         self.bans.finish();
+        self.history.finish();
         Ok(())
     }
 
@@ -95,6 +99,7 @@ impl Service {
             return Ok("the policy was reloaded, and is unchanged");
         }
         self.server.reload(loaded.plan)?;
+        self.history.configure(loaded.file.history);
         (self.policy, lock(&self.instance).upstreams) = (policy, upstreams);
         Ok("the policy was reloaded")
     }
@@ -116,7 +121,7 @@ impl Service {
             log.say(&format!("the policy is {}; save it to apply a change", path.display()));
         }
         if !state.is_temporary() && state_error.is_none() {
-            log.say(&format!("bans are saved in {}", state.path().display()));
+            log.say(&format!("its state is saved in {}", state.path().display()));
         }
         dashboard.inspect(|dashboard| log.say(&format!("the dashboard is at {dashboard}")));
         let upstream = upstreams.iter().find(|(host, _)| host.is_none()).map(|(_, upstream)| upstream);

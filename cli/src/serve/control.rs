@@ -19,6 +19,7 @@ use stile_filter::{Address, Exchange, Headers, Incoming, Reply, Step, TICK_MS};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
+use super::outside;
 use super::worker::Worker;
 use crate::clock::System;
 
@@ -44,6 +45,9 @@ pub struct Instance {
     pub state_damage: Option<String>,
     /// Why nothing can be saved at present.
     pub state_error: Option<String>,
+    /// The same two for the history.
+    pub history_damage: Option<String>,
+    pub history_error: Option<String>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -131,7 +135,8 @@ async fn answer(call: &Call, worker: &Worker) -> Reply {
     let own = call.header.iter().map(|(name, value)| (name.as_bytes(), value.as_bytes()));
     let headers = Vec::from_iter([(&b":method"[..], call.method.as_bytes())].into_iter().chain(own));
     let incoming = Incoming::new(Address::LOCAL, b"localhost", target.as_bytes(), Headers(&headers));
-    let step = Exchange::new(engine.clone()).on_request(Incoming { is_operator: true, ..incoming }, System);
+    let mut exchange = Exchange::new(engine.clone());
+    let step = exchange.on_request(Incoming { is_operator: true, ..incoming }, System);
     if let Some(saved) = worker.save_bans(&engine) {
         let _ = timeout(Duration::from_secs(1), saved).await;
         // The other workers learn of a change on their tick, and it should hold once the command has ended.
@@ -139,7 +144,13 @@ async fn answer(call: &Call, worker: &Worker) -> Reply {
             sleep(Duration::from_millis(u64::from(TICK_MS) + 20)).await;
         }
     }
-    if let Step::Reply(reply) = step { reply } else { Reply::text(404, "") }
+    match step {
+        Step::Reply(reply) => reply,
+        Step::Consult(query) => {
+            outside::ask(*query, &worker.shared).await.read(|answer| exchange.on_call_answer(answer, System))
+        }
+        _ => Reply::text(404, ""),
+    }
 }
 
 fn is_root_or_own(user: u32) -> bool {

@@ -34,13 +34,13 @@ pub use generation::Plan;
 pub use listener::{Bind, Listener};
 use occupancy::Occupancy;
 pub use outside::Databases;
-use store::SharedStore;
+pub use store::SharedStore;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 pub use upstream::{Authorities, Destination};
 use worker::{Order, Worker};
 
 use crate::clock;
-use crate::run::{BanSaver, Log};
+use crate::run::{BanSaver, History, Log};
 use control::Instance;
 
 /// How long a stop waits for requests in flight. Docker kills a process after ten seconds.
@@ -50,6 +50,7 @@ const TIME_TO_DRAIN: Duration = Duration::from_secs(8);
 pub struct Shared {
     pub log: Log,
     pub bans: BanSaver,
+    history: History,
     pub instance: Arc<Mutex<Instance>>,
     /// For the engine's own calls.
     authorities: Arc<Authorities>,
@@ -64,9 +65,14 @@ pub struct Server {
 }
 
 impl Shared {
-    pub fn new(log: Log, bans: BanSaver, instance: Arc<Mutex<Instance>>, open_per_address: Option<u32>) -> Self {
+    pub fn new(
+        log: Log,
+        (bans, history, store): (BanSaver, History, SharedStore),
+        instance: Arc<Mutex<Instance>>,
+        open_per_address: Option<u32>,
+    ) -> Self {
         let occupancy = Occupancy::new(open_per_address, listener::raise_file_limit());
-        Self { log, bans, instance, authorities: Authorities::of_system(), occupancy, store: SharedStore::default() }
+        Self { log, bans, history, instance, authorities: Authorities::of_system(), occupancy, store }
     }
 }
 

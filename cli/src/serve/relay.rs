@@ -97,7 +97,7 @@ impl Relay<'_> {
             Step::Inspect(edits) => (edits, true),
             Step::Reply(reply) => return Err(reply),
             Step::Consult(query) => {
-                let received = Box::pin(outside::ask(*query, self.client.worker.shared.authorities.clone())).await;
+                let received = Box::pin(outside::ask(*query, &self.client.worker.shared)).await;
                 return Err(received.read(|answer| self.flight.exchange.borrow_mut().on_call_answer(answer, System)));
             }
             Step::Hold | Step::Release => Default::default(),

@@ -119,6 +119,12 @@ impl Worker {
         while Rc::strong_count(&self.connections) > 1 {
             sleep(TICK / 10).await;
         }
+        self.finish();
+    }
+
+    /// Takes the engine's last counts to the store.
+    fn finish(&self) {
+        self.generation().engine.finish(clock::now());
         self.tick();
     }
 
@@ -165,8 +171,7 @@ impl Worker {
 
     fn load(&self, plan: &Plan) -> Result<(), String> {
         let generation = Rc::new(Generation::new(plan, &self.shared)?);
-        // This takes the old engine's last counts to the store.
-        self.tick();
+        self.finish();
         self.retired.borrow_mut().push(self.current.replace(generation));
         Ok(())
     }
@@ -183,9 +188,9 @@ impl Worker {
         generation.engine.on_tick(System);
         generation.close_idle_connections();
         for BackgroundCall { query, purpose } in generation.engine.take_calls() {
-            let (engine, authorities) = (Rc::downgrade(&generation.engine), self.shared.authorities.clone());
+            let (engine, shared) = (Rc::downgrade(&generation.engine), self.shared.clone());
             spawn_local(async move {
-                let received = outside::ask(query, authorities).await;
+                let received = outside::ask(query, &shared).await;
                 engine
                     .upgrade()
                     .map(|engine| received.read(|answer| engine.on_call_answer(purpose, answer, clock::now())))
@@ -200,6 +205,7 @@ impl Worker {
 
     fn write_log(&self, engine: &Engine) {
         self.save_bans(engine);
+        self.shared.history.save(engine.telemetry().recent.take_unsaved());
         engine.telemetry().log.take().iter().for_each(|notice| self.shared.log.line(notice.line()));
     }
 }

@@ -7,6 +7,7 @@ use crate::detect::batch::Batch;
 use crate::detect::behavior::{self, Observation};
 use crate::detect::{Evidence, Group, report};
 use crate::engine::grant;
+use crate::engine::stages::address_lists;
 use crate::http::Reply;
 use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
 use crate::services::{Client, Listing, Services, passes};
@@ -70,7 +71,9 @@ impl Review<'_> {
         };
         // Someone who uses mouse keys would otherwise be challenged again after every report.
         if verdict == Verdict::Bot || verdict == Verdict::Suspect && !history.is_excused {
-            review.lower(client, &pass, verdict, services);
+            if !address_lists::is_allowed(client, &services.bans) {
+                review.lower(client, &pass, verdict, services);
+            }
         } else if observation.shows_a_person() && !review.evidence.any_in(Group::Input) {
             review.raise(client, services);
         }
@@ -88,13 +91,13 @@ impl Review<'_> {
         *pass = Pass { level: Level::Human, expires, ..*pass };
         (self.cookies, self.decision.verdict) = (passes::cookies(facts, pass), Verdict::Human);
         services.credit.add_for_page(client, Balance { people: 1, ..Balance::default() });
-        services.telemetry.record(client, &self.decision, None);
+        services.telemetry.record(client, &self.decision);
     }
 
     fn lower(&mut self, client: &Client<'_>, pass: &Pass, verdict: Verdict, services: &Services) {
         let facts = client.facts;
         let action = if verdict == Verdict::Bot {
-            self.cookies = grant::bar(facts, self.decision.score.value, services);
+            self.cookies = grant::bar(facts, self.decision.score.value, &self.evidence, services);
             Action::Block
         } else {
             services.passes.mark_suspect(facts, pass);
@@ -102,6 +105,6 @@ impl Review<'_> {
             Action::Challenge(facts.interactive_kind())
         };
         (self.pass, self.decision.action, self.decision.verdict) = (None, action, verdict);
-        services.telemetry.record(client, &self.decision, None);
+        services.telemetry.record(client, &self.decision);
     }
 }

@@ -5,6 +5,7 @@ use super::status::LinkAnswer;
 use crate::config::{Links, Threshold};
 use crate::detect::batch::{Link, Page};
 use crate::detect::behavior::Observation;
+use crate::engine::stages::address_lists;
 use crate::http::path::Path;
 use crate::pages::Offer;
 use crate::policy::Facts;
@@ -39,8 +40,8 @@ pub fn judge<'s>(
         let is_human = review.pass.is_some_and(|pass| pass.level == Level::Human);
         answer.proceed = is_human || is_sound && routed.is_none() && meets(own);
     }
-    // In `observe` nobody is asked anything.
-    answer.proceed |= routed.is_none() && !facts.enforces();
+    // In `observe` nobody is asked anything, and an allowed client never is.
+    answer.proceed |= routed.is_none() && !facts.enforces() || address_lists::is_allowed(client, &services.bans);
     if answer.proceed {
         return (answer, None);
     }

@@ -15,7 +15,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::Outcome;
 use crate::admin::{Admin, Served};
 use crate::http::{Reply, path};
-use crate::integrations::{Answer, Query};
+use crate::integrations::Answer;
 use crate::pages::script::{CAPTCHA, CHALLENGE, CHALLENGE_QUERY, FORMS, MODULE, OVERLAYS, SOURCE};
 use crate::policy::trap::FOLDER as TRAP_FOLDER;
 use crate::services::{Client, Services};
@@ -63,7 +63,7 @@ fn route(name: &[u8], client: &Client<'_>, services: &Services, admin: &Admin, a
         b"behavior" => behavior::serve(client, services),
         b"metrics" => admin.serve_metrics(facts).unwrap_or_else(not_found),
         _ if name.starts_with(b"admin") => match admin.serve(facts, name, answer) {
-            Some(Served::AfterCheck(check)) => return Outcome::Consult(Box::new(Query::Password(check))),
+            Some(Served::After(query)) => return Outcome::Consult(Box::new(query)),
             Some(Served::Now(reply)) => reply,
             None => not_found(),
         },

@@ -50,7 +50,7 @@ pub fn describe_form(client: &Client<'_>, services: &Services) -> Reply {
 fn marks<'s>(client: &Client<'_>, services: &'s Services) -> Option<FormMarks<'s>> {
     let facts = client.facts;
     let marks = services.forms.marks(&facts.request.host, facts.now, 0)?;
-    let is_denied = match address_lists::decision(facts, &services.bans) {
+    let is_denied = match address_lists::decision(client, &services.bans) {
         Some(listed) => listed.action == Action::Block,
         None => {
             rules::blocks(client)

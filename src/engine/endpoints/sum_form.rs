@@ -48,7 +48,7 @@ fn take_answer(
 ) -> Reply {
     let (facts, counters) = (client.facts, &services.telemetry.counters);
     let scored = score::findings(client, rules::points(client)).assess(&facts.policy.scoring);
-    if let Some(decision) = grant::ineligibility(facts, &scored, services) {
+    if let Some(decision) = grant::ineligibility(client, &scored, services) {
         return refusal::refuse(client, &decision, services);
     }
     let challenge = services.challenges.open(facts, token);
@@ -74,6 +74,7 @@ fn take_answer(
         Grant::Refused(action) => return refuse(action, Reason::TooManyPasses, None),
     };
     counters.add_answer(true);
+    services.delays.note_challenge(&challenge, Kind::Arithmetic, facts.now);
     if !is_for_submission {
         return redirect(&facts.request, format!("{CHECK}={}", SumForm::pack(query)).as_bytes()).with_cookies(cookies);
     }

@@ -56,7 +56,7 @@ pub fn judge(client: &Client<'_>, inspection: &Inspection, services: &Services) 
         let retry = Retry { attempts_left: sum.attempts_left, ..retry };
         return Err(refusal::refuse_with_retry(client, &decision, retry, services));
     }
-    services.telemetry.record(client, &decision, None);
+    services.telemetry.record(client, &decision);
     Ok(Accepted { tags: decision.tags(), cookies: sum.cookies })
 }
 

@@ -152,7 +152,11 @@ pub fn handle(
     let (answer, now) = (Delivery::of(headers), clock.seconds());
     match effects.timing.take() {
         Some(timing) => services.overload.of(site).finish(timing, answer, headers.text(":status"), clock.millis()),
-        None if answer.is_success && answer.is_page_or_data() && effects.payer.is_some() => {
+        None if effects.receipt.claimed == Meter::Asset
+            && answer.is_success
+            && answer.is_page_or_data()
+            && effects.payer.is_some() =>
+        {
             services.overload.of(site).note_disguise(now)
         }
         None => {}

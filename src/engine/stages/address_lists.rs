@@ -3,29 +3,40 @@
 use std::ops::ControlFlow::Continue;
 
 use super::{Flow, decide};
-use crate::policy::{Action, Decision, Facts, Reason, Score, Verdict};
-use crate::services::{Bans, Listing};
+use crate::policy::{Action, Decision, Reason, Score, Verdict};
+use crate::services::{Bans, Client, Listing};
 
-pub fn check<'a>(facts: &Facts<'_>, bans: &Bans) -> Flow<'a> {
-    decision(facts, bans).map_or(Continue(()), decide)
+/// Goes on with whether the client is to be challenged.
+pub fn check<'a>(client: &Client<'_>, bans: &Bans) -> Flow<'a, bool> {
+    let listing = listing(client, bans);
+    listing.and_then(decision_for).map_or(Continue(matches!(listing, Some((Listing::Challenged, _)))), decide)
 }
 
-/// `None` if the address is on none of the lists.
-pub fn decision<'a>(facts: &Facts<'_>, bans: &Bans) -> Option<Decision<'a>> {
-    let address = facts.request.address.ip();
-    let allowed = || Decision {
-        action: Action::Forward,
-        reason: Reason::AllowList,
-        verdict: Verdict::Unverified,
-        score: Score::fixed(0),
-    };
-    if facts.policy.allow.contains(address) {
-        return Some(allowed());
+/// `None` unless the client is allowed or blocked outright.
+pub fn decision<'a>(client: &Client<'_>, bans: &Bans) -> Option<Decision<'a>> {
+    listing(client, bans).and_then(decision_for)
+}
+
+pub fn is_allowed(client: &Client<'_>, bans: &Bans) -> bool {
+    matches!(listing(client, bans), Some((Listing::Allowed, _)))
+}
+
+/// The reason is that for a block.
+fn listing(client: &Client<'_>, bans: &Bans) -> Option<(Listing, Reason)> {
+    let (policy, address) = (client.facts.policy, client.facts.request.address.ip());
+    if policy.allow.contains(address) {
+        return Some((Listing::Allowed, Reason::AllowList));
     }
-    match bans.listing(facts) {
+    match bans.entry_for(client) {
         // This beats `deny`, since it names one address where the policy's range may be wide.
-        Some(Listing::Allowed) => Some(allowed()),
-        Some(Listing::BannedByOperator) => Some(Decision::of_bot(Reason::Banned)),
-        _ => facts.policy.deny.contains(address).then(|| Decision::of_bot(Reason::DenyList)),
+        Some((subject, Listing::Allowed)) if !subject.is_wide() => Some((Listing::Allowed, Reason::AllowList)),
+        Some((_, Listing::BannedByOperator)) => Some((Listing::BannedByOperator, Reason::Banned)),
+        _ if policy.deny.contains(address) => Some((Listing::BannedByOperator, Reason::DenyList)),
+        entry => entry.map(|(_, listing)| (listing, Reason::AllowList)),
     }
+}
+
+fn decision_for<'a>((listing, reason): (Listing, Reason)) -> Option<Decision<'a>> {
+    let allowed = || Decision { action: Action::Forward, reason, verdict: Verdict::Unverified, score: Score::fixed(0) };
+    (listing == Listing::Allowed).then(allowed).or_else(|| listing.is_ban().then(|| Decision::of_bot(reason)))
 }

@@ -7,7 +7,7 @@ use crate::engine::response::Effects;
 use crate::http::{Delivery, Meter};
 use crate::policy::{Action, Assessment, Reason};
 use crate::services::credit::{Credit, Demand, Groups, PAGE};
-use crate::services::{Client, ClientClass};
+use crate::services::{Client, ClientClass, Finding};
 use crate::store::{AddressRecord, Balance};
 use crate::tokens::Kind;
 
@@ -73,6 +73,7 @@ pub fn record(client: &Client<'_>, judgement: &Judgement<'_>, credit: &Credit) {
         let passes = u32::from(demand == Demand::Click && amount == PAGE);
         credit.add([group].into_iter(), Balance { lent: amount, passes, ..Balance::default() }, now);
         credit.report(client, group);
+        client.note(Finding::Debt(group.kind));
     } else if let Some(Loan { groups, amount: lent @ 1.., .. }) = judgement.effects.loan {
         credit.add(groups.iter(), Balance { lent, ..Balance::default() }, now);
     }

@@ -1,6 +1,7 @@
 //! Turns a judgement into an outcome: refuse, forward, or read the body first.
 
 use super::Judgement;
+use crate::engine::response::Payer;
 use crate::engine::{Forward, Inspection, Outcome, refusal};
 use crate::policy::Action;
 use crate::services::{Client, Services};
@@ -12,12 +13,15 @@ pub fn outcome(
     services: &Services,
 ) -> Outcome {
     let (facts, Judgement { decision, effects, .. }) = (client.facts, judgement);
+    if let Some(Payer::Pass { pass, .. }) = effects.payer.as_ref().filter(|_| facts.is_navigation) {
+        services.holders.note(client, pass);
+    }
     // A submission is refused or recorded once its fields have been judged.
     if inspection.is_none() {
         if decision.action != Action::Forward && facts.enforces() {
             return Outcome::Reply(refusal::refuse(client, &decision, services));
         }
-        services.telemetry.record(client, &decision, None);
+        services.telemetry.record(client, &decision);
     }
     Outcome::Forward(Forward { inspection, ..Forward::new(facts, decision.tags(), effects, &services.passes) })
 }

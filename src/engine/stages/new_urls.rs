@@ -1,19 +1,17 @@
 //! Holds whoever has been let in to their budgets of new URLs.
 
-use std::net::IpAddr;
-
 use super::Judgement;
 use crate::config::LoggedAddresses;
 use crate::engine::response::Payer;
-use crate::http::address::{Address, Subscriber};
-use crate::policy::{Action, Facts, Policy, Reason};
+use crate::http::address::Subscriber;
+use crate::policy::{Action, Policy, Reason};
 use crate::services::new_urls::{Claim, Holder};
-use crate::services::{Cause, Services, Wait};
+use crate::services::{Cause, Client, Finding, Services, Wait};
 use crate::time::Seconds;
 use crate::tokens::Kind;
 
-pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Services) {
-    let (Judgement { decision, effects, .. }, new_urls) = (&*judgement, &services.new_urls);
+pub fn check(client: &Client<'_>, judgement: &mut Judgement<'_>, services: &Services) {
+    let (facts, Judgement { decision, effects, .. }, new_urls) = (client.facts, &*judgement, &services.new_urls);
     // Only a body is paid for, so a health check by HEAD spends nothing.
     if decision.action != Action::Forward || facts.request.method == "HEAD" {
         return;
@@ -27,8 +25,17 @@ pub fn check(facts: &Facts<'_>, judgement: &mut Judgement<'_>, services: &Servic
         _ => return,
     };
     match new_urls.reserve(&mut claim, facts, &services.ceilings, &services.quotas) {
-        Ok(()) => judgement.effects.claim = Some(claim),
+        Ok(()) => {
+            // An established reader's search may fetch hundreds of pages, and is no sign of a crawl.
+            if claim.is_paid() && facts.request.is_read() && (facts.is_navigation || !claim.is_established) {
+                client.note(Finding::NewUrl);
+            }
+            judgement.effects.claim = Some(claim);
+        }
         Err(wait) => {
+            new_urls
+                .holder(&claim, &wait, facts.policy)
+                .inspect(|holder| client.note(Finding::SpentBudget(holder.budget())));
             let (action, reason) = refusal(&claim, &wait, facts.now, facts.policy, services);
             judgement.refuse(action, reason, facts, services);
         }
@@ -55,7 +62,7 @@ pub fn refusal(claim: &Claim, wait: &Wait, now: Seconds, policy: &Policy, servic
             (Holder::Site, _) => "Everyone without an established pass".into(),
         })
     };
-    let network = network_of(claim.address);
+    let network = claim.address.network_name();
     services.holds.note(
         &name(&String::from(Subscriber(claim.address.subscriber())), &network),
         Cause::NewUrls,
@@ -67,9 +74,4 @@ pub fn refusal(claim: &Claim, wait: &Wait, now: Seconds, policy: &Policy, servic
         },
     );
     (Action::Throttle(wait.seconds), if holder == Holder::Site { Reason::SiteCap } else { Reason::NewUrls })
-}
-
-fn network_of(address: Address) -> String {
-    let network = IpAddr::from(address.network()).to_canonical();
-    format!("{network}/{}", if network.is_ipv4() { 24 } else { 48 })
 }

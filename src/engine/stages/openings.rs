@@ -7,7 +7,7 @@ use super::{Flow, Judgement, decide, score};
 use crate::config::{RuleAction, Treatment};
 use crate::engine::response::{Content, Effects, Expectation, Payer};
 use crate::policy::{Action, Decision, Effect, Gate, Reason, Rule};
-use crate::services::{Budgets, Claim, Client, Quotas, Reservation, SharedBudgets};
+use crate::services::{Budgets, Claim, Client, Counter, Finding, Quotas, Reservation, SharedBudgets};
 
 /// Whether a rule that opens this request does so for this client. If not, the rule is passed over.
 pub fn applies(client: &Client<'_>, rule: &Rule) -> bool {
@@ -38,7 +38,12 @@ pub fn check<'a>(
         Ok(receipt) => receipt,
         // A browser can still earn a pass.
         Err(_) if client.identity().declared.is_none() => return Continue(()),
-        Err(wait) => return decide(scored.decide(Action::Throttle(wait.seconds), Reason::OpenPath)),
+        Err(wait) => {
+            if matches!(wait.counter, Counter::Shared(_)) {
+                client.note(Finding::SpentBudget("The budget that all `limit` rules share"));
+            }
+            return decide(scored.decide(Action::Throttle(wait.seconds), Reason::OpenPath));
+        }
     };
     let content = rule.content_types.clone().map_or(Content::NoPage, Content::Types);
     // A write has taken effect, and its sender needs the status. So does a caller that is to get no body at all.

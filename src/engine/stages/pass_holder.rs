@@ -41,7 +41,7 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
                 return Break(Judgement::new(decision, Effects { renewal: passes::renewal(facts, shown), ..effects }));
             }
             Ruling::Refused((action, reason, verdict)) if first_refusal.is_none() => {
-                if reason == Reason::Behavior {
+                if matches!(reason, Reason::Behavior | Reason::FailedProbe) {
                     score = Score::of(&histories.evidence(pass), &[], &facts.policy.scoring);
                     score.value = score.value.max(pass.score);
                 }

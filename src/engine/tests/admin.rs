@@ -71,6 +71,7 @@ fn totals_follow_the_traffic_and_the_clock() {
     };
     assert_eq!(figures("last_hour"), [7, 1, 3, 1, 2, 2, 1, 1]);
     assert_eq!(site.api("GET", "overview").json()["top"]["addresses"][0], json!({"name": "192.0.2.9", "count": 4}));
+    assert_eq!(site.api("GET", "overview").json()["top"]["addresses"].as_array().unwrap().len(), 2, "the third passed");
     site.wait(HOUR + MINUTE);
     assert_eq!((figures("last_hour")[0], figures("today")[0]), (0, 7));
     site.wait(DAY);
@@ -81,8 +82,8 @@ fn totals_follow_the_traffic_and_the_clock() {
 fn a_flood_of_one_kind_leaves_the_others_and_a_thousand_of_its_own() {
     let site = Site::new(&format!(r#"{ADMIN}, "rules": [{{"path_prefix": "/closed", "action": "block"}}]"#));
     let reference = site.send(&Call::page("/closed")).header("x-stile-reference").unwrap().to_uppercase();
-    for _ in 0..5 {
-        site.forwarded(&curl("192.0.2.9"), 700);
+    for round in 0..5 {
+        site.served((0..700).map(|number| curl("192.0.2.9").agent(&format!("curl/{round}.{number}"))));
         site.wait(1);
     }
     assert_eq!(site.api("GET", &format!("decisions?reference={reference}")).json()["decisions"][0]["path"], "/closed");
@@ -122,7 +123,7 @@ fn an_operators_entry_holds_for_its_time_and_a_lifted_ban_does_not_return_at_onc
     site.api("DELETE", "bans?address=192.0.2.1");
     assert_eq!(site.forwarded(&Call::page("/"), 8), 2);
     assert_eq!(site.action(&Call::page("/")), "throttle");
-    for mistake in ["address=192.0.2.0/24", "address=me", "address=192.0.2.3&second=5", "address=192.0.2.3&seconds=0"] {
+    for mistake in ["address=0.0.0.0/0", "address=me", "address=192.0.2.3&second=5", "address=192.0.2.3&seconds=0"] {
         assert_eq!(site.api("PUT", &format!("bans?{mistake}")).status, 400, "{mistake}");
     }
 }
@@ -183,10 +184,10 @@ fn a_suspect_by_a_rule_has_a_suspect_s_score() {
 #[test]
 fn bans_are_imported_from_any_list_and_each_problem_is_named() {
     let site = Site::new(ADMIN);
-    let list = "ip,reason\n198.51.100.1; 198.51.100.2; 198.51.100.3\n300.1.1.1\n203.0.113.0,203.0.113.255";
+    let list = "ip,reason\n198.51.100.1; 198.51.100.2; 198.51.100.3\n300.1.1.1\n10.0.0.0,10.255.255.255";
     let answer = site.send(&Call::api("POST", "bans").header("x-stile-list", STANDARD.encode(list))).json();
     let problems: Vec<_> =
         answer["problems"].as_array().unwrap().iter().map(|it| json!([it["index"], it["text"]])).collect();
-    assert_eq!((&answer["imported"], json!(problems)), (&json!(3), json!([[2, "300.1.1.1"], [3, "203.0.113.0/24"]])));
+    assert_eq!((&answer["imported"], json!(problems)), (&json!(3), json!([[2, "300.1.1.1"], [3, "10.0.0.0/8"]])));
     assert_eq!(site.action(&Call::page("/").from("198.51.100.3")), "block");
 }

@@ -48,7 +48,6 @@ impl Found {
             return Err(format!("the list has over {MAX_ENTRIES} entries"));
         }
         match (self.trust, &mut self.items) {
-            (_, Some(items)) => items.push(Item { line: self.line, text: range.to_string(), problem: None }),
             (Trust::Grants, _) if range.is_vast() => {
                 return Err(format!(r#""{range}" is too wide to trust: the limit is /8 for IPv4 and /16 for IPv6"#));
             }
@@ -57,6 +56,7 @@ impl Found {
                 self.report(&range.to_string(), "covers a private block");
                 return Ok(());
             }
+            (_, Some(items)) => items.push(Item { line: self.line, text: range.to_string(), problem: None }),
             _ => self.builder.add_range(range),
         }
         self.entries += 1;

@@ -8,6 +8,7 @@ use crate::detect::agent::browser::{Browser, Family, System};
 use crate::policy::Facts;
 use crate::services::Client;
 use crate::store::{Salt, Scope};
+use crate::telemetry::ClientDetails;
 
 /// A client chooses the texts in a label, so each is cut to this many characters.
 const MAX_TEXT: usize = 40;

@@ -15,7 +15,7 @@ use std::rc::Rc;
 use serde_json::{Value, json};
 
 pub use debtors::Demand;
-pub use groups::{GroupId, Groups};
+pub use groups::{GroupId, GroupKind, Groups, label};
 
 use super::Client;
 use crate::config::{Event, LoggedAddresses};

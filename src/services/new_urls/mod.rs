@@ -51,7 +51,22 @@ pub enum Holder {
     Site,
 }
 
+impl Holder {
+    pub fn budget(self) -> &'static str {
+        match self {
+            Self::Pass => "The budget of new URLs for its pass",
+            Self::Address => "The budget of new URLs that its address shares",
+            Self::Network => "The budget of new URLs that its network shares",
+            Self::Site => "The site's cap, new_urls.site_per_hour",
+        }
+    }
+}
+
 impl Claim {
+    pub fn is_paid(&self) -> bool {
+        self.receipt.is_some()
+    }
+
     /// An open path is meant for feeds and files, so only a page that comes back from it counts.
     pub fn on_open_path(self) -> Self {
         Self { claimed: if self.is_read { Meter::Asset } else { self.claimed }, counts_only_pages: true, ..self }

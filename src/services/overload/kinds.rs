@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde_json::{Value, json};
 
-use super::kind::UrlKind;
+use crate::http::UrlKind;
 use crate::time::{MINUTE, Seconds};
 
 const CAPACITY: usize = 64;

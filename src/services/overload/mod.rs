@@ -3,7 +3,6 @@
 //! While the site copes, a request touches only its worker's memory, and the tick takes that to the shared monitor.
 
 mod admission;
-mod kind;
 mod kinds;
 mod monitor;
 mod sites;
@@ -20,13 +19,12 @@ pub use sites::Overloads;
 use super::new_urls::UrlId;
 use crate::config::{self, OverloadSettings};
 use crate::entropy::Entropy;
-use crate::http::{Delivery, Meter};
+use crate::http::{Delivery, Meter, UrlKind};
 use crate::policy::{Facts, Site};
 use crate::store::{self, Tables};
 use crate::telemetry::Telemetry;
 use crate::time::{MINUTE, Millis, Seconds};
 use admission::{Admission, Place};
-use kind::UrlKind;
 use monitor::{Event, Monitor, Outcome};
 
 const KEY: &str = "stile/monitor1";
@@ -34,6 +32,9 @@ const KEY: &str = "stile/monitor1";
 const MAX_EVENTS: usize = 4096;
 /// One in this many requests for assets is timed. They are most of the traffic, and seldom wait in the application's queue.
 const ASSET_SAMPLE: u32 = 16;
+/// Once a worker has timed this many requests in a tick, one in `BUSY_SAMPLE` stands for the rest. Reading the clock is dear.
+const TIMED_PER_TICK: u32 = 32;
+const BUSY_SAMPLE: u32 = 13;
 
 pub struct Overload {
     settings: OverloadSettings,
@@ -48,6 +49,8 @@ pub struct Overload {
     monitor: RefCell<Box<Monitor>>,
     events: RefCell<Vec<Event>>,
     assets: Cell<u32>,
+    /// The requests since the last tick that were worth timing.
+    requests: Cell<u32>,
     /// Until this time every request for an asset is timed, since one has fetched a page.
     disguised_until: Cell<Seconds>,
 }
@@ -55,6 +58,8 @@ pub struct Overload {
 /// A request whose answer is being timed.
 pub struct Timing {
     kind: UrlKind,
+    /// How many requests it stands for.
+    weight: u32,
     place: Option<Place>,
     /// When the upstream had all of the request.
     pub started: Millis,
@@ -86,6 +91,7 @@ impl Overload {
             monitor: RefCell::new(Box::new(Monitor::zeroed())),
             events: RefCell::default(),
             assets: Cell::new(0),
+            requests: Cell::new(0),
             disguised_until: Cell::new(0),
         }
     }
@@ -111,8 +117,13 @@ impl Overload {
         let is_sampled = || self.assets.replace(self.assets.get().wrapping_add(1)).is_multiple_of(ASSET_SAMPLE);
         let is_timed =
             facts.meter != Meter::Asset || is_sampled() || facts.now < self.disguised_until.get() || self.is_shedding();
+        let weight = match is_timed.then(|| self.requests.replace(self.requests.get().saturating_add(1)))? {
+            count if count < TIMED_PER_TICK || self.is_overloaded() => 1,
+            count if (count - TIMED_PER_TICK) % BUSY_SAMPLE == BUSY_SAMPLE / 2 => BUSY_SAMPLE,
+            _ => return None,
+        };
         let path = &facts.request.path;
-        is_timed.then(|| Timing { kind: UrlKind::of(path.raw, path.query, facts.now), place: None, started: 0 })
+        Some(Timing { kind: UrlKind::of(path.raw, path.query, facts.now), weight, place: None, started: 0 })
     }
 
     pub fn cost(&self, timing: &Timing, now: Seconds) -> Cost {
@@ -144,7 +155,7 @@ impl Overload {
     }
 
     pub fn ask(&self, timing: &Timing, is_refused: bool) {
-        self.report(Event::Asked { kind: timing.kind, is_refused });
+        self.report(timing.weight, Event::Asked { kind: timing.kind, is_refused });
     }
 
     /// The upstream's headers have come.
@@ -156,12 +167,10 @@ impl Overload {
             _ => Outcome::Asset,
         };
         let (kind, started) = (timing.kind, timing.started);
-        self.report(Event::Answered {
-            kind,
-            started,
-            ms: time.saturating_sub(started).min(u32::MAX.into()) as u32,
-            outcome,
-        });
+        self.report(
+            timing.weight,
+            Event::Answered { kind, started, ms: time.saturating_sub(started).min(u32::MAX.into()) as u32, outcome },
+        );
         self.cancel(timing);
     }
 
@@ -187,6 +196,7 @@ impl Overload {
             since
         });
         events.clear();
+        self.requests.set(0);
         if since == 0 && copy.is_overloaded() {
             let (answer_ms, usual_ms) = (copy.answer_ms as u32, copy.usual_ms as u32);
             let details = json!({"host": self.host, "answer_ms": answer_ms, "usual_ms": usual_ms, "kinds": copy.kinds.describe(3)});
@@ -228,10 +238,10 @@ impl Overload {
         json!({"state": "quiet", "since": null, "answer_ms": null, "usual_ms": null, "kinds": []})
     }
 
-    fn report(&self, event: Event) {
+    fn report(&self, weight: u32, event: Event) {
         let mut events = self.events.borrow_mut();
         if events.len() < MAX_EVENTS {
-            events.push(event);
+            events.extend(std::iter::repeat_n(event, weight as usize));
         }
     }
 }

@@ -6,8 +6,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::kind::UrlKind;
 use super::kinds::{Kinds, Lesson};
+use crate::http::UrlKind;
 use crate::time::{Millis, Seconds};
 
 /// An answer is late once it has taken this many times its usual time, and this much longer.
@@ -26,6 +26,7 @@ const CALM_SECONDS: Seconds = 20;
 const DEMAND_MEMORY: f32 = 60.0;
 
 /// What a worker has seen.
+#[derive(Clone)]
 pub enum Event {
     Asked { kind: UrlKind, is_refused: bool },
     Answered { kind: UrlKind, started: Millis, ms: u32, outcome: Outcome },

@@ -16,8 +16,8 @@ use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::head;
 use super::upstream::{self, Authorities, Dialler};
+use super::{Shared, head};
 use crate::proxy::Upstream;
 
 /// A check takes 19 MB, so they take turns.
@@ -46,7 +46,8 @@ impl Received {
     }
 }
 
-pub async fn ask(query: Query, authorities: Arc<Authorities>) -> Received {
+pub async fn ask(query: Query, shared: &Shared) -> Received {
+    let authorities = shared.authorities.clone();
     let within = |ms: u32| Duration::from_millis(ms.into());
     let received = match query {
         Query::Http(call) => timeout(within(call.timeout_ms), fetch(call, authorities)).await.ok().flatten(),
@@ -55,6 +56,7 @@ pub async fn ask(query: Query, authorities: Arc<Authorities>) -> Received {
             let check = spawn_blocking(move || reverse_dns::is_within(address.ip().to_canonical(), &domains));
             check.await.ok().flatten().map(Received::yes_or_no)
         }
+        Query::Decisions(search) => shared.history.search(search).await.map(|body| Received::new(StatusCode::OK, body)),
         Query::Password(check) => {
             let turn = PASSWORD_CHECKS.acquire().await;
             spawn_blocking(move || (check.run(), turn).0).await.ok().map(Received::yes_or_no)

@@ -6,7 +6,7 @@ use super::status::{PageResult, Status};
 use crate::detect::environment::{self, device};
 use crate::detect::report::{self, Report};
 use crate::engine::grant::{self, Grant};
-use crate::engine::stages::{rules, score};
+use crate::engine::stages::{address_lists, rules, score};
 use crate::engine::{Outcome, refusal};
 use crate::http::Reply;
 use crate::integrations::Answer;
@@ -59,11 +59,12 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
         };
     let level = pass.map(|pass| pass.level);
     // A forged challenge was never shown, so its answer is not counted.
-    if caller == Caller::ChallengePage && challenge.is_some() {
+    if let Some(challenge) = challenge.filter(|_| caller == Caller::ChallengePage) {
         services.telemetry.counters.add_answer(level.is_some());
+        level.inspect(|_| services.delays.note_challenge(&challenge, challenge.kind, facts.now));
     }
     let status = Status {
-        status: if level.is_some() { "pass" } else { decision.action.name() },
+        status: if decision.action == Action::Forward { "pass" } else { decision.action.name() },
         level,
         seconds: match decision.action {
             Action::Throttle(wait) => Some(wait),
@@ -76,8 +77,10 @@ pub fn serve(client: &Client<'_>, caller: Caller, answer: Option<Answer<'_>>, se
     };
     let reply = if level.is_some() {
         Reply::json(200, &status)
-    } else if caller == Caller::SitePage {
-        services.telemetry.record(client, &decision, None);
+    } else if caller == Caller::SitePage || decision.action == Action::Forward {
+        if !address_lists::is_allowed(client, &services.bans) {
+            services.telemetry.record(client, &decision);
+        }
         Reply::json(200, &status)
     } else {
         // A further challenge comes with the refusal, so that the page goes on without a reload.
@@ -102,7 +105,7 @@ fn check_proof<'a>(
     let facts = client.facts;
     let (scored, challenges, headers) =
         (findings.assess(&facts.policy.scoring), &services.challenges, facts.request.headers);
-    if let Some(refusal) = grant::ineligibility(facts, &scored, services) {
+    if let Some(refusal) = grant::ineligibility(client, &scored, services) {
         return Err(refusal);
     }
     let [token, report] = ["x-stile-challenge", "x-stile-report"].map(|name| headers.get(name).unwrap_or_default());
@@ -143,8 +146,12 @@ fn conclude<'a>(
     let (facts, probe) = (client.facts, &findings.evidence);
     let scored = findings.assess(&facts.policy.scoring);
     let refusal = |action, reason| Conclusion::from(scored.decide(action, reason));
+    // An allowed client needs no pass, and nothing is held against it.
+    if matches!(scored.verdict, Verdict::Bot | Verdict::Suspect) && address_lists::is_allowed(client, &services.bans) {
+        return Ok(refusal(Action::Forward, Reason::AllowList));
+    }
     if scored.verdict == Verdict::Bot {
-        let cookies = grant::bar(facts, scored.score.value, services);
+        let cookies = grant::bar(facts, scored.score.value, probe, services);
         return Ok(Conclusion { cookies, ..refusal(Action::Block, Reason::Probe) });
     }
     let attempt = Attempt {

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::http::{meter, parameters};
+use super::{meter, parameters};
 use crate::time::Seconds;
 
 const MAX_BYTES: usize = 64;

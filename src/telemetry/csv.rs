@@ -26,7 +26,7 @@ const COLUMNS: [&str; 18] = [
 ];
 
 /// The file starts with a byte-order mark, without which Excel misreads UTF-8.
-pub fn render(lines: &[&str]) -> String {
+pub fn render(lines: &[String]) -> String {
     let mut csv = format!("\u{feff}{}\r\n", COLUMNS.join(","));
     for decision in lines.iter().filter_map(|line| serde_json::from_slice::<Value>(line.as_bytes()).ok()) {
         csv += &COLUMNS.map(|column| cell(column, decision.get(column))).join(",");

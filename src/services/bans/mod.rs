@@ -1,16 +1,20 @@
 //! Offences, the bans that they lead to, and each worker's copy of the ban list.
 
+mod index;
+
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use serde_json::json;
 
+use super::Client;
 use crate::config::Event;
 use crate::http::address::Subscriber;
 use crate::policy::{Facts, Policy};
-use crate::store::{AddressRecord, Ban, BanAction, BanList, Offence, SHARDS, SenderRecord, Table, Tables, Window};
+use crate::store::{AddressRecord, Ban, BanAction, BanList, Offence, SenderRecord, Subject, Table, Tables, Window};
 use crate::telemetry::{Count, Telemetry};
 use crate::time::{Seconds, TEN_MINUTES};
+use index::Index;
 
 /// A client that reaches this multiple of a rate limit is ignoring the 429s. Its address is banned, or its pass revoked.
 pub const BAN_THRESHOLD: u32 = 3;
@@ -19,6 +23,7 @@ pub const BAN_THRESHOLD: u32 = 3;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Listing {
     Allowed,
+    Challenged,
     BannedByOperator,
     /// An automatic ban, which spares those at the address who hold a human pass.
     BannedForOffence,
@@ -28,28 +33,19 @@ pub enum Listing {
 
 pub struct Bans {
     list: BanList,
-    /// This worker's copy of the list, so that a request reads nothing shared. It is empty until the first ban.
-    shards: RefCell<Vec<Shard>>,
+    index: RefCell<Index>,
     addresses: Table<AddressRecord>,
     senders: Table<SenderRecord>,
     telemetry: Rc<Telemetry>,
 }
 
-#[derive(Default)]
-struct Shard {
-    version: u32,
-    entries: Vec<Listed>,
-}
-
-struct Listed {
-    address: Subscriber,
-    listing: Listing,
-    until: Seconds,
-}
-
 impl Listing {
     pub fn is_ban(self) -> bool {
         matches!(self, Self::BannedByOperator | Self::BannedForOffence)
+    }
+
+    fn is_operators(self) -> bool {
+        matches!(self, Self::Allowed | Self::Challenged | Self::BannedByOperator)
     }
 }
 
@@ -57,7 +53,7 @@ impl Bans {
     pub(super) fn new(policy: &Policy, tables: &Tables, telemetry: &Rc<Telemetry>) -> Self {
         let bans = Self {
             list: BanList::new(tables, policy.native.is_some()),
-            shards: RefCell::default(),
+            index: RefCell::default(),
             addresses: tables.table(),
             senders: tables.table(),
             telemetry: telemetry.clone(),
@@ -71,11 +67,18 @@ impl Bans {
         &self.list
     }
 
+    /// What the list says of the client's own address.
     pub fn listing(&self, facts: &Facts<'_>) -> Option<Listing> {
-        let shards = Some(self.shards.borrow()).filter(|shards| !shards.is_empty())?;
-        let address = Subscriber(facts.subscriber());
-        let entries = &shards.get(self.list.shard_of(address))?.entries;
-        entries.iter().find(|entry| entry.address == address && facts.now < entry.until).map(|entry| entry.listing)
+        self.listing_of(&Subject::Address(Subscriber(facts.subscriber())), facts.now)
+    }
+
+    pub fn listing_of(&self, subject: &Subject, now: Seconds) -> Option<Listing> {
+        self.index.borrow().listing(subject, now)
+    }
+
+    /// The operator's entry that applies to the client, which may be a wide one.
+    pub fn entry_for(&self, client: &Client<'_>) -> Option<(Subject, Listing)> {
+        Some(self.index.borrow()).filter(|index| !index.entries.is_empty())?.entry_for(client)
     }
 
     /// Whether the operator has unbanned the address at or after `time`, which ends older blocks of its clients too.
@@ -84,12 +87,23 @@ impl Bans {
     }
 
     pub fn count_in_force(&self, now: Seconds) -> usize {
-        let shards = self.shards.borrow();
-        shards
-            .iter()
-            .flat_map(|shard| &shard.entries)
-            .filter(|entry| entry.listing.is_ban() && now < entry.until)
-            .count()
+        self.count(|listed| listed.listing.is_ban(), now)
+    }
+
+    pub fn count_operators(&self, now: Seconds) -> usize {
+        self.count(|listed| listed.listing.is_operators(), now)
+    }
+
+    /// The id of the latest import that has entries in force, and their number.
+    pub fn latest_import(&self, now: Seconds) -> Option<(Seconds, usize)> {
+        let index = self.index.borrow();
+        let ids = index.entries.values().filter(|listed| now < listed.until).map(|listed| listed.import);
+        let id = ids.max().filter(|id| *id > 0)?;
+        Some((id, self.count(|listed| listed.import == id, now)))
+    }
+
+    fn count(&self, is_wanted: impl Fn(&index::Listed) -> bool, now: Seconds) -> usize {
+        self.index.borrow().entries.values().filter(|listed| now < listed.until && is_wanted(listed)).count()
     }
 
     /// Counts an offence. It takes several to bring a ban, since others may share the address.
@@ -118,16 +132,16 @@ impl Bans {
         if first == 0 || policy.allow.contains(request.address.ip()) {
             return;
         }
-        let address = Subscriber(facts.subscriber());
+        let address = Subject::Address(Subscriber(facts.subscriber()));
         // After a ban has ended or been lifted, the counts that led to it need time to run out.
         let cooldown = if offence == Offence::RateLimit { policy.rate_limit.window_seconds } else { 0 };
-        let imposed = self.list.put(address, now, &|old| {
+        let imposed = self.list.put(&address, now, &|old| {
             let is_over = |old: &Ban| now >= old.end().max(old.since.saturating_add(cooldown));
             let earlier = old.map_or(0, |old| old.count);
             let seconds =
                 first.saturating_mul(limits.growth.saturating_pow(earlier.into())).min(limits.max_seconds.max(first));
             old.is_none_or(is_over).then(|| Ban {
-                address,
+                address: address.clone(),
                 action: BanAction::Ban,
                 reason: offence,
                 note: String::new(),
@@ -135,6 +149,7 @@ impl Bans {
                 until: Some(facts.after(seconds)),
                 count: earlier.saturating_add(1),
                 remembered_until: facts.after(seconds).saturating_add(limits.memory_seconds),
+                import: None,
                 unknown_fields: Default::default(),
             })
         });
@@ -148,36 +163,15 @@ impl Bans {
     }
 
     /// Clears what led to a ban, so that lifting it does not bring the next one at once.
-    pub fn reset_counts(&self, address: Subscriber, now: Seconds) {
-        self.addresses
-            .row(&[&address.0])
-            .update(now, |record| (record.requests, record.flagged_until) = (Window::default(), 0));
+    pub fn reset_counts(&self, subject: &Subject, now: Seconds) {
+        if let Subject::Address(address) = subject {
+            let row = self.addresses.row(&[&address.0]);
+            row.update(now, |record| (record.requests, record.flagged_until) = (Window::default(), 0));
+        }
     }
 
-    /// Copies the shards that have changed.
+    /// Takes up the changes to the shared list.
     pub fn refresh(&self) {
-        let (versions, mut shards) = (self.list.versions(), self.shards.borrow_mut());
-        if !versions.is_empty() {
-            shards.resize_with(SHARDS, Shard::default);
-        }
-        let stale =
-            shards.iter_mut().zip(versions).enumerate().filter(|(_, (shard, version))| shard.version != *version);
-        for (index, (shard, version)) in stale {
-            if let Some(bans) = self.list.shard(index) {
-                *shard = Shard { version, entries: bans.iter().map(Listed::of).collect() };
-            }
-        }
-    }
-}
-
-impl Listed {
-    fn of(ban: &Ban) -> Self {
-        let (listing, until) = match (ban.action, ban.reason) {
-            _ if ban.is_lifted() => (Listing::Lifted(ban.since), ban.kept_until()),
-            (BanAction::Allow, _) => (Listing::Allowed, ban.end()),
-            (BanAction::Ban, Offence::Operator) => (Listing::BannedByOperator, ban.end()),
-            (BanAction::Ban, _) => (Listing::BannedForOffence, ban.end()),
-        };
-        Self { address: ban.address, listing, until }
+        self.index.borrow_mut().refresh(&self.list);
     }
 }
