@@ -11,7 +11,7 @@ WASM := $(WASM_DIR)/wasm32-unknown-unknown/wasm/stile_filter.wasm
 # Tests use this build of the command line, which shares its dependencies with the unit tests.
 TEST_CLI := $(CURDIR)/target/debug/stile
 
-.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint test-bots test-sites test-load eval harvest simulate readers frameworks apps zoo soak bench wrk clean node envoy browsers promtool fleet web-servers
+.PHONY: all wasm cli test-cli dist install demo demo-fleet check unit test lint test-bots test-sites test-load eval harvest simulate readers frameworks apps zoo soak bench wrk clean node envoy browsers promtool fleet web-servers faketime
 .NOTPARALLEL:
 
 all: wasm cli
@@ -48,7 +48,7 @@ unit: node
 	DATA="$(DATA)" cargo test --locked --workspace --quiet --lib --bins -- $(if $(VECTORS),--include-ignored)
 	@$(if $(VECTORS),,echo "skipped: published_vectors, since $(DATA) has no Web Bot Auth vectors")
 
-test: envoy browsers promtool fleet web-servers wasm test-cli unit
+test: envoy browsers promtool fleet web-servers faketime wasm test-cli unit
 	STILE="$(TEST_CLI)" node tests/run.mjs
 
 lint: node
@@ -115,7 +115,7 @@ bench: envoy browsers fleet web-servers wrk all
 clean:
 	rm -rf dist target node_modules .tools
 
-node envoy browsers promtool fleet web-servers:
+node envoy browsers promtool fleet web-servers faketime:
 	@scripts/setup.sh $@
 
 wrk:

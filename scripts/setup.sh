@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a task needs and this machine lacks, saying so first.
-# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | debian PACKAGE...
+# Usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | faketime | debian PACKAGE...
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -88,6 +88,7 @@ case "${1:-}" in
     php=$(apt-cache depends php-fpm | sed -n 's/^ *Depends: php\(.*\)-fpm$/\1/p')
     unpacked "php-fpm$php" "php$php-fpm"
     ;;
+  faketime) ! has apt-get || debian libfaketime ;;
   debian) shift; debian "$@" ;;
-  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | debian PACKAGE..." ;;
+  *) fail "usage: scripts/setup.sh node [FOLDER] | envoy | browsers | promtool | fleet | web-servers | faketime | debian PACKAGE..." ;;
 esac

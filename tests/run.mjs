@@ -20,7 +20,7 @@ const ENDING = ".test.mjs";
 const JOBS = Number(process.env.JOBS || availableParallelism() + 1);
 
 const pathOf = (name) => join(FOLDER, name + ENDING);
-const usesBrowser = (name) => /support\/(browsers|driven)\.mjs/.test(readFileSync(pathOf(name), "utf8"));
+const usesBrowser = (name) => /support\/(browsers|dashboard|driven)\.mjs/.test(readFileSync(pathOf(name), "utf8"));
 
 function stop(message) {
   console.error(message);

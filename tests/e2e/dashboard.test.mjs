@@ -2,53 +2,28 @@
 import assert from "node:assert/strict";
 import { ADMIN, api, PASSWORD } from "../support/admin.mjs";
 import { BROWSER, CHROME, Client, CURL, SUSPECT } from "../support/client.mjs";
-import { assertAccessible, inBrowser } from "../support/driven.mjs";
-import { onEachHost, until } from "../support/stack.mjs";
+import {
+  assertAccessibleInBothSchemes,
+  atDashboard,
+  button,
+  choose,
+  download,
+  eventually,
+  find,
+  goTo,
+  hasRows,
+  many,
+  refreshUntil,
+  rows,
+  shows,
+  signedIn,
+  submitPassword,
+  upload,
+} from "../support/dashboard.mjs";
+import { onEachHost } from "../support/stack.mjs";
 
-const DESKTOP = { width: 1280, height: 900 };
-const PHONE = { width: 360, height: 740 };
 const HOSTILE_AGENT = `=1+1,"curl/8 <img src=//outside.test/a onerror=alert(1)></bdi><script>alert(2)</script>${"W".repeat(90)}`;
 const HOSTILE_PATH = `/<svg/onload=alert(3)>'${"w".repeat(150)}`;
-
-const button = (scope, name) => scope.getByRole("button", { name, exact: true });
-const rows = (page) => page.locator("tbody tr");
-const shows = (scope, text) => scope.getByText(text).first().waitFor();
-const goTo = (page, name) => page.getByRole("link", { name, exact: true }).click();
-const eventually = (look, what) => until(look, what, 10_000);
-const hasRows = (page, count) => eventually(async () => (await rows(page).count()) === count, `${count} rows`);
-const many = (count, make) => Promise.all(Array.from({ length: count }, (_, index) => make(index)));
-
-async function submitPassword(page, password) {
-  await page.getByLabel("Password").fill(password);
-  await page.keyboard.press("Enter");
-}
-
-/** Workers hand over what they saw about once a second. */
-function refreshUntil(page, look, what) {
-  return eventually(async () => {
-    await button(page, "Refresh").click();
-    await page.locator("main:not([aria-busy])").waitFor();
-    return look();
-  }, what);
-}
-
-async function find(page, label, value, count) {
-  await goTo(page, "Decisions");
-  await button(page, "Clear").click();
-  await page.getByRole("textbox", { name: label }).fill(value);
-  await page.keyboard.press("Enter");
-  await refreshUntil(page, async () => (await rows(page).count()) === count, `decisions for ${value}`);
-}
-
-async function download(page, name) {
-  const [file] = await Promise.all([page.waitForEvent("download"), goTo(page, name)]);
-  return Buffer.concat(await (await file.createReadStream()).toArray());
-}
-
-async function upload(page, buffer) {
-  const [chooser] = await Promise.all([page.waitForEvent("filechooser"), button(page, "Import").click()]);
-  await chooser.setFiles({ name: "bans", mimeType: "text/plain", buffer });
-}
 
 /** The other worker hears of a change on its next tick. Each request has its own connection, so both are asked. */
 function assertAnswered(client, status) {
@@ -58,40 +33,6 @@ function assertAnswered(client, status) {
     );
   return eventually(agree, `${status} from both workers`);
 }
-
-async function assertAccessibleInBothSchemes(page) {
-  for (const [colorScheme, size] of Object.entries({ dark: PHONE, light: DESKTOP })) {
-    await page.emulateMedia({ colorScheme });
-    await page.setViewportSize(size);
-    await assertAccessible(page);
-  }
-}
-
-/** Runs `visit` at `path`, and fails on a script error, a CSP violation or a request for anything else. */
-function atDashboard(stack, path, visit) {
-  return inBrowser({ viewport: DESKTOP, locale: "en-GB" }, async (page) => {
-    const faults = [];
-    const home = stack.url + path.replace(/\/?(#.*)?$/, "");
-    page.setDefaultTimeout(10_000);
-    page.on("pageerror", (error) => faults.push(error.message));
-    page.on("dialog", (dialog) => faults.push(dialog.message()) && dialog.dismiss());
-    page.on("request", (request) => request.url().startsWith(home) || faults.push(request.url()));
-    page.on("console", (line) => /Content.Security.Policy|Trusted/i.test(line.text()) && faults.push(line.text()));
-    if (stack.cookies) await page.context().addCookies(stack.cookies);
-    await page.goto(stack.url + path);
-    await visit(page);
-    assert.deepEqual(faults, []);
-  });
-}
-
-/** Signs in once for a stack: checking a password is slow on purpose, and attempts are limited. */
-const signedIn = (stack, path, visit) =>
-  atDashboard(stack, path, async (page) => {
-    if (!stack.cookies) await submitPassword(page, PASSWORD);
-    await shows(page, /^Updated/);
-    stack.cookies = await page.context().cookies();
-    await visit(page);
-  });
 
 /** The last hour's, since a test may run across midnight. */
 async function assertTotals(page, expected) {
@@ -285,14 +226,14 @@ onEachHost("the dashboard", { admin: ADMIN }, (test, stack) => {
       );
       await shows(page, /^Imported 300 addresses\.$/);
 
-      await upload(page, Buffer.from('{"version": 2, "bans": [{"address": "192.0.2.1"}]}'));
+      await choose(page, Buffer.from('{"version": 2, "bans": [{"address": "192.0.2.1"}]}'));
       await shows(page.locator(".outcome.error"), /version/i);
     },
   );
 
   operator("keeps hostile text as text, and is accessible on a phone and in the dark", "decisions", async (page) => {
     const client = new Client(stack, { "user-agent": HOSTILE_AGENT });
-    // Often enough to be among the top agents and paths.
+    // Often enough to be among the top paths.
     const replies = await many(3, () => client.send(HOSTILE_PATH));
     const assertHarmless = async (scope) => {
       // The service encodes a path's angle brackets as it reads the request.

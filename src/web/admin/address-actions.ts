@@ -1,46 +1,68 @@
-/** Ban, allow or unban the address of an open decision. */
+/** Ban, allow or unban the sender of an open decision. */
 import { element } from "../dom";
 import { banBadge } from "./badges";
-import { fetchBans, lift, liftLabel, setBan, termMenu, termOf } from "./ban-list";
-import { button, field, outcomeLine } from "./controls";
+import { fetchBans, lift, liftLabel, setBans, termMenu, termOf, VERBS } from "./ban-list";
+import { button, field, oneAtATime, outcomeLine } from "./controls";
 import { redraw } from "./redraw";
-import { box } from "./widgets";
+import { coverOf, isWide } from "./subjects";
+import type { Ban, BanAction, Decision } from "./types";
+import { box, foreign, mono } from "./widgets";
 import { reasonInWords } from "./words";
 
-/** The /64 that an IPv6 address is listed under, however either is abbreviated. */
-function networkOf(address: string): string {
-  if (!address.includes(":")) return address;
-  const [head = [], tail = []] = address
-    .replace(/\/\d+$/, "")
-    .split("::")
-    .map((half) => half.split(":").filter(Boolean));
-  const zeros = Array(Math.max(8 - head.length - tail.length, 0)).fill("0");
-  return [...head, ...zeros, ...tail].slice(0, 4).join(":");
-}
+/** These block one client with no entry in the list, and lifting its address ends that too. */
+const OWN_BLOCKS = ["probe", "failed-probe", "behavior", "trap", "too-many-wrong-answers"];
 
-export function addressActions(address: string): HTMLElement[] {
-  const banStatus = box("buttons ban-status");
+export function addressActions(decision: Decision): HTMLElement[] {
+  const { address } = decision;
+  const [entries, buttons] = [box("ban-status"), box("buttons")];
   const term = termMenu();
   const outcome = outcomeLine();
-  const network = networkOf(address);
+  const [press, add] = [oneAtATime(), oneAtATime()];
+  let isBlocked = OWN_BLOCKS.includes(decision.reason) && (decision.would ?? decision.action) === "block";
 
-  async function showBanStatus(): Promise<void> {
-    const ban = (await fetchBans()).find((entry) => networkOf(entry.address) === network);
-    if (!ban) return redraw(banStatus, element("span", { class: "muted" }, "Not on the ban list."));
-    const why = element("span", {}, `${termOf(ban)} · ${reasonInWords(ban.reason)}`);
-    const undo = button(liftLabel(ban), () => change(() => lift(ban)));
-    redraw(banStatus, banBadge(ban), why, undo);
+  function drawEntry(ban: Ban): HTMLElement {
+    const why = [termOf(ban), reasonInWords(ban.reason), ban.note].filter(Boolean).join(" · ");
+    const undo = button(liftLabel(ban), () => press(() => change(() => lift(ban))));
+    return box("buttons", banBadge(ban), isWide(ban.address) ? mono(ban.address) : "", foreign(why), undo);
+  }
+
+  async function unblock(): Promise<string> {
+    await lift({ address, action: "ban" });
+    isBlocked = false;
+    return `The browsers at ${address} are judged afresh.`;
+  }
+
+  async function show(): Promise<void> {
+    const covers = coverOf(decision);
+    const bans = (await fetchBans()).filter((ban) => covers(ban.address));
+    const own = bans.find((ban) => !isWide(ban.address));
+    const unblocker = isBlocked && !own ? button("Lift this block", () => press(() => change(unblock))) : "";
+    const none = box(
+      "buttons",
+      element("span", { class: "muted" }, bans.length ? "" : "Not on the ban list."),
+      unblocker,
+    );
+    redraw(entries, ...bans.map(drawEntry), none);
+    // An entry of the operator's is changed in the list, where its end and its note can be seen.
+    const actions = (["ban", "allow"] as BanAction[]).filter(
+      (action) => own?.action !== action || own.reason !== "operator",
+    );
+    const set = (action: BanAction) => () => change(() => setBans([address], action, term.value));
+    redraw(
+      buttons,
+      ...actions.map((action) =>
+        button(VERBS[action], () => add(set(action)), { class: action === "ban" ? "danger" : "" }),
+      ),
+    );
   }
 
   const change = (work: () => Promise<string>) =>
     outcome.attempt(async () => {
       const message = await work();
-      await showBanStatus();
+      await show();
       return message;
     });
 
   change(async () => "");
-  const set = (action: string) => () => change(() => setBan(address, action, term.value));
-  const buttons = box("buttons", button("Ban", set("ban"), { class: "danger" }), button("Allow", set("allow")));
-  return [banStatus, box("fields", field("Duration", term), buttons), outcome.node];
+  return [entries, box("fields", field("Duration", term), buttons), outcome.node];
 }

@@ -1,4 +1,5 @@
 /** The API as a signed-in operator uses it. */
+import type { Day } from "./day";
 import { apiUrl, Failure, type Query, request } from "./request";
 import { reloadWith, takeNote } from "./session";
 import type { Overview } from "./types";
@@ -9,8 +10,13 @@ let mayReload = takeNote() !== "expired";
 
 export async function call<Answer>(method: string, name: string, query?: Query, headers: Query = {}): Promise<Answer> {
   try {
-    const all = method === "GET" ? headers : { ...headers, "x-stile-csrf": csrf };
-    const answer = await request<Answer>(method, apiUrl(name, query), all);
+    const send = () => request<Answer>(method, apiUrl(name, query), { ...headers, "x-stile-csrf": csrf });
+    const answer = await send().catch(async (error: unknown) => {
+      if (!(error instanceof Failure && error.status === 403 && method !== "GET")) throw error;
+      // Signing in again in another tab has changed the token.
+      csrf = (await request<Overview>("GET", apiUrl("overview"), {})).csrf;
+      return send();
+    });
     mayReload = true;
     return answer;
   } catch (error) {
@@ -20,9 +26,11 @@ export async function call<Answer>(method: string, name: string, query?: Query, 
   }
 }
 
-export async function fetchOverview(): Promise<Overview> {
-  const midnight = String(new Date().setHours(0, 0, 0, 0) / 1000);
-  const overview = await call<Overview>("GET", "overview", { midnight });
+export async function fetchOverview({ from, until, isToday }: Day): Promise<Overview> {
+  const overview = await call<Overview>("GET", "overview", {
+    midnight: String(from),
+    until: isToday ? "" : String(until),
+  });
   csrf = overview.csrf;
   return overview;
 }

@@ -54,18 +54,13 @@ function fromExport(version: unknown, bans: { address?: unknown }[]): Piece[] {
   }));
 }
 
-/** Any other JSON is taken apart until each part fits. */
-function fromJson(document: unknown): Piece[] {
-  const split = (value: unknown): Part[] => {
-    const text = JSON.stringify(value);
-    const isWhole = encode(text).length < ROOM || typeof value !== "object" || value === null;
-    return isWhole ? [{ text, place: "An entry" }] : Object.values(value).flatMap(split);
-  };
-  return [...grouped(split(document))].map((group) => ({
-    header: "x-stile-list",
-    text: `[${group.map(({ text }) => text)}]`,
-    places: ["An entry"],
-  }));
+/** Other JSON is a list only if it holds nothing but subjects, and has only one place for them. */
+function subjectsIn(value: unknown): string[] {
+  if (typeof value === "string") return [value];
+  if (Array.isArray(value)) return value.flatMap(subjectsIn);
+  const [[key, inner] = [], another] = Object.entries(value ?? 0);
+  if (key !== undefined && !another && !/allow|white|trust|permit|except/i.test(key)) return subjectsIn(inner);
+  throw new Error("This is neither an exported ban list nor a plain list of addresses, so nothing was taken from it.");
 }
 
 /** A very long line is cut after a comma or a space, and loses its comment. */
@@ -74,8 +69,8 @@ function cutLine(line: string): string[] {
   return line.replace(/(#|\/\/).*/, "").match(/.{1,1000}(?:[\s,;|]|$)|.{1,1000}/g) ?? [];
 }
 
-function fromLines(lines: string[]): Piece[] {
-  const parts = lines.flatMap((line, index) => cutLine(line).map((text) => ({ text, place: `Line ${index + 1}` })));
+function fromLines(lines: string[], unit = "Line"): Piece[] {
+  const parts = lines.flatMap((line, index) => cutLine(line).map((text) => ({ text, place: `${unit} ${index + 1}` })));
   const filled = parts.filter(({ text }) => text.trim());
   // A sheet's heading says what its columns mean, so each piece starts with it.
   const first = filled.find(({ text }) => !/^\s*(#|;|\/\/)/.test(text));
@@ -101,9 +96,14 @@ function fromSaved([header = "", ...lines]: string[]): Piece[] {
   return fromExport(parse(header).version, [...latest.values()]);
 }
 
+/** Comments and trailing commas cannot be meant in two ways. */
 function parse(text: string) {
+  const without = (source: string, pattern: RegExp) =>
+    source.replace(pattern, (part) => (part[0] === '"' ? part : " "));
   try {
-    return JSON.parse(text);
+    return JSON.parse(
+      without(without(text, /"(?:[^"\\]|\\.)*"|\/\/.*|\/\*[\s\S]*?\*\//g), /"(?:[^"\\]|\\.)*"|,(?=\s*[\]}])/g),
+    );
   } catch (error) {
     throw new Error(`The file is not valid JSON: ${(error as Error).message}`);
   }
@@ -113,8 +113,10 @@ export function readBanFile(bytes: Uint8Array): Piece[] {
   const text = decode(bytes);
   const lines = text.split(/\r\n?|\n/);
   if (/^\{"version":\d+\}$/.test(lines[0] ?? "")) return fromSaved(lines);
-  const isJsonLines = /^\{.*\}\s*\n\{/.test(text);
-  if (isJsonLines || !/^\s*(\{|\[\s*[[{"\]])/.test(text)) return fromLines(lines);
-  const file: { version?: unknown; bans?: unknown } = parse(text);
-  return Array.isArray(file.bans) ? fromExport(file.version ?? 1, file.bans) : fromJson(file);
+  const start = text.replace(/\/\*[\s\S]*?\*\/|^\s*(#|;|\/\/).*/gm, "");
+  if (!/^\s*(\{|\[\s*[[{"\]])/.test(start)) return fromLines(lines);
+  const file = parse(text);
+  if (Array.isArray(file.bans)) return fromExport(file.version ?? 1, file.bans);
+  const isEntry = (entry?: { address?: unknown; verdict?: unknown }) => entry?.address && !entry.verdict;
+  return Array.isArray(file) && file.every(isEntry) ? fromExport(1, file) : fromLines(subjectsIn(file), "Entry");
 }

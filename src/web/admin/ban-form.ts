@@ -1,17 +1,15 @@
-/** Ban or allow an address by typing it. */
+/** Add an entry to the ban list by typing it. */
 import { element } from "../dom";
-import { setBan, termMenu } from "./ban-list";
+import { setBans, termMenu, UNCHANGED, VERBS } from "./ban-list";
 import { field, form, outcomeLine, select, textInput } from "./controls";
+import type { BanAction } from "./types";
 import { box, card, small } from "./widgets";
 
 const MOST_NOTE_BYTES = 100;
 
 export function banForm(onSaved: () => void): HTMLElement {
   const address = textInput({ placeholder: "192.0.2.1", required: "" });
-  const action = select([
-    ["ban", "Ban"],
-    ["allow", "Allow"],
-  ]);
+  const action = select(Object.entries(VERBS));
   const term = termMenu();
   const note = element("input", { placeholder: "Optional", autocomplete: "off" });
   const outcome = outcomeLine();
@@ -19,8 +17,8 @@ export function banForm(onSaved: () => void): HTMLElement {
   async function save(): Promise<string> {
     const text = note.value.trim();
     if (new Blob([text]).size > MOST_NOTE_BYTES) throw new Error(`A note may have ${MOST_NOTE_BYTES} bytes at most.`);
-    const message = await setBan(address.value.trim(), action.value, term.value, text);
-    address.value = note.value = "";
+    const message = await setBans([address.value.trim()], action.value as BanAction, term.value, text);
+    if (message !== UNCHANGED) address.value = note.value = "";
     onSaved();
     return message;
   }
@@ -34,5 +32,10 @@ export function banForm(onSaved: () => void): HTMLElement {
     field("Duration", term),
     box("buttons", element("button", { class: "primary" }, "Save")),
   );
-  return card("Ban or allow an address", small("An IPv6 address stands for its /64"), fields, outcome.node);
+  return card(
+    "Ban, challenge or allow",
+    small("An address, or 192.0.2.0/24, AS64500, country:DE or agent:GPTBot"),
+    fields,
+    outcome.node,
+  );
 }

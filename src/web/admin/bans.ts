@@ -4,19 +4,20 @@ import { banBadge } from "./badges";
 import { banForm } from "./ban-form";
 import { banImport } from "./ban-import";
 import { fetchBans, lift, liftLabel, termOf } from "./ban-list";
-import { button, field, outcomeLine, select, textInput } from "./controls";
+import { button, field, oneAtATime, outcomeLine, select, textInput } from "./controls";
 import { counted, moment } from "./format";
 import { pager } from "./pager";
 import { redraw } from "./redraw";
 import { apiUrl, explain } from "./request";
-import type { Ban, View } from "./types";
+import { overlapOf } from "./subjects";
+import type { Ban, Overview, View } from "./types";
 import { box, card, empty, foreign, mono, row, small, table } from "./widgets";
 import { reasonInWords } from "./words";
 
 const PAGE_SIZE = 50;
 const HEADINGS = ["Address", "Status", "Why", "When", "Undo"];
 
-export function bansView(): View {
+export function bansView(refresh: () => void): View {
   let bans: Ban[] = [];
   let page = 1;
   let asked = 0;
@@ -25,15 +26,17 @@ export function bansView(): View {
   const kind = select([
     ["", "All"],
     ["ban", "Banned"],
+    ["challenge", "Challenged"],
     ["allow", "Allowed"],
   ]);
   const list = element("div", {}, empty("Loading…"));
   const outcome = outcomeLine();
   const pages = pager(turnTo);
+  const press = oneAtATime();
 
   function draw(ban: Ban): HTMLElement {
     const label = liftLabel(ban);
-    const undo = () => outcome.attempt(() => lift(ban)).then(reload);
+    const undo = () => press(() => outcome.attempt(() => lift(ban)).then(reload));
     return row(
       [mono(ban.address)],
       [banBadge(ban)],
@@ -49,10 +52,12 @@ export function bansView(): View {
 
   function turnTo(wanted: number): void {
     const text = search.value.trim().toLowerCase();
+    const overlaps = overlapOf(text);
     const found = bans.filter(
       ({ address, action, reason, note }) =>
         (!kind.value || action === kind.value) &&
-        `${address} ${reason} ${reasonInWords(reason)} ${note ?? ""}`.toLowerCase().includes(text),
+        (`${address} ${reason} ${reasonInWords(reason)} ${note ?? ""}`.toLowerCase().includes(text) ||
+          overlaps(address)),
     );
     const last = Math.max(Math.ceil(found.length / PAGE_SIZE), 1);
     page = Math.min(wanted, last);
@@ -62,7 +67,8 @@ export function bansView(): View {
     redraw(list, rows.length ? table("rows bans", HEADINGS, rows) : empty(none));
   }
 
-  async function update(): Promise<void> {
+  async function update(overview?: Overview): Promise<void> {
+    if (overview) upload.draw(overview);
     const turn = ++asked;
     const latest = await fetchBans();
     if (turn !== asked) return;
@@ -71,14 +77,14 @@ export function bansView(): View {
   }
 
   const reload = () => update().catch((error) => outcome.say(explain(error), "error"));
-  const upload = banImport(reload);
+  const upload = banImport(refresh);
   const download = element("a", { class: "button", download: "", href: apiUrl("bans", { export: "json" }) }, "Export");
   const filters = box("fields", field("Search", search), field("Show", kind));
   filters.addEventListener("input", () => turnTo(1));
 
   const parts = [...upload.report, filters, outcome.node, pages.node, list];
   return {
-    node: box("stack", banForm(reload), card("Ban list", box("buttons", upload.start, download), ...parts)),
+    node: box("stack", banForm(reload), card("Ban list", box("buttons", ...upload.buttons, download), ...parts)),
     update,
   };
 }

@@ -46,19 +46,19 @@ export function scores(totals: Totals, { challenge_at, block_at }: Overview): HT
   return box("", element("ol", { class: "histogram" }, ...totals.scores.map(column)), box("legend", ...keys));
 }
 
-/** A card that shows `picture` of today or of the last hour. */
+/** A card that shows `picture` of the chosen day or of the last hour. */
 export function breakdown(title: string, picture: (totals: Totals, overview: Overview) => HTMLElement) {
-  let isToday = true;
+  let isForDay = true;
   let overview: Overview | undefined;
   const body = element("div");
 
   function draw(latest = overview): void {
     overview = latest;
-    if (overview) redraw(body, picture(isToday ? overview.today : overview.last_hour, overview));
+    if (overview) redraw(body, picture(isForDay ? overview.today : overview.last_hour, overview));
   }
 
-  const periods = switcher(`${title}: period`, ["Today", "Last hour"], (choice) => {
-    isToday = choice === "Today";
+  const periods = switcher(`${title}: period`, ["The day", "Last hour"], (choice) => {
+    isForDay = choice === "The day";
     draw();
   });
   return { node: card(title, periods, body), draw };

@@ -10,7 +10,7 @@ import { ACTIONS } from "./words";
 
 const RANGES = {
   Hour: ({ minutes }: Overview) => minutes,
-  Day: ({ hours }: Overview) => hours.slice(-24),
+  Day: ({ day }: Overview) => day,
   Week: ({ hours }: Overview) => hours,
 };
 type Range = keyof typeof RANGES;
@@ -58,7 +58,7 @@ export function chart() {
     const last = points.length - 1;
     chosen = index === undefined ? index : Math.min(Math.max(index, 0), last);
     const point = points[chosen ?? -1];
-    const when = point ? timeOf(point) : `Last ${range.toLowerCase()}`;
+    const when = point ? timeOf(point) : range === "Day" ? "The day" : `Last ${range.toLowerCase()}`;
     const sums = SERIES.filter(([tone]) => tone !== "would" || points.some((each) => each.would_refuse)).map(
       ([tone, label, count]) => {
         const sum = (point ? [point] : points).reduce((total, each) => total + count(each), 0);

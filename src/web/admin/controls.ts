@@ -56,3 +56,18 @@ export function outcomeLine() {
   };
   return { node, say, attempt };
 }
+
+/** How long after a change a press is still taken for the second half of a double tap. */
+const SETTLING_MS = 600;
+
+/** For buttons that move when their work is done: it drops a press that was meant for what stood there before. */
+export function oneAtATime() {
+  let readyAt = 0;
+  return async (work: () => Promise<unknown>): Promise<void> => {
+    if (performance.now() < readyAt) return;
+    readyAt = Number.POSITIVE_INFINITY;
+    await work().finally(() => {
+      readyAt = performance.now() + SETTLING_MS;
+    });
+  };
+}

@@ -1,31 +1,35 @@
-/** Recent decisions: filtered, paged and exported by the proxy. */
+/** The kept decisions: filtered, paged and exported by the proxy. */
 import { element } from "../dom";
 import { call } from "./api";
-import { actionBadge, verdictBadge } from "./badges";
-import { button, field, form, outcomeLine, select, textInput } from "./controls";
+import { actionBadge, passedBadge, verdictBadge } from "./badges";
+import { button, outcomeLine } from "./controls";
+import { decisionFilters } from "./decision-filters";
 import { openDetail } from "./detail";
-import { counted, moment, number } from "./format";
+import { counted, moment, number, readablePath } from "./format";
 import { pager } from "./pager";
 import { focusKey, redraw } from "./redraw";
 import { apiUrl, explain, Failure, type Query } from "./request";
-import type { Decision, Overview, Page } from "./types";
-import { agent, box, card, empty, mono, row, small, table } from "./widgets";
-import { ACTIONS, reasonInWords, VERDICTS } from "./words";
+import { currentChoices, linkTo } from "./route";
+import type { Decision, Overview, Page, View } from "./types";
+import { agent, box, card, empty, foreign, mono, row, small, table } from "./widgets";
+import { reasonInWords } from "./words";
 
 const HEADINGS = ["Time", "Address", "Verdict", "Score", "Outcome", "Request and user agent"];
 
-export function decisionsView(latestOverview: () => Overview) {
+/** `onMove` is called when a filter has changed the URL. */
+export function decisionsView(latestOverview: () => Overview, onMove: () => void): View {
   let page = 1;
   /** As last submitted: a refresh must not pick up half-typed text. */
   let filter: Query = {};
   let asked = 0;
+  let shownFor = "";
 
-  const controls = {
-    reference: textInput({ placeholder: "From a block page" }),
-    address: textInput({ placeholder: "192.0.2.1" }),
-    verdict: select([["", "Any"], ...Object.entries(VERDICTS)]),
-    action: select([["", "Any"], ...Object.entries(ACTIONS)]),
-  };
+  const filters = decisionFilters((chosen) => {
+    history.replaceState(null, "", linkTo("decisions", chosen));
+    onMove();
+    shownFor = "";
+    update().catch((error) => outcome.say(explain(error), "error"));
+  });
   const exports = ["csv", "json"].map((format) => ({
     format,
     link: element("a", { class: "button", download: "" }, `Export ${format.toUpperCase()}`),
@@ -35,7 +39,7 @@ export function decisionsView(latestOverview: () => Overview) {
   const pages = pager(turnTo);
 
   function draw(decision: Decision): HTMLElement {
-    const { reference, time, address, count } = decision;
+    const { reference, last: time, address, count, cause } = decision;
     const open = () => openDetail(decision, latestOverview(), () => focusKey(list, reference));
     const label = `${moment(time)}, details of ${reference}`;
     const line = row(
@@ -43,8 +47,18 @@ export function decisionsView(latestOverview: () => Overview) {
       [mono(address)],
       [verdictBadge(decision)],
       [element("b", { class: `score ${decision.verdict}` }, number(decision.score))],
-      [actionBadge(decision), count > 1 ? ` ×${number(count)}` : "", small(reasonInWords(decision.reason))],
-      [mono(`${decision.method} ${decision.path}`), small(agent(decision.user_agent))],
+      [
+        actionBadge(decision),
+        count > 1 ? ` ×${number(count)} ` : " ",
+        passedBadge(decision),
+        small(reasonInWords(decision.reason)),
+        cause ? small(foreign(cause)) : "",
+      ],
+      [
+        mono(`${decision.method} ${readablePath(decision.path)}`),
+        decision.other_paths && count > 1 ? " and other paths" : "",
+        small(agent(decision.user_agent)),
+      ],
     );
     // A drag that selects text is not a click on the row.
     line.addEventListener("click", () => getSelection()?.toString() || open());
@@ -65,13 +79,13 @@ export function decisionsView(latestOverview: () => Overview) {
     if (answer.page > answer.pages) return turnTo(answer.pages);
     page = answer.page;
     outcome.say("");
-    pages.show(answer, counted(answer.total, "decision"));
+    pages.show(answer, `${answer.is_cut ? "The latest " : ""}${counted(answer.total, "decision")}`);
     redraw(list, table("rows decisions", HEADINGS, answer.decisions.map(draw)));
   }
 
   function whyNone(): string {
     if (filter.reference)
-      return "No decision matches. Only recent ones are kept: try the proxy’s log for this reference.";
+      return "No decision matches. If it is no longer kept, try the proxy’s log for this reference.";
     return Object.values(filter).some(Boolean) ? "No decision matches." : "No decisions yet.";
   }
 
@@ -86,36 +100,12 @@ export function decisionsView(latestOverview: () => Overview) {
     return load().catch((error) => outcome.say(explain(error), "error"));
   }
 
-  function apply(): void {
-    filter = Object.fromEntries(Object.entries(controls).map(([name, { value }]) => [name, value.trim()]));
-    turnTo(1);
+  function update(): Promise<void> {
+    if (shownFor !== location.hash || !shownFor)
+      [shownFor, filter, page] = [location.hash, filters.show(currentChoices()), 1];
+    return load();
   }
-
-  function showOnly(address: string): void {
-    filters.reset();
-    controls.address.value = address;
-    apply();
-  }
-
-  const filters = form(
-    "Filter decisions",
-    apply,
-    field("Reference", controls.reference),
-    field("Address", controls.address),
-    field("Verdict", controls.verdict),
-    field("Outcome", controls.action),
-    box(
-      "buttons",
-      element("button", { class: "primary" }, "Find"),
-      button("Clear", () => showOnly("")),
-    ),
-  );
-  for (const menu of [controls.verdict, controls.action]) menu.addEventListener("change", apply);
 
   const downloads = box("buttons", ...exports.map(({ link }) => link));
-  return {
-    node: card("Recent decisions", downloads, filters, outcome.node, pages.node, list),
-    showOnly,
-    update: load,
-  };
+  return { node: card("Decisions", downloads, filters.node, outcome.node, pages.node, list), update };
 }

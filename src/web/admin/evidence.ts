@@ -2,7 +2,7 @@
 import { element } from "../dom";
 import { duration, number, percent } from "./format";
 import type { Behavior, Decision, Overview } from "./types";
-import { bars, box, facts, mono, small } from "./widgets";
+import { bars, box, facts, mono, small, withCode } from "./widgets";
 import { describeSignal } from "./words";
 
 const TIMINGS = { regular: "Regular, like a timer", varied: "Varied", unknown: "Too few visits to tell" };
@@ -13,7 +13,12 @@ export function signalList({ signals }: Decision, overview: Overview): HTMLEleme
   if (signals.length === 0) return none("No signal fired.");
   const draw = ([id, points]: Decision["signals"][number]) => {
     const { meaning, lookalike } = describeSignal(overview, id);
-    const text = box("label", mono(id), box("", meaning), lookalike ? small(`Innocent lookalike: ${lookalike}`) : "");
+    const text = box(
+      "label",
+      mono(id),
+      box("", withCode(meaning)),
+      lookalike ? small(withCode(`Innocent lookalike: ${lookalike}`)) : "",
+    );
     return element("li", {}, text, element("b", {}, `${points > 0 ? "+" : ""}${number(points)}`));
   };
   return element("ul", { class: "signals" }, ...signals.map(draw));

@@ -17,6 +17,7 @@ export const minute = formatter(MINUTE);
 export const second = formatter({ ...MINUTE, second: "2-digit" });
 export const weekday = formatter({ ...MINUTE, weekday: "short" });
 export const fullTime = formatter({ dateStyle: "medium", timeStyle: "long", hourCycle: "h23" });
+export const calendarDay = formatter({ weekday: "short", month: "short", day: "numeric" });
 const dated = formatter({ ...MINUTE, month: "short", day: "numeric" });
 const day = formatter({ dateStyle: "medium" });
 
@@ -32,3 +33,13 @@ export function duration(seconds: number): string {
   if (seconds < 3600) return counted(Math.round(seconds / 60), "minute");
   return seconds < 86_400 ? counted(Math.round(seconds / 3600), "hour") : counted(Math.round(seconds / 86_400), "day");
 }
+
+/** A path as its author wrote it. What would hide or reorder text, or change the path's meaning, stays escaped. */
+export const readablePath = (path: string) =>
+  path.replace(/(%[89a-f][\da-f])+/gi, (escaped) => {
+    try {
+      return decodeURIComponent(escaped).replace(/[\p{C}\p{Z}]/gu, encodeURIComponent);
+    } catch {
+      return escaped;
+    }
+  });

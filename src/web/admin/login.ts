@@ -1,5 +1,6 @@
 /** The sign-in page. */
 import { element } from "../dom";
+import { duration } from "./format";
 import { apiUrl, explain, Failure, request } from "./request";
 import { type Note, reloadWith, takeNote } from "./session";
 import { shield } from "./svg";
@@ -10,10 +11,11 @@ const NOTES: Record<Note, string> = {
   expired: "Your session has ended. Sign in again.",
 };
 
-const REFUSALS: Record<number, string> = {
-  401: "That is not the password.",
-  429: "Too many attempts. Wait a while, then try again.",
-};
+function inWords(error: unknown): string {
+  if (error instanceof Failure && error.wait)
+    return `Too many attempts. Try again in ${duration(error.wait < 90 ? error.wait : Math.ceil(error.wait / 60) * 60)}.`;
+  return explain(error);
+}
 
 const password = element("input", {
   id: "password",
@@ -35,7 +37,7 @@ form.addEventListener("submit", async (event) => {
     await request("POST", apiUrl("login"), { "x-stile-password": encodeURIComponent(password.value) });
     reloadWith("signed-in");
   } catch (error) {
-    problem.textContent = (error instanceof Failure && REFUSALS[error.status]) || explain(error);
+    problem.textContent = inWords(error);
     submit.removeAttribute("aria-disabled");
     password.focus();
     password.select();

@@ -3,35 +3,41 @@ import { element } from "../dom";
 import { fetchOverview, signOut } from "./api";
 import { bansView } from "./bans";
 import { button } from "./controls";
+import { chosenDay } from "./day";
 import { decisionsView } from "./decisions";
 import { second } from "./format";
 import { notice, notices } from "./notices";
 import { overviewView } from "./overview";
 import { redraw } from "./redraw";
 import { explain } from "./request";
+import { currentView } from "./route";
 import { schedule } from "./schedule";
 import { shield } from "./svg";
 import type { Overview, View } from "./types";
 import { badge, box, empty } from "./widgets";
 
 function tab(label: string, view: View) {
-  const hash = `#${label.toLowerCase()}`;
-  return { view, hash, link: element("a", { href: hash }, label) };
+  const name = label.toLowerCase();
+  return { view, name, link: element("a", { href: `#${name}` }, label) };
 }
 
 let overview: Overview;
-const decisions = decisionsView(() => overview);
-const decisionsTab = tab("Decisions", decisions);
 const firstTab = tab(
   "Overview",
-  overviewView((address) => {
-    decisions.showOnly(address);
-    decisionsTab.link.click();
-    decisionsTab.link.focus();
-  }),
+  overviewView(() => refresh()),
 );
-const tabs = [firstTab, decisionsTab, tab("Bans", bansView())];
-const currentTab = () => tabs.find(({ hash }) => hash === location.hash) ?? firstTab;
+const tabs = [
+  firstTab,
+  tab(
+    "Decisions",
+    decisionsView(() => overview, showTab),
+  ),
+  tab(
+    "Bans",
+    bansView(() => refresh()),
+  ),
+];
+const currentTab = () => tabs.find(({ name }) => name === currentView()) ?? firstTab;
 
 const state = box("buttons");
 const updated = element("small", { id: "updated" });
@@ -45,7 +51,12 @@ let hasLoaded = false;
 function showTab(): void {
   const current = currentTab();
   for (const { link } of tabs) link.setAttribute("aria-current", link === current.link ? "page" : "false");
-  if (hasLoaded && stage.firstChild !== current.view.node) stage.replaceChildren(current.view.node);
+  // Coming back to a view finds it as it was left.
+  if (current.name === currentView()) current.link.href = location.hash;
+  if (hasLoaded && stage.firstChild !== current.view.node) {
+    stage.replaceChildren(current.view.node);
+    scrollTo(0, 0);
+  }
 }
 
 const complain = (title: string, text: string) => redraw(trouble, notice("block", title, text));
@@ -53,12 +64,18 @@ const complain = (title: string, text: string) => redraw(trouble, notice("block"
 async function load(isLatest: () => boolean): Promise<boolean> {
   main.setAttribute("aria-busy", "true");
   try {
-    const answer = await fetchOverview();
+    const answer = await fetchOverview(chosenDay());
     if (!isLatest()) return false;
     overview = answer;
     hasLoaded = true;
-    const surge = overview.surge_seconds > 0 ? badge("block", "Surge") : badge("", "No surge");
-    redraw(state, badge("forward", `Mode: ${overview.mode}`), surge);
+    const { is_on, is_overloaded } = overview.crawl;
+    const crawl = is_on ? badge("block", "Crawl") : badge("", "No crawl");
+    redraw(
+      state,
+      badge("forward", `Mode: ${overview.mode}`),
+      crawl,
+      ...(is_overloaded ? [badge("throttle", "Overloaded")] : []),
+    );
     redraw(news, ...notices(overview));
     footer.textContent = `Stile ${overview.version} · refreshes every 30 seconds`;
     // The overview is always drawn, so that going back to it never shows a blank.

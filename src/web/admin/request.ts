@@ -8,6 +8,8 @@ export class Failure extends Error {
   constructor(
     message: string,
     readonly status = 0,
+    /** The seconds in `Retry-After`. */
+    readonly wait = 0,
   ) {
     super(message);
   }
@@ -28,7 +30,8 @@ export async function request<Answer>(method: string, url: string, headers: Quer
     throw new Failure("The proxy did not answer.");
   });
   const answer = await response.json().catch(() => undefined);
-  if (!response.ok) throw new Failure(answer?.error ?? `The proxy answered ${response.status}.`, response.status);
+  const wait = Number(response.headers.get("retry-after"));
+  if (!response.ok) throw new Failure(answer?.error ?? `The proxy answered ${response.status}.`, response.status, wait);
   if (method === "GET" && !answer) throw new Failure("The proxy’s answer could not be read.");
   return answer;
 }

@@ -1,26 +1,70 @@
-/** What comes up most. */
-import { button } from "./controls";
-import { number } from "./format";
-import type { Overview } from "./types";
-import { agent, type Bar, bars, card, empty, mono, small } from "./widgets";
+/** What comes up most. A row leads to its decisions. */
+import { element } from "../dom";
+import { banBadge } from "./badges";
+import type { Day } from "./day";
+import { number, readablePath } from "./format";
+import type { Query } from "./request";
+import { linkTo } from "./route";
+import type { Overview, Top, TopList } from "./types";
+import { agent, bars, card, empty, link, mono, small, withCode } from "./widgets";
 import { describeSignal } from "./words";
 
-export function tops(overview: Overview, showAddress: (address: string) => void): HTMLElement[] {
-  function list(kind: keyof Overview["top"], describe: (name: string) => Pick<Bar, "label" | "note">): HTMLElement {
-    const entries = overview.top[kind];
-    const most = Math.max(...entries.map(({ count }) => count));
-    const items = entries.map(({ name, count }) => ({ ...describe(name), value: number(count), share: count / most }));
-    const [scope, none] =
-      kind === "signals" ? ["Today", "No signal has fired today."] : ["Among recent refusals", "No recent refusals."];
-    return card(`Top ${kind}`, small(scope), items.length ? bars(items) : empty(none));
-  }
+type Linked = Exclude<TopList, "signals">;
 
+const LISTS: Record<Linked, [title: string, parameter: string]> = {
+  networks: ["Top networks", "address"],
+  kinds: ["Top kinds of URL", "kind"],
+  asns: ["Top ASNs", "asn"],
+  countries: ["Top countries", "country"],
+  user_agents: ["Top user agents", "agent"],
+  hosts: ["Top hosts", "host"],
+  addresses: ["Most refused addresses", "address"],
+  paths: ["Most refused paths", "path"],
+};
+
+const shareOf = (entries: Top[]) => (count: number) => count / Math.max(...entries.map((entry) => entry.count));
+
+export function topBars(list: Linked, entries: Top[], times: Query): HTMLElement {
+  const share = shareOf(entries);
+  const draw = ({ name, count, refused, listed }: Top) => ({
+    label: link(
+      linkTo("decisions", { ...times, [LISTS[list][1]]: name }),
+      list === "user_agents" ? agent(name) : mono(list === "paths" ? readablePath(name) : name),
+    ),
+    note: element("span", {}, refused ? `${number(refused)} refused ` : "", listed ? banBadge({ action: listed }) : ""),
+    value: number(count),
+    share: share(count),
+    tone: 2 * (refused ?? count) > count ? "block" : "",
+  });
+  return bars(entries.map(draw));
+}
+
+function signals(overview: Overview): HTMLElement {
+  const share = shareOf(overview.top.signals);
+  const items = overview.top.signals.map(({ name, count }) => ({
+    label: mono(name),
+    note: withCode(describeSignal(overview, name).meaning),
+    value: number(count),
+    share: share(count),
+  }));
+  return card("Top signals", "", items.length ? bars(items) : empty("No signal has fired."));
+}
+
+export function tops(overview: Overview, day: Day): HTMLElement[] {
+  const times = { from: String(day.from), until: day.isToday ? "" : String(day.until) };
+  const draw = (list: Linked, scope: string, within: Query) => {
+    // One refusal says nothing of an address.
+    const entries = overview.top[list].filter(({ count }) => count > 1 || list !== "addresses");
+    const needsSource = (list === "asns" || list === "countries") && overview.top.networks.length > 0;
+    const none = needsSource ? "None is known. The policy’s “geo” says where to learn them." : "None.";
+    return card(LISTS[list][0], small(scope), entries.length ? topBars(list, entries, within) : empty(none));
+  };
+  const scope = overview.fleet ? "All requests to this proxy" : "All requests";
+  const ofAll: Linked[] = ["networks", "kinds", "asns", "countries", "user_agents", "hosts"];
+  const ofRefusals: Linked[] = day.isToday ? ["addresses", "paths"] : [];
   return [
-    list("signals", (id) => ({ label: mono(id), note: describeSignal(overview, id).meaning })),
-    list("addresses", (address) => ({
-      label: button(mono(address), () => showAddress(address), { class: "link", "data-key": address }),
-    })),
-    list("agents", (name) => ({ label: agent(name) })),
-    list("paths", (path) => ({ label: mono(path) })),
+    ...ofAll.map((list) => draw(list, scope, times)),
+    ...ofRefusals.map((list) => draw(list, "Among recent refusals", {})),
+    signals(overview),
   ];
 }

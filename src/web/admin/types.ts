@@ -22,6 +22,13 @@ export interface Totals {
   would_block: number;
   would_throttle: number;
   detection_rate: number;
+  /** Visitors who went on to hold a pass, by what they met on the way, and the time that it took them all. */
+  checked: number;
+  check_seconds: number;
+  clicked: number;
+  click_seconds: number;
+  waited: number;
+  wait_seconds: number;
   shown: number;
   passed: number;
   failed: number;
@@ -75,12 +82,34 @@ export interface Hold {
   requests: number;
 }
 
+export interface Top {
+  name: string;
+  count: number;
+  refused?: number;
+  /** What the ban list says of a crawl's network. */
+  listed?: BanAction | null;
+}
+
+export type TopList =
+  "networks" | "asns" | "countries" | "hosts" | "kinds" | "user_agents" | "signals" | "addresses" | "paths";
+
+export interface Crawl {
+  is_on: boolean;
+  is_overloaded: boolean;
+  answers: { question: string; answer: string }[];
+  networks: Top[];
+}
+
 export interface Overview {
   now: number;
   version: string;
   mode: string;
   csrf: string;
   surge_seconds: number;
+  crawl: Crawl;
+  /** `since` is null in a fleet, whose counts are older than any of its proxies. */
+  history: { since: number | null; seconds: number; is_saved: boolean };
+  ban_list: { entries: number; limit: number; is_nearly_full: boolean; import: { id: number; entries: number } | null };
   debtors: Debtor[];
   upstream: Upstream;
   /** The policy's `sites`. `upstream` is for all other hosts. */
@@ -89,11 +118,13 @@ export interface Overview {
   challenge_at: number;
   block_at: number;
   warnings: string[];
+  /** The day that was asked for. */
   today: Totals;
   last_hour: Totals;
   minutes: Point[];
+  day: Point[];
   hours: Point[];
-  top: Record<"signals" | "addresses" | "agents" | "paths", { name: string; count: number }[]>;
+  top: Record<TopList, Top[]>;
   domains: { name: string; weight: number; cap: number }[];
   signals: Record<string, { group: string; meaning: string; lookalike: string }>;
   fleet: Fleet | null;
@@ -125,14 +156,21 @@ export interface Decision {
   crawler?: string;
   signature?: string;
   country?: string;
+  asn?: number;
+  kind?: string;
+  /** The preset, budget, group or entry behind it. */
+  cause?: string;
+  passed?: boolean;
   tool?: string;
   node?: string;
   method: string;
   host: string;
   path: string;
   user_agent: string;
-  /** Over 1 when it stands for others in a flood. */
+  /** Over 1 when it stands for its repeats, or for others in a flood. */
   count: number;
+  last: number;
+  other_paths?: boolean;
   behavior?: Behavior;
 }
 
@@ -140,11 +178,14 @@ export interface Page {
   total: number;
   page: number;
   pages: number;
+  is_cut?: boolean;
 }
+
+export type BanAction = "ban" | "challenge" | "allow";
 
 export interface Ban {
   address: string;
-  action: "ban" | "allow";
+  action: BanAction;
   reason: string;
   note: string;
   since: number;
@@ -152,10 +193,31 @@ export interface Ban {
   count: number;
 }
 
+/** How many of the recent pass holders an entry would hit. */
+export interface Coverage {
+  of: number;
+  hit: number;
+  established: number;
+}
+
+export interface EntryPreview extends Ban {
+  replaces: Ban | null;
+  pass_holders: Coverage;
+}
+
 export interface Imported {
   imported: number;
   expired: number;
   problems: { index: number; text?: string; error: string }[];
+}
+
+export interface ImportPreview extends Imported {
+  import: number;
+  added: number;
+  unchanged: number;
+  replaced: { old: Ban; new: Ban }[];
+  room: number;
+  pass_holders: Coverage;
 }
 
 /** One of the dashboard's pages. Only the one on show is kept up to date. */

@@ -1,7 +1,8 @@
 /** How the site behind Stile is coping, and who is being made to wait. */
 import { counted, duration, moment, number } from "./format";
+import { linkTo } from "./route";
 import type { Hold, Overview, Upstream } from "./types";
-import { badge, bars, card, empty, foreign, mono, small } from "./widgets";
+import { badge, bars, card, empty, foreign, link, mono, small } from "./widgets";
 
 const STATES: Record<Upstream["state"], [tone: string, label: string]> = {
   coping: ["human", "Coping"],
@@ -31,20 +32,21 @@ export function upstreamCards({ upstream, sites, now }: Overview): HTMLElement[]
 
 function upstreamCard(title: string, { state, since, answer_ms, usual_ms, kinds }: Upstream, now: number): HTMLElement {
   const [tone, label] = STATES[state];
+  const hasKinds = kinds.length > 0 && state !== "quiet" && state !== "down";
   const lead =
     state === "down"
       ? "Every request in the last few seconds has failed."
       : answer_ms === null || usual_ms === null
-        ? "It has answered nothing in the last minute."
-        : `Its answers take ${times(answer_ms, usual_ms)}. These kinds of URL ask for most of its time.`;
+        ? "It has had too few requests in the last minute to tell."
+        : `Its answers take ${times(answer_ms, usual_ms)}.${hasKinds ? " These kinds of URL ask for most of its time." : ""}`;
   const items = kinds.map((kind) => ({
-    label: mono(kind.kind),
+    label: kind.kind.startsWith("/") ? link(linkTo("decisions", { kind: kind.kind }), mono(kind.kind)) : kind.kind,
     note: times(kind.answer_ms, kind.usual_ms),
     value: `${kind.percent}%`,
     share: kind.percent / 100,
   }));
   const status = badge(tone, since ? `${label} for ${duration(Math.max(now - since, 1))}` : label);
-  return card(title, status, small(lead), ...(state === "quiet" || state === "down" ? [] : [bars(items)]));
+  return card(title, status, small(lead), ...(hasKinds ? [bars(items)] : []));
 }
 
 export function heldCard({ held, mode }: Overview): HTMLElement {

@@ -2,7 +2,7 @@
 import { element } from "../dom";
 import { button } from "./controls";
 import { counted } from "./format";
-import { box, foreign, mono } from "./widgets";
+import { box, withCode } from "./widgets";
 
 const KEY = "stile:dismissed-warnings";
 
@@ -13,9 +13,6 @@ function readDismissed(): string[] {
     return [];
   }
 }
-
-/** A warning marks keys and commands with backticks, for a terminal. */
-const formatted = (text: string) => text.split("`").map((part, index) => (index % 2 ? mono : foreign)(part));
 
 export function warningsPanel() {
   const node = box("stack");
@@ -39,7 +36,7 @@ export function warningsPanel() {
     if (shown.join() === drawn) return;
     drawn = shown.join();
     const summary = element("summary", {}, element("b", {}, `The policy has ${counted(shown.length, "warning")}`));
-    const list = element("ul", {}, ...shown.map((warning) => element("li", {}, ...formatted(warning))));
+    const list = element("ul", {}, ...shown.map((warning) => element("li", {}, withCode(warning))));
     const close = button("Dismiss", () => dismiss(warnings));
     node.replaceChildren(
       ...(shown.length ? [box("notice challenge warnings", element("details", {}, summary, list), close)] : []),

@@ -18,6 +18,13 @@ export const mono = (text: string) => element("bdi", { class: "mono" }, text);
 
 export const agent = (text: string) => (text ? foreign(text) : element("i", {}, "No user agent"));
 
+/** Text of Stile's own, in which backticks mark code. */
+export const withCode = (text: string) =>
+  element("span", {}, ...text.split("`").map((part, index) => (index % 2 ? mono : foreign)(part)));
+
+export const link = (href: string, ...children: Child[]) =>
+  element("a", { href, class: "link", "data-key": href }, ...children);
+
 export function card(title: string, aside: Child, ...children: Child[]): HTMLElement {
   return element("section", { class: "card" }, box("card-head", element("h2", {}, title), aside), ...children);
 }
@@ -39,7 +46,7 @@ export function facts(pairs: Record<string, Child | undefined>): HTMLElement {
 
 export interface Bar {
   label: Child;
-  note?: string;
+  note?: Child;
   value: string;
   share: number;
   tone?: string;

@@ -23,8 +23,8 @@ export const WOULD: Record<Refusal, string> = {
   throttle: "Would throttle",
 };
 
-const REASONS: Record<string, string> = {
-  "allow-list": "The address is allowed",
+export const DECISION_REASONS: Record<string, string> = {
+  "allow-list": "It is allowed",
   "deny-list": "The address is on the deny list",
   rule: "A rule or a list applied",
   "open-path": "The path is open to all",
@@ -39,7 +39,7 @@ const REASONS: Record<string, string> = {
   gate: "Everyone is checked here",
   surge: "A surge is on",
   "rate-limit": "Over the rate limit",
-  banned: "The address is banned",
+  banned: "It is banned",
   pass: "It holds a pass",
   "pass-budget": "Its pass’s budget is spent",
   "pass-issued": "It earned a pass",
@@ -71,13 +71,16 @@ const REASONS: Record<string, string> = {
   "site-cap": "The site’s cap on new URLs is reached",
   overload: "The site is overloaded",
   "bad-layout": "Its answer to the layout task was wrong",
-  // The rest are reasons for a ban.
+};
+
+const BAN_REASONS: Record<string, string> = {
   operator: "Set by an operator",
   honeypot: "It filled a form’s honeypot",
   "forged-token": "It sent forged captcha tokens",
 };
 
-export const reasonInWords = (reason: string) => REASONS[reason] ?? reason.replaceAll("-", " ");
+export const reasonInWords = (reason: string) =>
+  DECISION_REASONS[reason] ?? BAN_REASONS[reason] ?? reason.replaceAll("-", " ");
 
 export function describeSignal({ signals }: Overview, id: string): { meaning: string; lookalike?: string } {
   // An operator may call a rule "constructor".
