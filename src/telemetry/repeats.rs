@@ -14,15 +14,20 @@ use crate::time::{Seconds, TEN_MINUTES};
 const SLOTS: usize = 2048;
 /// In ten minutes, a client gets a row for each of this many paths, and one more for all the others.
 const PATHS_PER_CLIENT: u8 = 10;
+/// The same for an address, whose client can change its user agent at will.
+const ROWS_PER_ADDRESS: u8 = 100;
 
 pub struct Repeats {
     salt: Salt,
-    /// A hash of each client, and how many rows it has been given.
-    clients: Vec<Cell<(u64, u8)>>,
+    clients: RowCounts,
+    addresses: RowCounts,
     /// By their slots, so that there are never more.
     rows: RefCell<BTreeMap<usize, Row>>,
     opened: Cell<u64>,
 }
+
+/// A hash of each owner, and how many rows it has been given.
+struct RowCounts(Vec<Cell<(u64, u8)>>);
 
 /// Which row a refusal belongs to.
 #[derive(Clone, Copy)]
@@ -49,7 +54,8 @@ struct Row {
 
 impl Repeats {
     pub fn new(salt: Salt) -> Self {
-        Self { salt, clients: vec![Cell::default(); SLOTS], rows: RefCell::default(), opened: Cell::new(0) }
+        let [clients, addresses] = [(); 2].map(|()| RowCounts(vec![Cell::default(); SLOTS]));
+        Self { salt, clients, addresses, rows: RefCell::default(), opened: Cell::new(0) }
     }
 
     pub fn fold(&self, facts: &Facts<'_>, decision: &Decision<'_>) -> Fold {
@@ -68,11 +74,14 @@ impl Repeats {
         let client = self.salt.hash(&[&kind, &facts.subscriber(), texts[0], texts[1], texts[2]]) as u64;
         let own =
             Fold { id: self.salt.hash(&[&client.to_le_bytes(), request.path.raw]) as u64, has_other_paths: false };
-        let is_open = self.rows.borrow().get(&slot(own.id)).is_some_and(|row| row.id == own.id);
-        let Some(cell) = self.clients.get(slot(client)).filter(|_| !is_open) else { return own };
-        let rows = Some(cell.get()).filter(|(known, _)| *known == client).map_or(0, |(_, rows)| rows);
-        cell.set((client, rows.saturating_add(1)));
-        if rows < PATHS_PER_CLIENT { own } else { Fold { id: client, has_other_paths: true } }
+        let is_open = |fold: Fold| self.rows.borrow().get(&slot(fold.id)).is_some_and(|row| row.id == fold.id);
+        let shared = |id| Fold { id, has_other_paths: true };
+        let fold = if is_open(own) || self.clients.raise(client) < PATHS_PER_CLIENT { own } else { shared(client) };
+        if is_open(fold) {
+            return fold;
+        }
+        let address = self.salt.hash(&[&[a, b, c, d, decision.action.index() as u8], &facts.subscriber()]) as u64;
+        if self.addresses.raise(address) < ROWS_PER_ADDRESS { fold } else { shared(address) }
     }
 
     /// Counts a repeat. False if this worker has no row for it.
@@ -83,9 +92,9 @@ impl Repeats {
     }
 
     /// `start` is its line without the closing brace. Returns the last word of a row that had to give way.
-    pub fn open(&self, fold: Fold, class: Class, start: String, count: u32, now: Seconds) -> Option<KeptLine> {
+    pub fn open(&self, fold: Fold, class: Class, start: String, now: Seconds) -> Option<KeptLine> {
         let number = self.opened.replace(self.opened.get() + 1);
-        let row = Row { id: fold.id, number, class, time: now, start, last: now, count, written: None, shared: 0 };
+        let row = Row { id: fold.id, number, class, time: now, start, last: now, count: 1, written: None, shared: 0 };
         self.rows.borrow_mut().insert(slot(fold.id), row).filter(Row::has_news).map(|row| row.line())
     }
 
@@ -114,6 +123,16 @@ impl Repeats {
         if amends {
             rows.retain(|_, row| row.time / TEN_MINUTES == now / TEN_MINUTES);
         }
+    }
+}
+
+impl RowCounts {
+    /// Returns the count from before.
+    fn raise(&self, owner: u64) -> u8 {
+        let Some(cell) = self.0.get(slot(owner)) else { return 0 };
+        let rows = Some(cell.get()).filter(|(known, _)| *known == owner).map_or(0, |(_, rows)| rows);
+        cell.set((owner, rows.saturating_add(1)));
+        rows
     }
 }
 

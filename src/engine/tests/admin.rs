@@ -83,11 +83,13 @@ fn a_flood_of_one_kind_leaves_the_others_and_a_thousand_of_its_own() {
     let site = Site::new(&format!(r#"{ADMIN}, "rules": [{{"path_prefix": "/closed", "action": "block"}}]"#));
     let reference = site.send(&Call::page("/closed")).header("x-stile-reference").unwrap().to_uppercase();
     for round in 0..5 {
-        site.served((0..700).map(|number| curl("192.0.2.9").agent(&format!("curl/{round}.{number}"))));
+        site.served(
+            (0..700).map(|number| curl(&format!("45.0.{round}.{}", number % 50)).agent(&format!("curl/{number}"))),
+        );
         site.wait(1);
     }
     assert_eq!(site.api("GET", &format!("decisions?reference={reference}")).json()["decisions"][0]["path"], "/closed");
-    let flood = site.api("GET", "decisions?address=192.0.2.9&page=2").json();
+    let flood = site.api("GET", "decisions?address=45.0.0.0/16&page=2").json();
     assert!((1024..1100).contains(&flood["total"].as_u64().unwrap()), "{}", flood["total"]);
     assert_eq!(flood["decisions"].as_array().unwrap().len(), 50);
     assert_eq!(

@@ -50,6 +50,17 @@ fn repeats_are_one_row_that_has_their_count_and_every_reference() {
 }
 
 #[test]
+fn one_address_with_many_user_agents_leaves_the_rows_of_others() {
+    let site = Site::new(ADMIN);
+    site.send(&curl("/first").from("198.51.100.9"));
+    for number in 0..1200 {
+        site.send(&curl("/").agent(&format!("curl/8.{number}")));
+        site.wait(u32::from(number % 10 == 9));
+    }
+    assert_eq!(found(&site, "path=first").len(), 1);
+}
+
+#[test]
 fn each_filter_narrows() {
     let site = Site::new(ADMIN);
     site.send(&curl("/wiki/%D0%9C%D0%B8%D1%80").at("wiki.example"));
@@ -87,4 +98,13 @@ fn a_block_after_a_failed_probe_shows_what_fired() {
     let cookie = site.probe(&Call::page("/"), &json!({"navigator": {"identity": {"webdriver": true}}})).cookie();
     site.send(&Call::page("/").cookie(&cookie));
     assert_eq!(found(&site, "reason=failed-probe")[0]["signals"][0][0], "webdriver");
+}
+
+#[test]
+fn what_a_flood_leaves_out_is_put_down_to_nobody() {
+    let site = Site::new(ADMIN);
+    site.served((0..700).map(|number| curl("/").from(&scattered(number))));
+    site.wait(1);
+    site.send(&curl("/next"));
+    assert_eq!(found(&site, "path=next")[0]["count"], 1);
 }
