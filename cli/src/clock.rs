@@ -39,7 +39,11 @@ pub fn parse(text: &str) -> Result<u32, &'static str> {
     let whole = format!("{whole}{}Z", "0000-00-00T00:00:00".get(whole.len().max(10)..).unwrap_or_default());
     let moment =
         OffsetDateTime::parse(&whole, &Rfc3339).ok().and_then(|moment| moment.unix_timestamp().try_into().ok());
-    let before_now = || count_duration(text, 1000).ok().map(|seconds| now().saturating_sub(seconds));
+    let before_now = || {
+        count_duration(if text == "yesterday" { "1d" } else { text }, 1000)
+            .ok()
+            .map(|seconds| now().saturating_sub(seconds))
+    };
     moment.or_else(before_now).ok_or("expected a time such as 2h, 2026-01-05 or 2026-01-05T10:00")
 }
 

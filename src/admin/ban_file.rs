@@ -12,7 +12,13 @@ use crate::store::Subject;
 /// The version of an exported list's format.
 pub const VERSION: u64 = 1;
 /// A sheet with one of these columns is a record of visits, or has terms that a plain list would lose.
-const OTHER_COLUMNS: [&str; 12] = [
+const OTHER_COLUMNS: [&str; 18] = [
+    "email",
+    "user",
+    "username",
+    "customer",
+    "referer",
+    "action",
     "verdict",
     "agent",
     "useragent",
@@ -67,7 +73,7 @@ impl BanFile {
         for (text, line) in lines.zip(1..) {
             let content = without_comment(text);
             match Subject::try_from(content.to_owned()) {
-                Ok(Subject::Agent(_) | Subject::Asn(_) | Subject::Country(_)) => {
+                Ok(Subject::Agent(_) | Subject::Asn(_) | Subject::Country(_)) if !content.contains(": ") => {
                     items.push(ListItem { line, text: content.into(), problem: None });
                 }
                 _ if is_structured(content, is_first) => return Err(format!("{NO_LIST}; see line {line}")),
@@ -77,7 +83,9 @@ impl BanFile {
             rest.push('\n');
         }
         if items.is_empty() || !rest.trim().is_empty() {
-            items.extend(ListReader::itemise(rest.into())?.into_iter().flat_map(into_blocks));
+            let mut found = ListReader::itemise(rest.clone().into())?;
+            leave_out_crowded(&mut found, &Vec::from_iter(rest.lines().map(without_comment)));
+            items.extend(found.into_iter().flat_map(into_blocks));
         }
         items.sort_by_key(|item| item.line);
         Ok(Self::List(items))
@@ -100,17 +108,22 @@ fn is_json(text: &str) -> bool {
     start.starts_with('{') || start.strip_prefix('[').is_some_and(opens_array)
 }
 
-/// Whether the line is from a log, from JSON or YAML, or the heading of a sheet that is no plain list.
+/// Whether the line is from a log, from a configuration file, or the heading of a sheet that is no plain list.
 fn is_structured(line: &str, is_first: bool) -> bool {
     let is_key = |key: &str| !key.is_empty() && key.chars().all(|letter| letter.is_ascii_alphabetic() || letter == '_');
     let has_key = line.trim_start_matches(['-', ' ', '"']).split_once(':').is_some_and(|(key, value)| {
         is_key(key.trim_end_matches('"')) && value.chars().next().is_none_or(|next| next == ' ' || next == '"')
     });
-    let is_heading = is_first && !line.contains(|letter: char| letter.is_ascii_digit());
     let is_other_column = |word: &str| OTHER_COLUMNS.iter().any(|known| known.eq_ignore_ascii_case(word));
+    let (name, value) = line.split_once([' ', '\t', '=']).unwrap_or_default();
+    let is_directive = line.ends_with(';') && !["allow", "deny"].contains(&name);
+    let is_setting = line.contains('=') && value.trim_start_matches([' ', '=']).starts_with(['[', '"', '\'']);
     has_key
-        || ["{\"", " HTTP/", "\"GET ", "\"POST ", "\"HEAD "].iter().any(|mark| line.contains(mark))
-        || is_heading && line.split(|letter: char| !letter.is_ascii_alphabetic()).any(is_other_column)
+        || is_key(name) && (is_directive || is_setting)
+        || is_first
+            && line.split([',', ';', '\t']).any(|column| column.trim_matches('"').eq_ignore_ascii_case("status"))
+        || ["{\"", "Mozilla/", " HTTP/", "\"GET ", "\"POST ", "\"HEAD "].iter().any(|mark| line.contains(mark))
+        || is_first && is_heading(line) && line.split(|letter: char| !letter.is_ascii_alphabetic()).any(is_other_column)
 }
 
 /// `None` unless the document holds nothing but subjects, and has only one place for them.
@@ -124,6 +137,26 @@ fn collect_subjects<'v>(value: &'v Value, subjects: &mut Vec<&'v str>) -> Option
         }),
         _ => None,
     }
+}
+
+/// In a row of a sheet or beside words, a second address may be the server's, or part of a remark.
+fn leave_out_crowded(items: &mut [ListItem], lines: &[&str]) {
+    let heading = lines.iter().find(|line| !line.is_empty()).filter(|line| is_heading(line));
+    let separator = heading.and_then(|heading| heading.chars().find(|letter| ",;|\t".contains(*letter)));
+    for row in items.chunk_by_mut(|one, next| one.line == next.line).filter(|row| row.len() > 1) {
+        let line = row.first().and_then(|item| lines.get(item.line - 1)).copied().unwrap_or_default();
+        let is_word = |word: &str| word.contains(|letter: char| letter.is_alphabetic()) && !word.contains(':');
+        let has_words = line.split([' ', '\t', ',', ';', '|']).filter(|word| is_word(word)).count() > 1;
+        if has_words || separator.is_some_and(|separator| line.contains(separator)) {
+            row.iter_mut()
+                .for_each(|item| item.problem = Some("is one of several addresses in its row, which was left out"));
+        }
+    }
+}
+
+fn is_heading(line: &str) -> bool {
+    let starts_address = |pair: &[u8]| matches!(pair, [b'0'..=b'9', b'.' | b':'] | b"::");
+    !line.as_bytes().windows(2).any(starts_address)
 }
 
 /// A range that is given by its two ends may take several entries.
@@ -177,10 +210,27 @@ mod tests {
             "\u{feff}time,reference,action,address,verdict\r\n2026-01-05T10:00:00Z,\"a\",\"forward\",\"203.0.113.9\",\"human\"",
             "ADDRESS      ACTION  UNTIL\n203.0.113.9  ban  2027-01-05T10:00:00Z",
             "allow:\n  - 203.0.113.9",
+            "trusted_proxies = [\"203.0.113.9\"]",
+            "set_real_ip_from 203.0.113.0/24;",
+            "email,last_ip\na@example.com,203.0.113.9",
+            "time,ip,status\n10:00,203.0.113.9,200",
+            "ipv4,verdict\n203.0.113.9,human",
+            "2026-01-05,203.0.113.9,Mozilla/5.0",
+            "Country: US\n203.0.113.9",
             "203.0.113.9 - - [05/Jan/2026:10:00:00 +0000] \"GET / HTTP/1.1\" 200 5",
         ] {
             assert!(read(text).is_err(), "{text}: {:?}", read(text));
         }
+    }
+
+    #[test]
+    fn an_address_in_a_remark_or_another_column_is_not_banned() {
+        for rows in
+            ["ip,note\n45.0.0.1,\"via 45.0.0.2\"", "ip;server\n45.0.0.1;45.9.0.2", "45.0.0.1 seen with 45.0.0.2"]
+        {
+            assert_eq!(read(&format!("{rows}\n45.0.0.3")).unwrap(), ["45.0.0.3"], "{rows}");
+        }
+        assert!(read("address,action\n45.0.0.1,challenge").is_err());
     }
 
     #[test]

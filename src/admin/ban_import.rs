@@ -26,7 +26,7 @@ struct Candidate {
 
 #[derive(Default)]
 struct Tally {
-    added: usize,
+    added: Vec<Ban>,
     unchanged: usize,
     /// Each old entry with the new one.
     replaced: Vec<Value>,
@@ -56,14 +56,14 @@ impl Editor<'_> {
             }
         }
         let Tally { added, unchanged, replaced, expired, problems, subjects } = tally;
-        let imported = added + unchanged + replaced.len();
+        let imported = added.len() + unchanged + replaced.len();
         if is_dry_run {
             let (room, pass_holders) = (LIMIT.saturating_sub(count), self.holders.covered_by(&subjects, now));
             return Ok(Reply::json(
                 200,
                 &json!({
-                    "import": id, "imported": imported, "added": added, "unchanged": unchanged, "replaced": replaced,
-                    "expired": expired, "problems": problems, "room": room, "pass_holders": pass_holders,
+                    "import": id, "imported": imported, "added": added.len(), "additions": added, "unchanged": unchanged, "replaced": replaced,
+                    "expired": expired, "problems": problems, "room": room, "room_needed": room_needed(&added), "pass_holders": pass_holders,
                 }),
             ));
         }
@@ -79,14 +79,10 @@ impl Editor<'_> {
         }
         let undone = self.bans.list().replace_all(&|ban| {
             let replaced = ban.import.as_ref().filter(|import| import.id == id)?.replaced.as_deref();
-            let earlier = replaced.filter(|old| self.facts.now < old.end()).cloned();
+            // An automatic ban stays lifted: in a fleet, it cannot take the place of the operator's entry.
+            let earlier = replaced.filter(|old| self.facts.now < old.end() && old.reason == Offence::Operator);
             let since = self.facts.now.max(ban.since.saturating_add(1));
-            // Only an entry of the operator's can take the place of one, on the fleet's other proxies.
-            Some(Ban {
-                since,
-                reason: Offence::Operator,
-                ..earlier.unwrap_or_else(|| self.lifted(ban.address.clone()))
-            })
+            Some(Ban { since, ..earlier.cloned().unwrap_or_else(|| self.lifted(ban.address.clone())) })
         });
         self.bans.refresh();
         let removed = undone.iter().filter(|ban| ban.is_lifted()).count();
@@ -126,6 +122,12 @@ impl Editor<'_> {
             tally.expired += 1;
             return Ok(());
         }
+        if is_plain && matches!(ban.address, Subject::Address(own) if self.facts.policy.proxies.trusts(own.into())) {
+            return Err("is one of your `trusted_proxies`".into());
+        }
+        if is_plain && self.bans.is_in_allowed_range(&ban.address, self.facts.now) {
+            return Err("lies in a range that you have allowed; ban it by itself if you mean to".into());
+        }
         let old = self.in_force(&ban.address);
         if let Some(old) = &old {
             if is_plain && old.action == BanAction::Allow {
@@ -140,7 +142,8 @@ impl Editor<'_> {
             }
         }
         // A dry run says how much room there is, and goes on counting.
-        self.check(&ban, old.as_ref(), id.map_or(0, |_| count + tally.added)).map_err(|(_, problem)| problem)?;
+        self.check(&ban, old.as_ref(), id.map_or(0, |_| count + room_needed(&tally.added)))
+            .map_err(|(_, problem)| problem)?;
         if let Some(id) = id {
             let import = Import { id, replaced: old.clone().and_then(|old| before_import(old, id)) };
             self.put(&Ban { import: Some(import), ..ban.clone() }).map_err(|(_, problem)| problem)?;
@@ -148,10 +151,15 @@ impl Editor<'_> {
         tally.subjects.extend((ban.action != BanAction::Allow).then(|| ban.address.clone()));
         match old {
             Some(old) => tally.replaced.push(json!({"old": exported(old), "new": ban})),
-            None => tally.added += 1,
+            None => tally.added.push(ban),
         }
         Ok(())
     }
+}
+
+/// Allows and automatic bans have room of their own.
+fn room_needed(added: &[Ban]) -> usize {
+    added.iter().filter(|ban| ban.reason == Offence::Operator && ban.action != BanAction::Allow).count()
 }
 
 fn read_entry(entry: Value) -> Result<Ban, String> {

@@ -96,9 +96,14 @@ impl Editor<'_> {
         }
         let address = subject(parameters.only(&["address"])?)?;
         self.bans.reset_counts(&address, self.facts.now);
-        let was = self.in_force(&address).map(exported);
+        let was = ("lifted", json!(self.in_force(&address).map(exported)));
+        let range = if let Subject::Address(own) = address {
+            self.bans.range_against(own.into(), self.facts.now)
+        } else {
+            None
+        };
         self.change("admin-lift", &self.lifted(address)).map_err(|(status, problem)| error(status, problem))?;
-        Ok(Reply::json(200, &json!({"lifted": was})))
+        Ok(Reply::json(200, &Value::from_iter([was].into_iter().chain(range.map(|range| ("still_in", json!(range)))))))
     }
 
     pub(super) fn latest_import(&self) -> Option<(Seconds, usize)> {

@@ -92,10 +92,15 @@ fn what_it_is(latest: &Sketch, networks: &[(&str, Traffic)], is_spread: bool, cr
         [Dimension::Asns, Dimension::Countries].into_iter().filter_map(|each| leader(latest, each, crawl)),
     );
     let origin = if origin.is_empty() { String::new() } else { format!(", mostly in {}", origin.join(", ")) };
-    let agent = match leader(latest, Dimension::Agents, crawl) {
-        Some("") => "It sends no user agent.".into(),
-        Some(agent) => format!("It calls itself “{agent}”."),
-        None => "It has many user agents.".into(),
+    let agents = ranked(latest, Dimension::Agents, crawl / 6);
+    let agent = match (agents.as_slice(), leader(latest, Dimension::Agents, crawl)) {
+        ([_], Some("")) => "It sends no user agent.".into(),
+        ([_], Some(agent)) => format!("It calls itself “{agent}”."),
+        ([] | [_], _) => "It has many user agents.".into(),
+        _ => {
+            let agents = Vec::from_iter(agents.iter().take(3).map(|(agent, _)| format!("“{agent}”")));
+            format!("It may be more than one crawl, with the user agents {}.", joined(&agents))
+        }
     };
     format!("It comes from {}{origin}. {agent}", joined(&names))
 }
@@ -130,9 +135,9 @@ fn coping(upstream: &Value, sites: &[Value]) -> String {
     let [ms, usual] = ["answer_ms", "usual_ms"].map(|key| number(site.get(key).and_then(Value::as_u64).unwrap_or(0)));
     let name = Some(text(site, "host")).filter(|host| !host.is_empty()).unwrap_or("It");
     match text(site, "state") {
-        "overloaded" => format!("No. {name} is overloaded: answers take {ms} ms, and usually {usual} ms."),
+        "overloaded" => format!("No. {name} is overloaded: answers take {ms} ms, against {usual} ms when it is quiet."),
         "down" => format!("No. {name} fails every request."),
-        _ if sites.is_empty() => format!("Yes. Answers take {ms} ms, and usually {usual} ms."),
+        _ if sites.is_empty() => format!("Yes. Answers take {ms} ms."),
         _ => "Yes. No site is overloaded or failing.".into(),
     }
 }

@@ -62,6 +62,7 @@ pub fn serve(facts: &Facts<'_>, operator: Operator, admin: &Admin) -> ApiResult 
         "ban_list": admin.ban_list(facts).describe(),
         "warnings": policy.warnings(),
         "today": totals(&today),
+        "people": people(&today),
         "last_hour": totals(&sum(&minutes)),
         "minutes": Vec::from_iter(minutes.iter().map(point)),
         "day": Vec::from_iter(day.iter().map(point)),
@@ -114,6 +115,15 @@ fn point((period, counts): &(Period, Counts)) -> Value {
     by_action(counts).into_iter().chain([("at", period.start.into()), ("would_refuse", would_refuse)]).collect()
 }
 
+fn people(counts: &Counts) -> Value {
+    let met = |visitors, seconds| json!({"visitors": counts.get(visitors), "seconds": counts.get(seconds)});
+    json!({
+        "check": met(Count::Checked, Count::CheckSeconds),
+        "click": met(Count::Clicked, Count::ClickSeconds),
+        "wait": met(Count::Waited, Count::WaitSeconds),
+    })
+}
+
 fn totals(counts: &Counts) -> Value {
     let judged = |wanted: &[Verdict]| counts.requests(&|_, verdict| wanted.contains(&verdict));
     let (attempts, bots) = (judged(&Verdict::ALL), judged(&[Verdict::Bot]));
@@ -128,12 +138,6 @@ fn totals(counts: &Counts) -> Value {
         ("would_challenge", counts.get(Count::WouldChallenge)),
         ("would_block", counts.get(Count::WouldBlock)),
         ("would_throttle", counts.get(Count::WouldThrottle)),
-        ("checked", counts.get(Count::Checked)),
-        ("check_seconds", counts.get(Count::CheckSeconds)),
-        ("clicked", counts.get(Count::Clicked)),
-        ("click_seconds", counts.get(Count::ClickSeconds)),
-        ("waited", counts.get(Count::Waited)),
-        ("wait_seconds", counts.get(Count::WaitSeconds)),
         ("shown", shown),
         ("passed", passed),
         ("failed", failed),

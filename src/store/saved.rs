@@ -1,9 +1,8 @@
 //! Which of the store's keys a host with a disk saves.
 
-/// The figures, what a crawl owes, who has signed out, and the latest pass holders. Each name has its layout's version,
-/// so a release that changes one must carry the old values over.
-const SAVED: [&str; 10] =
-    ["salt1", "since1", "stats1.", "top1.", "group1.", "debtors1", "budget1.", "use1.", "recent1.16", "recent1.17"];
+/// The figures, what a crawl owes, and who has signed out. Each name has its layout's version, so a release that
+/// changes one must carry the old values over.
+const SAVED: [&str; 8] = ["salt1", "since1", "stats1.", "top1.", "group1.", "debtors1", "budget1.", "use1."];
 
 pub fn outlives_a_restart(key: &str) -> bool {
     key.strip_prefix("stile/").is_some_and(|name| SAVED.iter().any(|start| name.starts_with(start)))

@@ -35,7 +35,6 @@ pub struct Recent {
 struct Buffer {
     lines: RefCell<Vec<String>>,
     kept_this_second: Cell<u32>,
-    skipped: Cell<u32>,
 }
 
 impl Recent {
@@ -50,19 +49,19 @@ impl Recent {
         }
     }
 
-    /// Past the class's rate a decision is only counted, and the next one that is kept carries the count.
+    /// Past the class's rate a new decision is not kept.
     pub(super) fn keep(&self, class: Class, fold: Option<Fold>, now: Seconds, json: impl FnOnce() -> String) {
         let is_repeat = fold.is_some_and(|fold| self.repeats.add(fold, now));
         let Some(buffer) = self.buffers.get(class as usize).filter(|_| !is_repeat) else { return };
         if buffer.kept_this_second.get() >= if class == Class::Plain { PLAIN_PER_SECOND } else { PER_SECOND } {
-            return buffer.skipped.set(buffer.skipped.get().saturating_add(1));
+            return;
         }
         buffer.kept_this_second.set(buffer.kept_this_second.get() + 1);
-        let (mut start, count) = (json(), buffer.skipped.take().saturating_add(1));
+        let mut start = json();
         start.pop();
         let line = match fold {
-            Some(fold) => self.repeats.open(fold, class, start, count, now),
-            None => Some(KeptLine { class: class as usize, json: format!(r#"{start},"count":{count}}}"#) }),
+            Some(fold) => self.repeats.open(fold, class, start, now),
+            None => Some(KeptLine { class: class as usize, json: format!(r#"{start},"count":1}}"#) }),
         };
         if let Some(KeptLine { class, json }) = line
             && let Some(buffer) = self.buffers.get(class)

@@ -1,6 +1,15 @@
 /** What `stile run` keeps in SQLite, and finds again after a restart. */
 import assert from "node:assert/strict";
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmdirSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
 import { ADMIN, api, PASSWORD } from "../support/admin.mjs";
@@ -59,7 +68,7 @@ it("finds yesterday's figures and a visitor's reference after a restart", { skip
     )();
   }
   assert.match(
-    stile(["status", "--day", "1d", ...state]).stdout,
+    stile(["status", "--day", "yesterday", ...state]).stdout,
     /^Day, UTC .* 1,201 blocked.*^Networks +1,200 requests, 1,200 refused: 127.9.7.0\/24$/ms,
   );
   assert.equal(json(["decisions", "--until", "1h", "--agent", "chrome", ...state]).decisions[0].reference, reference);
@@ -150,4 +159,21 @@ it("sets a damaged file aside, names it, and goes on", async (t) => {
     assert.equal((await api(next, "GET", `decisions?reference=${reference}`)).total, 1);
     await next.stop();
   }
+});
+
+it("keeps the figures of a file that could not be read at the start", async (t) => {
+  const { start, state, file } = await service(t, "unreadable");
+  let proxy = await start();
+  for (let index = 0; index < 7; index++) await blocked(proxy);
+  await proxy.stop();
+  renameSync(file, `${file}.away`);
+  mkdirSync(file);
+  proxy = await start();
+  await proxy.event("history-failed");
+  rmdirSync(file);
+  renameSync(`${file}.away`, file);
+  await proxy.event("history-recovered");
+  await proxy.stop();
+  await start();
+  assert.equal(json(["status", ...state]).last_hour.attempts, 7);
 });

@@ -87,6 +87,9 @@ onEachHost("an operator", POLICY, (test, stack) => {
             latest.every((each) => each === met) &&
             (await api(stack, "GET", `decisions?address=45.${second}.0.0/16`)).decisions[0].cause?.includes("ban list");
           await eventually(isStopped, "the end of the crawl");
+          await refreshUntil(page, async () => (await now.locator(".suspects .badge").count()) === 3, "their badges");
+          await button(now, "Challenge these networks").click();
+          await shows(now, "They are all on the list already.");
         } finally {
           await stopCrawl();
         }
@@ -136,7 +139,7 @@ onEachHost("an operator", POLICY, (test, stack) => {
     await shows(detail, "for good");
     assert.equal(await button(detail, "Ban").count(), 0);
     await button(detail, "Allow").click();
-    await shows(page, "It replaces a permanent ban.");
+    await shows(page, "It replaces a permanent ban for 203.0.113.9.");
     await button(page, "Cancel").click();
     await shows(detail, "Nothing was changed.");
     await page.goBack();
@@ -174,6 +177,7 @@ onEachHost("an operator", POLICY, (test, stack) => {
       await choose(page, Buffer.from(list));
       await shows(page.getByRole("dialog"), "The file adds 1 entry, replaces 1");
       await shows(page.getByRole("dialog"), /198.51.100.7: the ban until .* becomes a permanent ban/);
+      await shows(page.getByRole("dialog"), "203.0.113.9: a permanent allow");
       await picture(page, "import");
       await button(page, "Cancel").click();
       await shows(page, "Nothing was changed.");

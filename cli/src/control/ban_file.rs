@@ -42,10 +42,12 @@ pub struct Preview {
     #[serde(skip)]
     pub id: u64,
     pub added: u64,
+    pub additions: Vec<Value>,
     pub unchanged: u64,
     /// Each has the `old` entry and the `new` one.
     pub replaced: Vec<Value>,
     pub room: u64,
+    pub room_needed: u64,
     pub pass_holders: BTreeMap<&'static str, u64>,
 }
 
@@ -120,6 +122,8 @@ impl Preview {
     fn add(&mut self, answer: &Value) {
         (self.id, self.room) = (number(answer, "import"), number(answer, "room"));
         self.added += number(answer, "added");
+        self.room_needed += number(answer, "room_needed");
+        self.additions.extend(items(answer, "additions").cloned());
         self.unchanged += number(answer, "unchanged");
         self.replaced.extend(items(answer, "replaced").cloned());
         // Two pieces may hit the same holder, so these can be too high.

@@ -14,7 +14,7 @@ use super::ban_file::{BanFile, Preview, Report};
 use crate::output::{Format, field, grouped, items, number, print, print_json, print_lines, say, table};
 use crate::{clock, files};
 
-/// A preview names only this many of the entries that an import replaces.
+/// A preview names only this many of the entries that an import adds, and of those that it replaces.
 const MAX_SHOWN: usize = 20;
 
 #[derive(Args)]
@@ -101,11 +101,15 @@ impl Bans {
             Action::Add(entry) => entry.add(&api, format)?,
             Action::Remove { address } => {
                 let answer = api.call("DELETE", "bans", &[("address", address.clone())])?;
-                let words = match field(&answer, "lifted/action").as_str() {
-                    "" => format!("{address} was neither banned nor allowed."),
+                let mut words = vec![match field(&answer, "lifted/action").as_str() {
+                    "" => format!("{address} had no entry of its own."),
                     action => format!("Removed the {action} of {}.", field(&answer, "lifted/address")),
-                };
-                (answer, vec![words])
+                }];
+                let range = Some(field(&answer, "still_in")).filter(|range| !range.is_empty());
+                words.extend(range.map(|range| {
+                    format!("The entry {range} still covers it; `stile bans add {address} --allow` lets it in.")
+                }));
+                (answer, words)
             }
             Action::Undo => undo(&api)?,
         };
@@ -134,6 +138,11 @@ impl Entry {
             let mut words = vec![pass_holders(preview.get("pass_holders").unwrap_or_default())];
             words.extend(replaced.map(|old| format!("It would replace {}.", in_words(old))));
             if self.dry_run {
+                words.push(format!(
+                    "This would be {} for {}. Nothing was saved.",
+                    in_words(&preview),
+                    field(&preview, "address")
+                ));
                 return Ok((preview, words));
             }
             print_lines(&words)?;
@@ -156,8 +165,8 @@ fn import(api: &Api, file: &Path, is_dry_run: bool, format: Format) -> Result<Ex
         if format == Format::Text {
             print_lines(&previewed(preview))?;
         }
-        if preview.added > preview.room {
-            let (added, room) = (grouped(preview.added), grouped(preview.room));
+        if preview.room_needed > preview.room {
+            let (added, room) = (grouped(preview.room_needed), grouped(preview.room));
             return Err(format!(
                 "the ban list has room for {room} more entries and not for {added}, so nothing was imported; \
                  put a list this long under `lists` in the policy"
@@ -183,6 +192,10 @@ fn import(api: &Api, file: &Path, is_dry_run: bool, format: Format) -> Result<Ex
 fn undo(api: &Api) -> Result<Outcome, String> {
     let id = Some(number(&api.call("GET", "overview", &[])?, "ban_list/import/id")).filter(|id| *id > 0);
     let id = id.ok_or("no import of the last seven days has entries in force")?;
+    if io::stdin().is_terminal() {
+        say(&format!("The latest import is that of {}.", clock::iso_8601(id as u32)));
+    }
+    confirm(true)?;
     let answer = api.call("DELETE", "bans", &[("import", id.to_string())])?;
     let (time, [removed, restored]) =
         (clock::iso_8601(id as u32), ["removed", "restored"].map(|name| number(&answer, name)));
@@ -209,7 +222,7 @@ pub fn nearly_full(overview: &Value) -> Option<String> {
         .then(|| format!("The ban list is nearly full: {entries} of {limit} entries."))
 }
 
-fn previewed(Preview { added, unchanged, replaced, pass_holders: holders, .. }: &Preview) -> Vec<String> {
+fn previewed(Preview { added, additions, unchanged, replaced, pass_holders: holders, .. }: &Preview) -> Vec<String> {
     let change = |change: &Value| {
         let [old, new] = ["old", "new"].map(|name| change.get(name).map(in_words).unwrap_or_default());
         format!("  {}: {old} becomes {new}", field(change, "new/address"))
@@ -217,7 +230,9 @@ fn previewed(Preview { added, unchanged, replaced, pass_holders: holders, .. }: 
     let mut lines =
         vec![format!("The list adds {added}, replaces {}, and leaves {unchanged} unchanged.", replaced.len())];
     lines.extend(replaced.iter().take(MAX_SHOWN).map(change));
-    lines.extend((replaced.len() > MAX_SHOWN).then(|| "  --dry-run --json names the rest.".into()));
+    lines.extend(additions.iter().take(MAX_SHOWN).map(|new| format!("  {}: {}", field(new, "address"), in_words(new))));
+    lines
+        .extend((replaced.len().max(additions.len()) > MAX_SHOWN).then(|| "  --dry-run --json names the rest.".into()));
     lines.push(pass_holders(&json!(holders)) + " `stile bans undo` takes an import back.");
     lines
 }

@@ -12,7 +12,7 @@ use crate::serve::control::Instance;
 
 #[derive(Args)]
 pub struct Status {
-    /// Give the figures of this day in UTC, such as 2026-01-05, or 1d for yesterday [default: today]
+    /// Give the figures of this day in UTC, such as yesterday or 2026-01-05 [default: today]
     #[arg(long, value_parser = clock::parse)]
     day: Option<u32>,
     #[command(flatten)]
@@ -41,6 +41,7 @@ impl Status {
             "last_hour",
             "fleet",
             "crawl",
+            "people",
             "top",
             "history",
             "ban_list",

@@ -1,6 +1,7 @@
 //! The dashboard's overview, as `stile status` gives it. A proxy of an earlier release has only some of it.
 
 use serde_json::Value;
+use stile_filter::tools::DAY;
 
 use crate::clock;
 use crate::output::{field, grouped, items, number};
@@ -23,7 +24,9 @@ pub fn answers(status: &Value) -> Vec<String> {
         .find(|network| field(network, "listed") != "ban")
         .map(|network| field(network, "name"));
     lines.extend(
-        first.map(|name| format!("{:21} stile bans add {name} --for 1d, and likewise for each network", "To stop it")),
+        first.map(|name| {
+            format!("{:21} stile bans add {name} --duration 1d, and likewise for each network", "To stop it")
+        }),
     );
     lines.extend((!lines.is_empty()).then(String::new));
     lines
@@ -31,8 +34,11 @@ pub fn answers(status: &Value) -> Vec<String> {
 
 pub fn figures(status: &Value) -> Vec<(&'static str, String)> {
     let day = field(status, "day").parse().ok().map(|day| clock::iso_8601(day).chars().take(10).collect::<String>());
+    let [start, since] = ["day", "history/since"].map(|name| number(status, name));
+    let is_counted = start <= clock::now().into() && since < start + u64::from(DAY);
     let mut rows = vec![("Last hour", traffic(status, "last_hour"))];
     rows.push(match day {
+        Some(day) if !is_counted => ("Day, UTC", format!("{day} is outside the history")),
         Some(day) => ("Day, UTC", format!("{day}: {}", traffic(status, "today"))),
         None => ("Today, UTC", traffic(status, "today")),
     });
@@ -44,7 +50,7 @@ pub fn figures(status: &Value) -> Vec<(&'static str, String)> {
             format!("challenged {challenged}, blocked {blocked} and throttled {throttled} of that day's"),
         ));
     }
-    rows.extend(status.pointer("/today/checked").map(|_| ("People", people(status))));
+    rows.extend(status.pointer("/people/check").map(|_| ("People", people(status))));
     if let Ok(since) = field(status, "history/since").parse() {
         let place = if field(status, "history/is_saved") == "true" { "" } else { ", in memory only" };
         rows.push(("Counting", format!("since {}{place}", clock::iso_8601(since))));
@@ -67,17 +73,15 @@ fn traffic(status: &Value, period: &str) -> String {
 }
 
 fn people(status: &Value) -> String {
-    let met = |(count, seconds, what)| match [count, seconds].map(|name: &str| number(status, &format!("today/{name}")))
-    {
-        [0, _] => format!("none met {what}"),
+    let met = |what| match ["visitors", "seconds"].map(|name| number(status, &format!("people/{what}/{name}"))) {
+        [0, _] => format!("none met a {what}"),
         [count, seconds] => {
-            format!("{} met {what} ({:.1} s on average)", grouped(count), seconds as f64 / count as f64)
+            format!("{} met a {what} ({:.1} s on average)", grouped(count), seconds as f64 / count as f64)
         }
     };
-    let kinds = [
-        ("checked", "check_seconds", "a check"),
-        ("clicked", "click_seconds", "a click"),
-        ("waited", "wait_seconds", "a wait"),
-    ];
-    format!("{} visitors; {}", grouped(number(status, "today/visitors")), kinds.map(met).join(", "))
+    format!(
+        "{} visitors; {}",
+        grouped(number(status, "today/visitors")),
+        ["check", "click", "wait"].map(met).join(", ")
+    )
 }

@@ -45,7 +45,7 @@ fn the_narrowest_entry_holds_and_only_one_address_beats_deny() {
     for entry in ["country:DE", "198.51.0.0/16&action=allow", "198.51.7.0/24", "198.51.100.200&action=allow"] {
         site.api("PUT", &format!("bans?address={entry}"));
     }
-    site.api("DELETE", "bans?address=198.51.7.7");
+    assert_eq!(site.api("DELETE", "bans?address=198.51.7.7").json()["still_in"], "198.51.7.0/24");
     let addresses = ["203.0.113.1", "198.51.1.1", "198.51.7.7", "198.51.100.199", "198.51.100.200"];
     assert_eq!(
         addresses.map(|address| site.action(&visitor(address))),
@@ -128,6 +128,24 @@ fn an_import_is_previewed_and_undone_as_a_whole() {
 }
 
 #[test]
+fn a_plain_list_bans_nobody_in_an_allowed_range() {
+    let site = Site::new(ADMIN);
+    site.api("PUT", "bans?address=198.51.0.0/24&action=allow");
+    assert_eq!(import(&site, "", "198.51.0.9\n198.51.0.16/28\n198.51.0.0/16")["imported"], 1);
+    assert_eq!(site.action(&Call::page("/").from("198.51.0.9")), "forward");
+}
+
+#[test]
+fn an_undo_does_not_make_an_automatic_ban_the_operators() {
+    let site = Site::new(ADMIN);
+    let automatic = json!([{"address": "198.51.100.1", "reason": "trap", "until": site.now() + HOUR}]);
+    site.engine.restore_bans(automatic.to_string().as_bytes(), site.now());
+    import(&site, "", "198.51.100.1");
+    site.api("DELETE", &format!("bans?import={}", site.now()));
+    assert_eq!(entries(&site).len(), 0);
+}
+
+#[test]
 fn the_exports_of_decisions_ban_nobody() {
     let site = Site::new(ADMIN);
     site.send(&Call::page("/").from("198.51.100.7"));
@@ -149,6 +167,9 @@ fn a_full_list_says_so_once_and_keeps_room_for_allows_and_flooders() {
     let list = site.api("GET", "overview").json()["ban_list"].take();
     assert_eq!((&list["entries"], &list["is_nearly_full"]), (&list["limit"], &json!(true)));
     assert_eq!(site.api("PUT", "bans?address=203.0.113.1").status, 507);
+    let roomless = json!([{"address": "45.9.0.1", "action": "allow"}, {"address": "45.9.0.2", "reason": "trap"}]);
+    let preview = import(&site, "dry_run=true", &roomless.to_string());
+    assert_eq!([&preview["added"], &preview["room_needed"]], [2, 0]);
     for host in 0..20 {
         assert_eq!(site.api("PUT", &format!("bans?address=203.0.113.{host}&action=allow")).status, 200);
         let flooder = Call::page("/").from(&format!("198.51.100.{host}"));

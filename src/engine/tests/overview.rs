@@ -77,6 +77,10 @@ fn a_crawl_from_everywhere_blames_no_network() {
         answers(&seen)
     );
     assert_eq!(seen["crawl"]["networks"], json!([]));
+    site.served((0..900).map(|number| Call::bare("/").agent("curl/8").from(&scattered(number))));
+    assert!(
+        answers(&overview(&site, ""))[1].contains("more than one crawl, with the user agents “curl/8” and “Mozilla")
+    );
 }
 
 #[test]
@@ -130,10 +134,10 @@ fn only_those_who_went_on_to_pass_count_as_bothered() {
     site.probe(&Call::page("/").from("45.4.0.1"), &json!({}));
     let waiting = |path: &str| site.send(&checked.clone().cookie(&cookie).to(path));
     let told: u64 = [waiting("/a"), waiting("/b"), waiting("/b")][1].header("retry-after").unwrap().parse().unwrap();
-    let today = overview(&site, "")["today"].take();
-    let figures = ["checked", "check_seconds", "clicked", "click_seconds", "waited", "wait_seconds"]
-        .map(|name| today[name].as_u64().unwrap());
-    assert_eq!(figures, [1, 2, 1, 7, 1, told]);
+    let people = overview(&site, "")["people"].take();
+    let figures =
+        ["check", "click", "wait"].map(|met| ["visitors", "seconds"].map(|key| people[met][key].as_u64().unwrap()));
+    assert_eq!(figures, [[1, 2], [1, 7], [1, told]]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! One worker's copy of the ban list, so that a request reads nothing shared.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
 
 use aho_corasick::AhoCorasick;
 use ipnet::IpNet;
@@ -67,15 +68,9 @@ impl Index {
 
     /// The operator's entry that applies to the client: the narrowest, or of two user agents the longer.
     pub fn entry_for(&self, client: &Client<'_>) -> Option<(Subject, Listing)> {
-        let (facts, Wide { lengths, agents, agent_search, has_asns, has_countries }) = (client.facts, &self.wide);
-        let entry = |subject| {
-            self.listing(&subject, facts.now).filter(|listing| listing.is_operators()).map(|listing| (subject, listing))
-        };
-        let by_range = || {
-            let ip = facts.request.address.ip();
-            let mut lengths = lengths.iter().rev().filter(|(is_ipv4, _)| *is_ipv4 == ip.is_ipv4());
-            lengths.find_map(|(_, length)| entry(Subject::Range(IpNet::new(ip, *length).ok()?.trunc())))
-        };
+        let (facts, Wide { agents, agent_search, has_asns, has_countries, .. }) = (client.facts, &self.wide);
+        let entry = |subject| self.entry(subject, facts.now);
+        let by_range = || self.range_for(facts.request.address.ip(), facts.now);
         let by_agent = || {
             let found = agent_search.as_ref()?.try_find_overlapping_iter(facts.request.user_agent.as_bytes()).ok()?;
             let mut texts =
@@ -91,6 +86,15 @@ impl Index {
             })
         };
         entry(Subject::Address(Subscriber(facts.subscriber()))).or_else(by_range).or_else(by_agent).or_else(by_origin)
+    }
+
+    pub fn range_for(&self, ip: IpAddr, now: Seconds) -> Option<(Subject, Listing)> {
+        let mut lengths = self.wide.lengths.iter().rev().filter(|(is_ipv4, _)| *is_ipv4 == ip.is_ipv4());
+        lengths.find_map(|(_, length)| self.entry(Subject::Range(IpNet::new(ip, *length).ok()?.trunc()), now))
+    }
+
+    fn entry(&self, subject: Subject, now: Seconds) -> Option<(Subject, Listing)> {
+        self.listing(&subject, now).filter(|listing| listing.is_operators()).map(|listing| (subject, listing))
     }
 
     fn survey(&mut self) {

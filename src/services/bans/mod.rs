@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::Client;
 use crate::config::Event;
-use crate::http::address::Subscriber;
+use crate::http::address::{Address, Subscriber};
 use crate::policy::{Facts, Policy};
 use crate::store::{AddressRecord, Ban, BanAction, BanList, Offence, SenderRecord, Subject, Table, Tables, Window};
 use crate::telemetry::{Count, Telemetry};
@@ -79,6 +79,25 @@ impl Bans {
     /// The operator's entry that applies to the client, which may be a wide one.
     pub fn entry_for(&self, client: &Client<'_>) -> Option<(Subject, Listing)> {
         Some(self.index.borrow()).filter(|index| !index.entries.is_empty())?.entry_for(client)
+    }
+
+    /// The range that bans or challenges the address, if any does.
+    pub fn range_against(&self, address: Address, now: Seconds) -> Option<Subject> {
+        self.index
+            .borrow()
+            .range_for(address.ip(), now)
+            .filter(|(_, listing)| *listing != Listing::Allowed)
+            .map(|(range, _)| range)
+    }
+
+    pub fn is_in_allowed_range(&self, subject: &Subject, now: Seconds) -> bool {
+        let own: ipnet::IpNet = match subject {
+            Subject::Address(address) => Address::from(*address).ip().into(),
+            Subject::Range(range) => *range,
+            _ => return false,
+        };
+        let around = self.index.borrow().range_for(own.addr(), now);
+        matches!(around, Some((Subject::Range(range), Listing::Allowed)) if range.contains(&own))
     }
 
     /// Whether the operator has unbanned the address at or after `time`, which ends older blocks of its clients too.

@@ -12,16 +12,18 @@ export function answersCard(refresh: () => void) {
   const term = termMenu();
   const outcome = outcomeLine();
   const press = oneAtATime();
-  let names: string[] = [];
+  let suspects: Overview["crawl"]["networks"] = [];
+
+  /** A network that is banned already keeps its term and its note. */
+  async function add(action: BanAction): Promise<string> {
+    const names = suspects.filter(({ listed }) => listed !== "ban" && listed !== action).map(({ name }) => name);
+    return names.length ? setBans(names, action, term.value, "crawl") : "They are all on the list already.";
+  }
 
   const stop = (action: BanAction) =>
-    button(
-      `${VERBS[action]} these networks`,
-      () => press(() => outcome.attempt(() => setBans(names, action, term.value, "crawl")).then(refresh)),
-      {
-        class: action === "ban" ? "danger" : "",
-      },
-    );
+    button(`${VERBS[action]} these networks`, () => press(() => outcome.attempt(() => add(action)).then(refresh)), {
+      class: action === "ban" ? "danger" : "",
+    });
   const controls = box(
     "stack suspects",
     networks,
@@ -33,8 +35,8 @@ export function answersCard(refresh: () => void) {
       box("", element("dt", {}, question), element("dd", {}, foreign(answer))),
     );
     redraw(answers, ...pairs);
-    names = crawl.networks.map(({ name }) => name);
-    controls.hidden = !names.length;
+    suspects = crawl.networks;
+    controls.hidden = !suspects.length;
     // Whole minutes, so that the links stay the same between two refreshes.
     redraw(networks, topBars("networks", crawl.networks, { from: String(now - (now % 60) - 600) }));
     node.classList.toggle("alarm", crawl.is_on || crawl.is_overloaded);

@@ -17,10 +17,10 @@ const fits = ({ text }: Piece) => encode(text).length <= MOST_BYTES;
 const sum = <Answer>(answers: Answer[], count: (answer: Answer) => number) =>
   answers.reduce((total, answer) => total + count(answer), 0);
 
-function listOf(label: string, lines: string[]): HTMLElement {
+function listOf(label: string, lines: string[], tone = ""): HTMLElement {
   const more = lines.length > MOST_LISTED ? [`… and ${number(lines.length - MOST_LISTED)} more`] : [];
   const items = [...lines.slice(0, MOST_LISTED), ...more].map((line) => element("li", {}, foreign(line)));
-  return element("ul", { class: "problems", tabindex: "0", "aria-label": label }, ...items);
+  return element("ul", { class: `problems ${tone}`, tabindex: "0", "aria-label": label }, ...items);
 }
 
 function problemsOf(pieces: Piece[], answers: Imported[]): string[] {
@@ -34,10 +34,10 @@ function problemsOf(pieces: Piece[], answers: Imported[]): string[] {
 
 function agree(previews: ImportPreview[], problems: string[]): Promise<boolean> {
   const [added, unchanged] = [sum(previews, ({ added }) => added), sum(previews, ({ unchanged }) => unchanged)];
-  const room = previews[0]?.room ?? 0;
-  if (added > room)
+  const [room, needed] = [previews[0]?.room ?? 0, sum(previews, ({ room_needed }) => room_needed)];
+  if (needed > room)
     throw new Error(
-      `The list has room for ${number(room)} more entries and not for ${number(added)}, so nothing was imported.`,
+      `The list has room for ${number(room)} more entries and not for ${number(needed)}, so nothing was imported.`,
     );
   const changes = previews.flatMap(({ replaced }) => replaced);
   const replaced = changes.map(
@@ -51,6 +51,11 @@ function agree(previews: ImportPreview[], problems: string[]): Promise<boolean> 
       `The file adds ${counted(added, "entry", "entries")}, replaces ${number(replaced.length)}, and leaves ${number(unchanged)} unchanged.`,
     ),
     listOf("To be replaced", replaced),
+    listOf(
+      "To be added",
+      previews.flatMap(({ additions }) => additions).map((ban) => `${ban.address}: ${entryInWords(ban)}`),
+      "entries",
+    ),
     paragraph(coverageInWords(previews.map(({ pass_holders }) => pass_holders))),
     problems.length ? paragraph(`${number(problems.length)} cannot be imported:`) : "",
     listOf("Not to be imported", problems),

@@ -50,7 +50,9 @@ export async function setBans(addresses: string[], action: BanAction, seconds: s
   const previews = await Promise.all(addresses.map((address) => put(address, "true")));
   const term = seconds ? `for ${duration(Number(seconds))}` : "permanently";
   const what = `${previews.map(({ address }) => address).join(", ")} ${term}`;
-  const warnings = previews.flatMap(({ replaces }) => (replaces ? [`It replaces ${entryInWords(replaces)}.`] : []));
+  const warnings = previews.flatMap(({ replaces }) =>
+    replaces ? [`It replaces ${entryInWords(replaces)} for ${replaces.address}.`] : [],
+  );
   if (previews.some(({ address }) => isWide(address))) {
     const coverage = coverageInWords(previews.map(({ pass_holders }) => pass_holders));
     warnings.unshift(action === "allow" ? "Whoever matches it gets through unchecked, bots too." : coverage);

@@ -4,8 +4,9 @@ import { counted, duration, number } from "./format";
 import type { Overview } from "./types";
 import { box, card, small } from "./widgets";
 
-export function peopleCard({ today }: Overview): HTMLElement {
-  const tile = (label: string, tone: string, count: number, seconds: number, meaning: string) => {
+export function peopleCard({ today, people }: Overview): HTMLElement {
+  const tile = (label: string, tone: string, met: keyof Overview["people"], meaning: string) => {
+    const { visitors: count, seconds } = people[met];
     const mean = seconds < count ? "Under a second" : duration(seconds / count);
     return element(
       "div",
@@ -18,9 +19,9 @@ export function peopleCard({ today }: Overview): HTMLElement {
   const tiles = element(
     "dl",
     { class: "tiles" },
-    tile("Met a check", "forward", today.checked, today.check_seconds, "A page that goes on by itself"),
-    tile("Had to click", "challenge", today.clicked, today.click_seconds, "A button, a sum or a captcha"),
-    tile("Had to wait", "throttle", today.waited, today.wait_seconds, "A page that told them when to come back"),
+    tile("Met a check", "forward", "check", "A page that goes on by itself"),
+    tile("Had to click", "challenge", "click", "A button, a sum or a captcha"),
+    tile("Had to wait", "throttle", "wait", "A page that told them when to come back"),
   );
   return card(
     "Were people bothered?",

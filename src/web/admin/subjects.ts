@@ -30,4 +30,4 @@ export function overlapOf(text: string): (subject: string) => boolean {
   return (subject) => !!own && (covers(subject) || !!bitsOf(subject)?.startsWith(own));
 }
 
-export const isWide = (subject: string) => !/^[\d.]+$|\/64$/.test(subject);
+export const isWide = (subject: string) => !/^[\d.]+$|^[\da-f:]+\/64$/.test(subject);

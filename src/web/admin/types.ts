@@ -22,13 +22,6 @@ export interface Totals {
   would_block: number;
   would_throttle: number;
   detection_rate: number;
-  /** Visitors who went on to hold a pass, by what they met on the way, and the time that it took them all. */
-  checked: number;
-  check_seconds: number;
-  clicked: number;
-  click_seconds: number;
-  waited: number;
-  wait_seconds: number;
   shown: number;
   passed: number;
   failed: number;
@@ -120,6 +113,8 @@ export interface Overview {
   warnings: string[];
   /** The day that was asked for. */
   today: Totals;
+  /** Those who went on to hold a pass, by what they met on the way, with the time that it took them all. */
+  people: Record<"check" | "click" | "wait", { visitors: number; seconds: number }>;
   last_hour: Totals;
   minutes: Point[];
   day: Point[];
@@ -167,7 +162,7 @@ export interface Decision {
   host: string;
   path: string;
   user_agent: string;
-  /** Over 1 when it stands for its repeats, or for others in a flood. */
+  /** Over 1 when it stands for its repeats. */
   count: number;
   last: number;
   other_paths?: boolean;
@@ -214,9 +209,11 @@ export interface Imported {
 export interface ImportPreview extends Imported {
   import: number;
   added: number;
+  additions: Ban[];
   unchanged: number;
   replaced: { old: Ban; new: Ban }[];
   room: number;
+  room_needed: number;
   pass_holders: Coverage;
 }
 

@@ -89,12 +89,7 @@ impl Database {
     /// Deletes the decisions and the lists of names from before `oldest`. Counts are in records that end by themselves.
     pub fn expire(&self, oldest: u32) -> Result<()> {
         self.0.execute("DELETE FROM decisions WHERE time < ?", [oldest])?;
-        self.0
-            .execute(
-                "DELETE FROM state WHERE time < ? AND (key GLOB 'stile/top*' OR key GLOB 'stile/recent*')",
-                [oldest],
-            )
-            .map(drop)
+        self.0.execute("DELETE FROM state WHERE time < ? AND key GLOB 'stile/top*'", [oldest]).map(drop)
     }
 
     /// Halves the hour and class that has the most decisions, until the file fits. So a flood thins itself, and not the past.

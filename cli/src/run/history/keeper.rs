@@ -32,6 +32,8 @@ pub struct Keeper {
     database: Option<Database>,
     unsaved: Vec<KeptLine>,
     expired_at: u32,
+    /// The file has values that could not be read at the start, which the store's must not replace.
+    has_unread_values: bool,
     store: SharedStore,
     instance: Arc<Mutex<Instance>>,
     log: Log,
@@ -45,8 +47,17 @@ impl Keeper {
         instance: Arc<Mutex<Instance>>,
         log: Log,
     ) -> Self {
-        let mut keeper =
-            Self { path, settings, database: None, unsaved: Vec::new(), expired_at: 0, store, instance, log };
+        let mut keeper = Self {
+            path,
+            settings,
+            database: None,
+            unsaved: Vec::new(),
+            expired_at: 0,
+            has_unread_values: false,
+            store,
+            instance,
+            log,
+        };
         keeper.configure(settings);
         if settings.days > 0 {
             let restore = |database: Database| database.restore(&keeper.store).map(|()| database);
@@ -54,7 +65,9 @@ impl Keeper {
                 Ok(database) => keeper.database = Some(database),
                 Err(error) => {
                     if !database::is_damage(&error) {
-                        let _ = Database::open_to_read(&keeper.path).and_then(restore);
+                        let is_read = Database::open_to_read(&keeper.path).and_then(restore).is_ok();
+                        keeper.has_unread_values =
+                            !is_read && fs::metadata(&keeper.path).is_ok_and(|file| file.len() > 0);
                     }
                     keeper.fail(&error);
                 }
@@ -95,7 +108,7 @@ impl Keeper {
     fn configure(&mut self, settings: HistorySettings) {
         (self.settings, self.expired_at) = (settings, 0);
         if settings.days == 0 {
-            (self.database, lock(&self.instance).history_error) = (None, None);
+            (self.database, self.has_unread_values, lock(&self.instance).history_error) = (None, false, None);
             ENDINGS.iter().for_each(|ending| drop(fs::remove_file(with_ending(&self.path, ending))));
         }
     }
@@ -114,7 +127,7 @@ impl Keeper {
                 self.expired_at = now;
             }
             database.fit(megabytes)?;
-            database.save(&lines, is_whole.then_some(&self.store), now).map(|()| database)
+            database.save(&lines, (is_whole && !self.has_unread_values).then_some(&self.store), now).map(|()| database)
         });
         match saved {
             Ok(database) => {
@@ -137,6 +150,7 @@ impl Keeper {
                 "{path} is damaged: {error}. It was set aside as {}, and the history begins anew",
                 aside.display()
             );
+            self.has_unread_values = false;
             self.log.notice("state-damaged", &damage);
             lock(&self.instance).history_damage = Some(damage);
         } else {
