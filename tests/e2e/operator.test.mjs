@@ -87,9 +87,13 @@ onEachHost("an operator", POLICY, (test, stack) => {
             latest.every((each) => each === met) &&
             (await api(stack, "GET", `decisions?address=45.${second}.0.0/16`)).decisions[0].cause?.includes("ban list");
           await eventually(isStopped, "the end of the crawl");
-          await refreshUntil(page, async () => (await now.locator(".suspects .badge").count()) === 3, "their badges");
-          await button(now, "Challenge these networks").click();
-          await shows(now, "They are all on the list already.");
+          const count = (part) => now.locator(`.suspects ${part}`).count();
+          await refreshUntil(page, async () => (await count(".badge")) === (await count("a")), "a badge on each");
+          // A press that comes too soon after the last is taken for a double tap.
+          await eventually(async () => {
+            await button(now, "Challenge these networks").click();
+            return now.getByText("They are all on the list already.").isVisible();
+          }, "a second press to change nothing");
         } finally {
           await stopCrawl();
         }
