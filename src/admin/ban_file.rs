@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use ipnet::{IpSubnets, Ipv4Subnets, Ipv6Subnets};
+use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
 use serde_json::Value;
 
 use crate::config::syntax;
@@ -122,8 +122,18 @@ fn is_structured(line: &str, is_first: bool) -> bool {
         || is_key(name) && (is_directive || is_setting)
         || is_first
             && line.split([',', ';', '\t']).any(|column| column.trim_matches('"').eq_ignore_ascii_case("status"))
+        || is_logged(line)
         || ["{\"", "Mozilla/", " HTTP/", "\"GET ", "\"POST ", "\"HEAD "].iter().any(|mark| line.contains(mark))
         || is_first && is_heading(line) && line.split(|letter: char| !letter.is_ascii_alphabetic()).any(is_other_column)
+}
+
+/// A log's line has the time of day among its first words, and goes on without columns.
+fn is_logged(line: &str) -> bool {
+    let words = Vec::from_iter(line.split([',', ';', '\t']).next().unwrap_or_default().split_whitespace());
+    let is_time = |text: &[u8]| matches!(text, [b'0'..=b'2', b'0'..=b'9', b':', b'0'..=b'5', b'0'..=b'9', b':', _, _]);
+    let is_address = |word: &str| word.parse::<IpAddr>().is_ok() || word.parse::<IpNet>().is_ok();
+    let mut start = words.iter().take(4).take_while(|word| !is_address(word));
+    words.len() > 4 && start.any(|word| word.as_bytes().windows(8).any(is_time))
 }
 
 /// `None` unless the document holds nothing but subjects, and has only one place for them.
@@ -216,6 +226,9 @@ mod tests {
             "time,ip,status\n10:00,203.0.113.9,200",
             "ipv4,verdict\n203.0.113.9,human",
             "2026-01-05,203.0.113.9,Mozilla/5.0",
+            "[02/Mar/2026:10:00:00 +0000] - 200 200 - GET https a.example \"/\" [Client 203.0.113.9]",
+            "Mar  2 10:00:00 web sshd[7]: Accepted publickey for root from 203.0.113.9",
+            "2026/03/02 10:00:00 [error] 7#7: *1 open() failed, client: 203.0.113.9",
             "Country: US\n203.0.113.9",
             "203.0.113.9 - - [05/Jan/2026:10:00:00 +0000] \"GET / HTTP/1.1\" 200 5",
         ] {
