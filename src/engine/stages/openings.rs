@@ -8,6 +8,7 @@ use crate::config::{RuleAction, Treatment};
 use crate::detect::agent::declared::Declared;
 use crate::engine::response::{Content, Effects, Expectation, Payer};
 use crate::http::Delivery;
+use crate::http::wanted::Wanted;
 use crate::policy::{Action, Effect, Gate, Reason, Rule};
 use crate::services::{Admission, Claim, Client, ClientClass, Counter, Finding, Quota, Reservation, Services};
 
@@ -36,7 +37,7 @@ pub fn applies(client: &Client<'_>, rule: &Rule) -> bool {
 
 pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Services) -> Flow<'a> {
     let (facts, Some(rule)) = (client.facts, matches.opening) else { return Continue(()) };
-    if !matches.demands_challenge && reads_as_crawler(client, rule) {
+    if !matches.demands_challenge && reads_pages(client, rule) {
         return Continue(());
     }
     let mut scored = score::findings(client, matches.extras.clone()).assess(&facts.policy.scoring);
@@ -74,13 +75,18 @@ pub fn check<'a>(client: &Client<'a>, matches: &RuleMatches<'a>, services: &Serv
     Break(Judgement::new(scored.decide(Action::Forward, Reason::OpenPath), effects))
 }
 
-/// A verified crawler may read pages, which an opening would withhold. One with a budget still needs an opening that has none.
-fn reads_as_crawler(client: &Client<'_>, rule: &Rule) -> bool {
+/// Whether the client may read pages, which the opening would withhold. One with a budget still needs an opening that has more.
+fn reads_pages(client: &Client<'_>, rule: &Rule) -> bool {
     let (facts, identity) = (client.facts, client.identity());
-    identity.class == ClientClass::VerifiedCrawler
-        && facts.request.is_read()
-        && !facts.requires_human()
-        && (identity.treatment == Some(Treatment::Allow) || is_metered(rule))
+    let is_needless = match identity.class {
+        ClientClass::VerifiedCrawler => identity.treatment == Some(Treatment::Allow) || is_metered(rule),
+        ClientClass::WelcomeAgent => {
+            let wants_a_page = identity.wanted.is_none() && Wanted::by(&facts.request).is_none();
+            wants_a_page && is_metered(rule) && rule.per_address.is_none() && facts.route.gate.is_none()
+        }
+        ClientClass::Ordinary => false,
+    };
+    is_needless && facts.request.is_read() && !facts.requires_human()
 }
 
 /// Each opening has its own budget for each address, and others that the addresses share. A known URL costs those nothing.

@@ -35,6 +35,22 @@ fn an_opening_takes_no_page_from_a_verified_crawler() {
 }
 
 #[test]
+fn an_opening_with_a_budget_takes_no_page_from_a_welcome_agent() {
+    let own_rule = r#""rules": [{"name": "all", "path_prefix": "/", "action": "limit"}]"#;
+    for settings in [r#""presets": ["package-mirror"]"#, own_rule] {
+        for agent in ["Slackbot-LinkExpanding 1.0", "Mozilla/5.0+(compatible; UptimeRobot/2.0)", GOOGLEBOT] {
+            let site = Site::new(settings);
+            let pages = (0..100).map(|number| by(agent, &format!("GET /about/{number}"), "text/html"));
+            assert_eq!(pages.filter(|page| has_body(&site.send(page))).count(), 60, "{agent} {settings}");
+            // The opening still pays for its files, and for all that lies behind a gate.
+            assert!(has_body(&site.send(&by(agent, "GET /tool.bin", "application/octet-stream"))), "{agent}");
+            let gated = Site::new(&format!(r#"{settings}, "mode": "gate""#));
+            assert!(has_body(&gated.send(&by(agent, "GET /tool", "application/octet-stream"))), "{agent}");
+        }
+    }
+}
+
+#[test]
 fn what_an_application_needs_stays_open_even_behind_a_gate() {
     let actor = by("Quince/1.0", "GET /users/ada", "application/activity+json");
     for (preset, call) in [
