@@ -23,7 +23,7 @@ pub fn check<'a>(
         match quotas.reserve(Reservation(Vec::from_iter(budget), client.facts.meter), client.facts.now) {
             Ok(receipt) => {
                 // Its answers are never withheld.
-                let effects = Effects { receipt, payer: budget.map(|_| Payer::Agent), ..Effects::default() };
+                let effects = Effects { receipt, payer: Some(Payer::Agent), ..Effects::default() };
                 (scored.decide(Action::Forward, Reason::Crawler), effects)
             }
             Err(wait) => (scored.decide(Action::Throttle(wait.seconds), Reason::SharedBudget), Effects::default()),

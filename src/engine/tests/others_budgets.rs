@@ -1,6 +1,6 @@
 //! Nobody spends another's budget, and nothing goes unmetered.
 
-use crate::testing::{Call, FIREFOX, Site, scattered};
+use crate::testing::{Call, FIREFOX, GOOGLEBOT, Site, scattered};
 
 fn from_another_site(call: Call) -> Call {
     call.header("sec-fetch-site", "cross-site").header("referer", "https://other.example/")
@@ -53,6 +53,19 @@ fn searches_through_an_open_path_run_out_and_the_feed_stays_open() {
     assert_eq!(site.served((0..300).map(search)), 100);
     assert_eq!(site.served((300..900).map(|number| search(number).from(&scattered(number)))), 150);
     assert_eq!(site.served([feed("/feed"), search(1)].into_iter()), 2);
+}
+
+#[test]
+fn a_verified_crawler_leaves_no_gated_page_in_a_shared_cache() {
+    for (mode, kept) in [("gate", "private, max-age=60"), ("protect", "public, max-age=60")] {
+        let site =
+            Site::new(&format!(r#""mode": "{mode}", "crawlers": {{"google": {{"ranges": ["66.249.64.0/19"]}}}}"#));
+        let page = Call::bare("/").agent(GOOGLEBOT).from("66.249.66.1").answered("content-type", "text/html");
+        assert_eq!(
+            site.send(&page.answered("cache-control", "public, max-age=60")).header("cache-control"),
+            Some(kept)
+        );
+    }
 }
 
 #[test]
