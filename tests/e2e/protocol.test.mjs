@@ -174,3 +174,19 @@ it("service: bounds the connections of a peer that is no proxy, and believes not
   }
   assert.deepEqual(statuses, [404, 404, 404, 404, undefined]);
 });
+
+it("service: a read's connection to the upstream is kept, and a write's is closed", { timeout: CASE_MS }, async (t) => {
+  const sockets = { GET: new Set(), POST: new Set() };
+  const origin = await startWireOrigin(({ start }, socket) => {
+    if (start.includes(" /x ")) sockets[start.split(" ")[0]].add(socket);
+    return sized(["HTTP/1.1 200 OK"], "done");
+  });
+  t.after(() => origin.stop());
+  const stack = await startStack("service", { mode: "observe" }, { upstreamPort: origin.port });
+  t.after(() => stack.stop());
+  for (const request of [get(["Host: a.test"]), post(["Content-Length: 1"], "a"), post(["Content-Length: 0"])])
+    assert.equal((await ask(stack.port, request)).status, 200);
+  const open = (method) => [...sockets[method]].filter((socket) => !socket.destroyed).length;
+  await until(() => open("POST") === 0, "the writes' connections to close");
+  assert.deepEqual([sockets.POST.size, open("GET")], [2, 1]);
+});

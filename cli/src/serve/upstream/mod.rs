@@ -43,8 +43,8 @@ pub struct Pool {
     idle: RefCell<Vec<(SendRequest<Upload>, u32)>>,
 }
 
-/// A connection that is in use. Dropping this gives it back.
-pub struct Lease(Rc<Pool>, Option<SendRequest<Upload>>);
+/// A connection that is in use. Dropping this gives it back to the pool, or closes it if there is none.
+pub struct Lease(Option<Rc<Pool>>, Option<SendRequest<Upload>>);
 
 pub enum Failure {
     NoSite,
@@ -60,6 +60,7 @@ impl Pool {
 
     /// An upstream may close an idle connection just as it is reused, and nothing then says whether it has acted on
     /// the request. So only a request that is safe to send twice takes one, and any other gets a new connection.
+    /// That one is not kept, or a run of uploads would fill the pool with connections that hold a megabyte each.
     /// `prepare` is called for each try.
     pub async fn send(
         self: &Rc<Self>,
@@ -67,14 +68,12 @@ impl Pool {
         prepare: impl Fn(&mut Request<Upload>),
     ) -> Result<(Response<Incoming>, Lease), Failure> {
         self.name_host(request.headers_mut());
-        if request.method().is_safe()
-            && request.body().is_absent()
-            && let Some(mut sender) = self.take_idle()
-        {
+        let pool = (request.method().is_safe() && request.body().is_absent()).then(|| self.clone());
+        if let Some(mut sender) = pool.as_deref().and_then(Self::take_idle) {
             let spare = SpareHead::of(&request);
             prepare(&mut request);
             match sender.send_request(request).await {
-                Ok(response) => return Ok((response, Lease(self.clone(), Some(sender)))),
+                Ok(response) => return Ok((response, Lease(pool, Some(sender)))),
                 Err(error) if error.is_parse() => return Err(Failure::BadAnswer),
                 Err(_) => request = spare.into_request().ok_or(Failure::NoAnswer)?,
             }
@@ -83,7 +82,7 @@ impl Pool {
         let failure = |error: hyper::Error| if error.is_parse() { Failure::BadAnswer } else { Failure::NoAnswer };
         prepare(&mut request);
         let response = sender.send_request(request).await.map_err(failure)?;
-        Ok((response, Lease(self.clone(), Some(sender))))
+        Ok((response, Lease(pool, Some(sender))))
     }
 
     /// To be called on every tick.
@@ -112,7 +111,8 @@ impl Pool {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        let mut idle = self.0.idle.borrow_mut();
+        let Some(pool) = &self.0 else { return };
+        let mut idle = pool.idle.borrow_mut();
         let has_room = idle.len() < MAX_IDLE_CONNECTIONS;
         idle.extend(self.1.take().filter(|sender| has_room && !sender.is_closed()).map(|sender| (sender, 0)));
     }
