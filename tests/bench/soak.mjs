@@ -111,10 +111,12 @@ async function gigabyteEachWay(host) {
     assert.equal(await response.reduce((sum, chunk) => sum + chunk.length, 0), count << 20);
     return peakMegabytes(proxy.pid);
   };
+  // The allocator keeps a few megabytes of freed buffers. Small bodies fill those first, so that they are not taken for growth.
+  for (let round = 0; round < 256; round++) await echo(16);
   const [before, after] = [await echo(16), await echo(1024)];
   origin.stop();
   console.log(`${host}: a gigabyte each way raised the peak from ${before.toFixed(1)} MB to ${after.toFixed(1)} MB`);
-  assert.ok(after - before < 2);
+  assert.ok(after - before < 2 && after < SERVICE_MEGABYTES);
 }
 
 /** The usual origin would keep all that it is sent. */
