@@ -56,5 +56,6 @@ describeFleet(
         1,
       );
     }),
-  () => ({ policy, routes: { "/app": page("<h1>App</h1>", CALLS) } }),
+  // A second worker would learn of the debt a few pages later, and might let all the calls in.
+  () => ({ policy, workers: 1, routes: { "/app": page("<h1>App</h1>", CALLS) } }),
 );

@@ -126,9 +126,9 @@ export async function routesToWebdis(store) {
 /**
  * Two proxies, `east` and `west`. `relay` is a stand-in that ends TLS in front of Webdis.
  * `settings` are added to the tests' policy, and `policy` takes its place. With `isDirect`, the service
- * speaks to Redis itself.
+ * speaks to Redis itself. Other options are those of `startStack`.
  */
-export async function startNodes({ store, provider, secret, relay, authority, settings, policy, routes, isDirect }) {
+export async function startNodes({ store, provider, secret, relay, settings, policy, routes, isDirect, ...options }) {
   const { upstreams, adjust } = await routesToWebdis(store);
   const start = (host, node) => {
     const link = relay ? { upstream: `localhost:${relay.port}`, tls: true } : { upstream: upstreams[host] };
@@ -142,7 +142,7 @@ export async function startNodes({ store, provider, secret, relay, authority, se
         env: { STILE_SECRET: secret, WEBDIS_PASSWORD: store.password },
         routes: { "/form": formPage("/book"), ...routes },
         adjust,
-        authority,
+        ...options,
       },
     );
   };

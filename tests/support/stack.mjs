@@ -25,7 +25,7 @@ export function whySkipped(host) {
 export async function startStack(
   host,
   settings,
-  { env = {}, address, routes, authority, file, adjust, upstreamPort } = {},
+  { env = {}, address, routes, authority, file, adjust, upstreamPort, workers } = {},
 ) {
   const origin = await startOrigin(routes);
   const port = await freePort();
@@ -37,6 +37,7 @@ export async function startStack(
     policy,
     authority,
     file,
+    workers,
     adjust: adjust?.[host],
     upstreamPort: upstreamPort ?? origin.port,
     env: { STILE_SECRET: randomBytes(32).toString("hex"), ...env },
