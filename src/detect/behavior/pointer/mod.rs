@@ -106,6 +106,7 @@ pub fn analyse(samples: &[Sample]) -> PointerAnalysis {
     findings.is_hand = !findings.is_scripted()
         && margins.iter().all(|(_, margin)| *margin >= CLEAR_MARGIN)
         && noise::reversals(&path).is_none_or(|margin| margin >= CLEAR_OF_REVERSALS)
-        && path.strokes.iter().any(hand::is_reach);
+        && path.strokes.iter().any(hand::is_reach)
+        && !pace::is_mostly_cubic(&path);
     findings
 }

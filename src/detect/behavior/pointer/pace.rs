@@ -74,6 +74,30 @@ pub fn spline_pieces(path: &Path) -> Option<f64> {
     (errors.count() >= 10).then_some(errors.at(0.5)? / LEAST_ERROR)
 }
 
+/// Most of the way lies on cubic curves. One quick stroke has too few pieces for `spline_pieces`, and a hand may
+/// make one by luck, so this marks nothing. It only keeps the path from counting as a hand's.
+pub fn is_mostly_cubic(path: &Path) -> bool {
+    const PIECE: usize = 10;
+    const SHARE: f64 = 0.7;
+    /// In pixels. Rounding moves the error of so short a piece by more than that of a long one.
+    const LEAST_ERROR: f64 = 0.4;
+    let mut travel = 0.0;
+    for stroke in &path.strokes {
+        let mut counted = 0;
+        for (at, piece) in stroke.points.windows(PIECE).enumerate() {
+            // Slow movement fits any curve.
+            let is_fast = spans(piece, PIECE - 1).any(|chord| chord.length() >= 40.0);
+            if is_fast && cubic_error(piece).is_some_and(|error| error < LEAST_ERROR) {
+                let end = at + PIECE - 1;
+                let steps = stroke.steps.get(counted.max(at)..end).unwrap_or_default();
+                travel += steps.iter().map(|step| step.length()).sum::<f64>();
+                counted = end;
+            }
+        }
+    }
+    travel > SHARE * path.travel
+}
+
 /// How far the points are from the nearest cubic curve, in pixels. The curve runs by each point's index and not
 /// by its time, since a script steps evenly along a curve however late its events are delivered.
 fn cubic_error(points: &[Point]) -> Option<f64> {

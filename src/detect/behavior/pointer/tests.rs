@@ -65,6 +65,20 @@ fn one_reach_is_a_hand_whatever_the_clock() {
 }
 
 #[test]
+fn one_quick_curve_and_a_correction_are_no_hand() {
+    for (count, correction) in [(12, (-50.0, -25.0)), (18, (5.0, 100.0)), (24, (25.0, 20.0))] {
+        let samples = moves(count + 15, |_, at| {
+            let throw = (at as f32 / count as f32).min(1.0);
+            let (x, y) = (300.0 * throw + 400.0 * throw.powi(3), 700.0 * throw - 400.0 * throw * throw);
+            let rest = at.saturating_sub(count) as f32 / 15.0;
+            (x + correction.0 * rest, y + correction.1 * rest)
+        });
+        let findings = analyse(&samples);
+        assert!(!findings.is_hand, "{count}: {findings:?}");
+    }
+}
+
+#[test]
 fn nothing_proves_nothing() {
     assert_eq!(analyse(&[]), PointerAnalysis::default());
 }
