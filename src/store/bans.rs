@@ -200,7 +200,8 @@ impl BanList {
     /// A shard that cannot be read at all is left alone.
     fn modify(&self, shard: usize, change: &mut dyn FnMut(&mut Vec<Ban>)) {
         let has_changed = backend::rewrite(self.tables.store(), &key(shard), |bytes| {
-            let Some((mut bans, unknown)) = parse(bytes) else { return (false, false) };
+            // Writing the same bytes back fails if they were caught in the middle of a write, and they are then read again.
+            let Some((mut bans, unknown)) = parse(bytes) else { return (false, true) };
             change(&mut bans);
             let all: Vec<_> = bans.into_iter().map(Stored::Known).chain(unknown).collect();
             let has_changed = serde_json::to_vec(&all).is_ok_and(|new| std::mem::replace(bytes, new) != *bytes);
@@ -247,12 +248,46 @@ fn place(bans: &mut Vec<Ban>, own: Option<usize>, ban: Ban, now: Seconds) -> Res
 
 #[cfg(test)]
 mod tests {
+    use std::cell::Cell;
     use std::rc::Rc;
 
     use serde_json::json;
 
     use super::*;
-    use crate::store::{MemoryStore, Salt, Store};
+    use crate::store::{MemoryStore, Revision, Salt, Store};
+
+    /// While the flag is set, the next read overlaps another worker's write, and gets half of the value.
+    #[derive(Default)]
+    struct Torn(MemoryStore, Cell<bool>);
+
+    impl Store for Torn {
+        fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)> {
+            let (mut value, revision) = self.0.get(key)?;
+            if self.1.take() {
+                self.0.swap(key, &value, Some(revision));
+                value.truncate(value.len() / 2);
+            }
+            Some((value, revision))
+        }
+
+        fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
+            self.0.swap(key, value, read)
+        }
+    }
+
+    #[test]
+    fn a_shard_caught_in_the_middle_of_a_write_is_read_again() {
+        let store = Rc::new(Torn::default());
+        let list = BanList::new(&Tables::new(store.clone(), Salt([7; 16])), false);
+        let put = |note: &str| {
+            let ban: Ban = serde_json::from_value(json!({"address": "192.0.2.1", "note": note})).unwrap();
+            list.put(&ban.address, 0, &|_| Some(ban.clone())).is_ok()
+        };
+        assert!(put("first"));
+        store.1.set(true);
+        assert!(put("second"));
+        assert_eq!(list.all()[0].note, "second");
+    }
 
     #[test]
     fn what_a_later_release_wrote_outlasts_a_change_by_this_one() {
