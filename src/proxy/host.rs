@@ -1,5 +1,6 @@
 //! The differences between Envoy and nginx.
 
+use std::rc::Rc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use proxy_wasm::hostcalls;
@@ -7,7 +8,7 @@ use proxy_wasm::types::{BufferType, LogLevel, MapType};
 
 use crate::http::address::Address;
 use crate::http::{Body, Headers, Incoming};
-use crate::store::{Revision, Store};
+use crate::store::{Padded, Revision, Store};
 use crate::telemetry::Notice;
 
 /// ngx_wasm_module lists no more request headers than this, pseudo-headers included.
@@ -17,7 +18,7 @@ const NGINX_HEADER_LIMIT: usize = 100;
 const MAX_CHUNK_BYTES: usize = 64 << 20;
 
 /// A revision that a key has not got, which Envoy accepts only when the key is absent.
-const NO_SUCH_REVISION: Revision = Revision::MAX;
+const NO_SUCH_REVISION: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Host {
@@ -34,6 +35,13 @@ impl Host {
         match hostcalls::get_shared_data(KEY) {
             Ok((Some(_), _)) => Self::Envoy,
             _ => Self::Nginx,
+        }
+    }
+
+    pub fn store(self) -> Rc<dyn Store> {
+        match self {
+            Self::Envoy => Rc::new(self),
+            Self::Nginx => Rc::new(Padded(self)),
         }
     }
 
@@ -191,13 +199,13 @@ impl Host {
 impl Store for Host {
     fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)> {
         let (value, revision) = hostcalls::get_shared_data(key).ok()?;
-        Some((value.unwrap_or_default(), revision?))
+        Some((value.unwrap_or_default(), revision?.into()))
     }
 
     fn swap(&self, key: &str, value: &[u8], read: Option<Revision>) -> bool {
         // To nginx revision 0 means "create"; to Envoy it means "overwrite".
         let absent = (*self == Self::Envoy).then_some(NO_SUCH_REVISION);
-        hostcalls::set_shared_data(key, Some(value), read.or(absent)).is_ok()
+        hostcalls::set_shared_data(key, Some(value), read.map(|read| read as u32).or(absent)).is_ok()
     }
 }
 

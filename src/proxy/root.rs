@@ -48,7 +48,7 @@ impl Filter {
         let seed = [&abi::random_bytes()[..], &Host::clock().as_nanos().to_le_bytes()].concat();
         let holds_headers = abi::environment_variable("STILE_HOLD_HEADERS").is_some_and(|value| value == "true");
         Ok(Self {
-            engine: Rc::new(Engine::new(policy, &seed, Rc::new(host))?),
+            engine: Rc::new(Engine::new(policy, &seed, host.store())?),
             host,
             holds_headers,
             now: Cell::new(0),

@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// Changes with every write to a key.
-pub type Revision = u32;
+pub type Revision = u64;
 
 pub trait Store {
     fn get(&self, key: &str) -> Option<(Vec<u8>, Revision)>;

@@ -34,7 +34,7 @@ impl MemoryStore {
     }
 
     #[cfg(test)]
-    pub fn writes(&self) -> u32 {
+    pub fn writes(&self) -> u64 {
         self.0.borrow().values().map(|(_, revision)| revision + 1).sum()
     }
 

@@ -10,6 +10,8 @@ mod history;
 mod job;
 mod memory;
 mod names;
+#[cfg(any(target_arch = "wasm32", test))]
+mod padded;
 mod records;
 mod registry;
 mod reputation;
@@ -33,6 +35,8 @@ pub use history::{History, TraceRecord, Viewed};
 pub use job::JobRecord;
 pub use memory::MemoryStore;
 pub use names::NameRecord;
+#[cfg(target_arch = "wasm32")]
+pub use padded::Padded;
 pub use records::{AddressRecord, ClientRecord, DeviceRecord, Distinct, PaceRecord, PassRecord};
 pub use registry::{Registered, merge_shared};
 pub use reputation::{CachedOpinion, ReputationRecord};
