@@ -10,6 +10,7 @@ import { findNginx } from "../../scripts/hosts/nginx.mjs";
 import { ADMIN, api, BEARER } from "../support/admin.mjs";
 import { Client } from "../support/client.mjs";
 import { PAGE as MARKUP, startOrigin } from "../support/origin.mjs";
+import { isCrash } from "../support/stack.mjs";
 import { ask, message, SWITCHED, sized, startWireOrigin, WEBSOCKET } from "../support/wire.mjs";
 import { load, megabytes } from "./proxy/load.mjs";
 import { PAGE, POLICY, start, startUpstream, stopAll } from "./proxy/rig.mjs";
@@ -39,7 +40,8 @@ async function forwarded(proxy) {
 }
 
 async function flood(host) {
-  const proxy = await start(host, await startUpstream(), { policy, workers: 2 });
+  // This is nginx's default. It frees some of each request's memory only when the connection closes.
+  const proxy = await start(host, await startUpstream(), { policy, workers: 2, keepalive: 1000 });
   const [spent, offender, banned] = ["198.18.0.1", "198.18.0.2", "198.18.0.3"].map((address) =>
     visitor(proxy, address),
   );
@@ -60,6 +62,7 @@ async function flood(host) {
   console.log(
     `${host}: ${sent} addresses answered and ${counted} counted; MB at each quarter: ${[0.25, 0.5, 0.75, 1].map((share) => Math.round(memory[Math.ceil(share * runs) - 1])).join(", ")}`,
   );
+  assert.deepEqual(proxy.lines.filter(isCrash), []);
   // wrk leaves without the answers that are still on their way.
   assert.ok(counted >= sent && counted <= sent + runs * CONNECTIONS);
   assert.ok(end < half * (1 + GROWTH), "memory is not flat");

@@ -21,6 +21,10 @@ export function whySkipped(host) {
   return host === "nginx" && !findNginx() && "set NGINX to an nginx built with ngx_wasm_module";
 }
 
+/** Whether a host's log line tells of a crash. */
+export const isCrash = (line) =>
+  /panicked|(?<!["=])\btrap\b(?!")|\[(alert|crit|critical)\]|Function: .* failed/.test(line);
+
 /** `settings` is a policy without its secret, or a whole policy as a string. */
 export async function startStack(
   host,
@@ -66,10 +70,7 @@ export async function startStack(
     async stop() {
       await proxy.stop();
       origin.stop();
-      const crashes = lines.filter((line) =>
-        /panicked|(?<!["=])\btrap\b(?!")|\[(alert|crit|critical)\]|Function: .* failed/.test(line),
-      );
-      assert.deepEqual(crashes, []);
+      assert.deepEqual(lines.filter(isCrash), []);
     },
   };
 }

@@ -73,12 +73,13 @@ function withKeysOf(wasm, policy) {
 
 /**
  * `filters` takes Stile's place on Envoy, and any value removes it on nginx. `wasm` is the path of another
- * build of Stile. Compression is off for all alike.
+ * build of Stile. Compression is off for all alike. nginx closes a connection after `keepalive` requests, which by
+ * default is never, so that reconnecting is not measured.
  */
 export async function start(
   host,
   upstream,
-  { policy = POLICY, filters, module, wasm, adjust, workers = WORKERS, env } = {},
+  { policy = POLICY, filters, module, wasm, adjust, workers = WORKERS, env, keepalive = MANY } = {},
 ) {
   const adjusters = {
     envoy(parts) {
@@ -89,8 +90,8 @@ export async function start(
     },
     nginx(text) {
       const plain = text
-        .replace("gzip on;", "keepalive_requests 1000000000;")
-        .replace("keepalive 32;", "keepalive 32; keepalive_requests 1000000000;");
+        .replace("gzip on;", `keepalive_requests ${keepalive};`)
+        .replace("keepalive 32;", `keepalive 32; keepalive_requests ${keepalive};`);
       return filters ? plain.replace(/proxy_wasm stile .*/, "") : (adjust?.(plain) ?? plain);
     },
   };
