@@ -53,6 +53,7 @@ const GUIDES = {
     save("copied-as-curl.txt", "curl 'https://shop.example/copied' -H 'user-agent: Wget/1.21'");
     copyFileSync("tests/fixtures/logs/combined.log", join(folder, "access.log"));
     assert.match(await output(t, lines), /needs-pass.*\/pricing.*declared-bot.*\/cart.*\/copied/s);
+    await output(t, ["stile init rolled-out --behind nginx --upstream http://127.0.0.1:3000 --policy policy.json"]);
   },
 
   async "crawlers.md"(t, lines) {
