@@ -53,6 +53,7 @@ const GUIDES = {
     save("copied-as-curl.txt", "curl 'https://shop.example/copied' -H 'user-agent: Wget/1.21'");
     copyFileSync("tests/fixtures/logs/combined.log", join(folder, "access.log"));
     assert.match(await output(t, lines), /needs-pass.*\/pricing.*declared-bot.*\/cart.*\/copied/s);
+    // The guide's second step hands the same policy to init, which must accept it.
     await output(t, ["stile init rolled-out --behind nginx --upstream http://127.0.0.1:3000 --policy policy.json"]);
   },
 
